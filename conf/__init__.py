@@ -1,0 +1,1 @@
+"""Hydra configuration: one group per axis."""

@@ -1,0 +1,1 @@
+"""Chains that ship with the package."""

@@ -1,0 +1,1 @@
+"""Pricing engines and calibration."""

@@ -1,0 +1,86 @@
+"""What every pricing engine provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from sv_models.arrays import Floats
+from sv_models.errors import InputError
+from sv_models.market.chain import Chain
+from sv_models.model import SVModel
+from sv_models.settings import Settings
+
+
+@dataclass(frozen=True)
+class Greeks:
+    """Derivatives of the present value with the model's other parameters held.
+
+    Delta and gamma are in the spot (in the discounted forward if the chain has no spot). Vega is per unit of today's
+    instantaneous vol, √v0. Theta is per year of calendar time passing.
+    """
+
+    delta: Floats
+    gamma: Floats
+    vega: Floats
+    theta: Floats
+
+
+class Pricer(ABC):
+    """An engine set up for one chain, on a discretisation that was chosen for one model and then frozen.
+
+    Prices of nearby models are therefore smooth in the parameters.
+    """
+
+    floor: float = 1e-9
+    """The least time value, over `Chain.unit`, that the engine resolves well enough to give it a vol."""
+
+    repricings: int = 0
+    """How many solves have been repeated on a more robust configuration."""
+
+    @abstractmethod
+    def prices(self, model: SVModel) -> Floats:
+        """Present values, in the chain's order. Noise may leave them slightly outside the no-arbitrage bounds."""
+
+    def jacobian(self, model: SVModel, names: Sequence[str]) -> tuple[Floats, Floats]:
+        """The prices, and their derivatives in the named parameters as (contract, parameter)."""
+        prices = self.prices(model)
+        columns = [(self.prices(moved) - prices) / step for moved, step in (bump(model, name, 1e-6) for name in names)]
+        return prices, np.stack(columns, axis=1)
+
+    def greeks(self, model: SVModel) -> Greeks | None:
+        """The Greeks, if this engine gives them."""
+        return None
+
+    def sampling_errors(self, model: SVModel) -> Floats | None:
+        """The standard errors of `prices`, if they are estimates from a sample."""
+        return None
+
+
+class Engine(Settings):
+    """The settings of a pricing method."""
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def pricer(self, model: SVModel, chain: Chain, level: int) -> Pricer:
+        """Set up for `chain` and models near `model`. Each level cuts the error about fivefold; 2 is the default."""
+
+    def check(self, model: SVModel, chain: Chain) -> None:
+        """Raise `InputError` with the reason if the engine cannot price these contracts under this model."""
+        for row in np.flatnonzero(~chain.is_plain):
+            raise InputError(
+                f"engine={self.name} prices only European calls and puts without cash dividends, and contract "
+                f"{row + 1} is not one; use engine=fd"
+            )
+
+
+def bump(model: SVModel, name: str, size: float) -> tuple[SVModel, float]:
+    """The model with one parameter moved by a relative `size`, inward if it is at a limit, and the step taken."""
+    value = model.params[name]
+    step = size * max(abs(value), 1e-2)
+    if value + step not in model.ranges()[name]:
+        step = -step
+    return model.replace(**{name: value + step}), step

@@ -1,0 +1,1 @@
+"""Fourier in log-price, finite differences in the factor."""

@@ -1,0 +1,1 @@
+"""Command line, configuration schema, tracking, reports and studies."""

@@ -1,0 +1,1 @@
+"""Option chains: reading, cleaning, forwards and Black formulas."""

@@ -1,0 +1,77 @@
+"""A random initial variance on any model (Papadopoulos & Lewis 2018, §4.6 and Appendix D)."""
+
+import math
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from sv_models.arrays import Floats
+from sv_models.errors import InputError
+from sv_models.parameters import parameter
+from sv_models.wrapper import Wrapper
+
+_POINTS = 320
+_TAIL = 1e-13
+_VARIANCE_LIMITS = math.log(1e-12), math.log(1e7)  # prices no longer move beyond these
+
+
+class Randomized(Wrapper):
+    """Today's variance is drawn from a law with shape `alpha` and scale `beta`, which replace the base's start.
+
+    The density is proportional to v^(−alpha−1) exp(−beta/v) for `inverse_gamma`, and to v^(alpha−1) exp(−v/beta)
+    for `gamma`.
+    """
+
+    law: Literal["inverse_gamma", "gamma"] = "inverse_gamma"
+    alpha: float = parameter(2.0, gt=0, search=(0.05, 1000))
+    beta: float = parameter(0.02, gt=0, search=(1e-7, 100))
+
+    def initial_law(self) -> tuple[Floats, Floats]:
+        """The trapezoid rule in log variance. The mass beyond its ends, which may have no mean, sits on the ends."""
+        sign = 1 if self.law == "gamma" else -1
+        # g = (v / beta)^sign is a standard gamma variable.
+        quantiles = np.array([special.gammaincinv(self.alpha, _TAIL), special.gammainccinv(self.alpha, _TAIL)])
+        ends = np.clip(math.log(self.beta) + sign * np.log(np.maximum(quantiles, 1e-300)), *_VARIANCE_LIMITS)
+        log_v = np.linspace(ends[0], ends[1], _POINTS)
+        log_g = sign * (log_v - math.log(self.beta))
+        masses = np.exp(self.alpha * log_g - np.exp(log_g) - math.lgamma(self.alpha)) * abs(log_v[1] - log_v[0])
+        masses[-1] = masses[-1] / 2 + special.gammaincc(self.alpha, math.exp(log_g[-1]))
+        masses[0] = max(1 - masses[1:].sum(), 0.0)
+        return self.factor_at(np.exp(log_v[::sign])), masses[::sign]
+
+    def factor_at(self, variance: Floats) -> Floats:
+        """The factor values at which the spot has these variances, on the branch where variance rises with it."""
+        low, high = self.support()
+        for candidate in (variance, np.sqrt(variance), np.log(variance), np.log(variance) / 2):
+            with np.errstate(all="ignore"):
+                if np.all(np.abs(self.variance(candidate) / variance - 1) < 1e-13):
+                    return np.clip(candidate, low, high)
+        below = np.full_like(variance, math.asinh(max(low, -1e9)))
+        above = np.full_like(variance, math.asinh(min(high, 1e9)))
+        with np.errstate(all="ignore"):
+            if not self.variance(np.sinh(above[:1]))[0] > self.variance(np.array([self.base.start()]))[0]:
+                raise InputError(f"cannot randomize {self.base.label}: its variance does not rise with its factor")
+            for _ in range(64):
+                middle = (below + above) / 2
+                short = self.variance(np.sinh(middle)) < variance
+                below, above = np.where(short, middle, below), np.where(short, above, middle)
+        return np.sinh(above)
+
+    def start(self) -> float:
+        """The median of the law."""
+        points, masses = self.initial_law()
+        return float(np.interp(0.5, np.cumsum(masses) - masses / 2, points))
+
+    def guess(self, short_vol: float, long_vol: float) -> dict[str, float]:
+        beta = short_vol**2 * (1 / self.alpha if self.law == "gamma" else self.alpha)
+        return super().guess(short_vol, long_vol) | {"beta": beta}
+
+    @property
+    def params(self) -> dict[str, float]:
+        replaced = self.core.start_field
+        return {name: value for name, value in super().params.items() if name != replaced}
+
+    @property
+    def label(self) -> str:
+        return f"{'randomized' if self.law == 'inverse_gamma' else 'gamma_randomized'}_{self.base.label}"

@@ -1,0 +1,39 @@
+"""The thread pool on which the kernels run."""
+
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import TypeVar
+
+from sv_models.errors import InputError
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_worker = threading.local()
+
+
+def thread_count() -> int:
+    """The number of threads to use: `SV_MODELS_THREADS`, or else every core that this process may run on."""
+    setting = os.environ.get("SV_MODELS_THREADS")
+    if not setting:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if not setting.isdecimal() or int(setting) < 1:
+        raise InputError(f"SV_MODELS_THREADS must be a whole number of at least 1, not {setting!r}")
+    return int(setting)
+
+
+@cache
+def _pool(process: int, threads: int) -> ThreadPoolExecutor:
+    """Keyed on the process because a forked child inherits the pool but not its threads."""
+    return ThreadPoolExecutor(threads, "sv-models", initializer=lambda: setattr(_worker, "busy", True))
+
+
+def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """Map on the pool, starting the items in order. A call from inside the pool runs serially."""
+    threads = thread_count()
+    if threads == 1 or len(items) < 2 or getattr(_worker, "busy", False):
+        return [function(item) for item in items]
+    return list(_pool(os.getpid(), threads).map(function, items))
