@@ -1,6 +1,8 @@
 """A set of contracts on one underlying, with their market quotes where there are any."""
 
+import hashlib
 from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property
 from typing import Any, Self
 
@@ -10,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from sv_models.arrays import Bools, Floats, Ints
 from sv_models.errors import InputError
 from sv_models.market.curve import Curve
+from sv_models.market.report import Reading
 from sv_models.market.terms import EUROPEAN
 
 
@@ -56,6 +59,11 @@ class Chain:
     dividends: tuple[tuple[float, float], ...] = ()
     rate_curve: Curve | None = None
     yield_curve: Curve | None = None
+    quote_date: date | None = None
+    reading: Reading | None = field(default=None, repr=False)
+    """How the file was read, if the chain came from one."""
+    parity_pairs: "Chain | None" = field(default=None, repr=False)
+    """The American calls, then their puts in the same order, from which the forwards were inferred."""
 
     def __post_init__(self) -> None:
         if self.is_call is None:
@@ -79,6 +87,18 @@ class Chain:
     def select(self, rows: ArrayLike) -> Self:
         """The contracts picked by a mask or by indices."""
         return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS})
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of what a calibration fits, to nine digits, whatever the file's layout, name or row order."""
+        numbers = np.column_stack([self.time_to_expiry, self.strike, self.forward, self.implied_vol, self.is_call])
+        styles = {terms: repr(terms) for terms in set(self.terms)}
+        rows = [
+            "{:.9g} {:.9g} {:.9g} {:.9g} {:g} {}".format(*row, styles[terms])
+            for row, terms in zip(numbers.tolist(), self.terms, strict=True)
+        ]
+        dividends = [f"{time:.9g} {amount:.9g}" for time, amount in self.dividends]
+        return hashlib.sha256("\n".join(sorted(rows) + dividends).encode()).hexdigest()[:16]
 
     @cached_property
     def expiries(self) -> tuple[Floats, Ints]:

@@ -1,0 +1,84 @@
+"""What a user can tell the reader: `read.<field>=` and `filter.<field>=` on the command line."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from sv_models.settings import Settings
+
+
+def _as_text(value: Any) -> Any:
+    """Hydra turns 20170331 into a number, and Python callers pass dates and paths."""
+    return str(value) if isinstance(value, int | float | date | Path) and not isinstance(value, bool) else value
+
+
+def _path_as_text(value: Any) -> Any:
+    return str(value) if isinstance(value, Path) else value
+
+
+Text = Annotated[str, BeforeValidator(_as_text)]
+NumberOrFile = Annotated[float | str, Field(union_mode="left_to_right"), BeforeValidator(_path_as_text)]
+
+
+class Filters(Settings):
+    """Which quotes a calibration uses."""
+
+    otm: bool | None = None
+    """Keep only the out-of-the-money side. By default this holds for prices and for two-sided tables of vols."""
+    positive_bid: bool = True
+    uncrossed: bool = True
+    duplicates: bool = True
+    """Keep one quote per expiry date, strike and type: of SPX and SPXW, the series with more usable quotes."""
+    arbitrage: bool = True
+    """Drop the quotes whose bids and asks allow a spread or butterfly to be bought for less than nothing."""
+    stale: bool = True
+    """Drop the quotes whose vol lies far from those of the strikes around them."""
+    min_days: float = Field(7.0, ge=0)
+    max_days: float | None = Field(None, gt=0)
+    min_moneyness: float | None = Field(None, ge=0)
+    """Strike over forward."""
+    max_moneyness: float | None = Field(None, gt=0)
+    max_spread: float | None = Field(None, gt=0)
+    """The ask less the bid, as a share of the mid price."""
+
+
+class Units(Settings):
+    """The units of a file's columns. Those left out are recognised where that is safe, and asked for otherwise."""
+
+    implied_vol: Literal["decimal", "percent"] | None = None
+    rate: Literal["decimal", "percent"] | None = None
+    """Of rates and yields, in the chain or in a curve file."""
+    time_to_expiry: Literal["years", "days"] | None = None
+    strike: Literal["currency", "thousandths", "moneyness"] | None = None
+    price: Literal["currency", "coin", "vol"] | None = None
+    """Of `price`, `bid` and `ask`."""
+
+
+class ReadOptions(Settings):
+    """What the file does not say. A value given here replaces the file's own."""
+
+    spot: float | None = Field(None, gt=0)
+    quote_date: Text | None = None
+    """A date, with or without a time of day. It picks one of the file's dates if the file has any."""
+    rate: NumberOrFile | None = None
+    """A continuously compounded decimal, or the path of a zero curve."""
+    dividend_yield: NumberOrFile | None = None
+    dividends: Annotated[dict[Text, float] | str, BeforeValidator(_path_as_text)] | None = None
+    """Cash amounts by ex-date or by time in years, or the path of a table of them."""
+    underlying: Text | None = None
+    exercise: Literal["european", "american"] | None = None
+    expiry: Text | None = None
+    """For a file of one expiry that does not name it."""
+    type: Literal["call", "put", "otm"] | None = None
+    """For a file of prices that does not say which side they are."""
+    settlement: Literal["am", "pm"] | None = None
+    columns: dict[str, Text] = Field(default_factory=dict)
+    """Our name for a column → the file's header."""
+    units: Units = Units()
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    encoding: Text | None = None
+    sheet: Text | None = None
+    filters: Filters = Filters()
