@@ -64,6 +64,8 @@ class Chain:
     """How the file was read, if the chain came from one."""
     parity_pairs: "Chain | None" = field(default=None, repr=False)
     """The American calls, then their puts in the same order, from which the forwards were inferred."""
+    discount_inferred: bool = False
+    """Whether `discount` came from put-call parity, for want of rates."""
 
     def __post_init__(self) -> None:
         if self.is_call is None:

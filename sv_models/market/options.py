@@ -26,15 +26,15 @@ class Filters(Settings):
     """Which quotes a calibration uses."""
 
     otm: bool | None = None
-    """Keep only the out-of-the-money side. By default this holds for prices and for two-sided tables of vols."""
+    """Keep only the out-of-the-money side. By default, of raw market prices and of two-sided tables."""
     positive_bid: bool = True
     uncrossed: bool = True
     duplicates: bool = True
     """Keep one quote per expiry date, strike and type: of SPX and SPXW, the series with more usable quotes."""
-    arbitrage: bool = True
-    """Drop the quotes whose bids and asks allow a spread or butterfly to be bought for less than nothing."""
-    stale: bool = True
-    """Drop the quotes whose vol lies far from those of the strikes around them."""
+    arbitrage: bool | None = None
+    """Drop quotes that let a spread or butterfly be bought for less than nothing. By default, raw market prices."""
+    stale: bool | None = None
+    """Drop quotes whose vol lies far from those of the strikes around them. By default, raw market prices."""
     min_days: float = Field(7.0, ge=0)
     max_days: float | None = Field(None, gt=0)
     min_moneyness: float | None = Field(None, ge=0)
@@ -49,7 +49,8 @@ class Units(Settings):
 
     implied_vol: Literal["decimal", "percent"] | None = None
     rate: Literal["decimal", "percent"] | None = None
-    """Of rates and yields, in the chain or in a curve file."""
+    """In the chain or in a curve file."""
+    dividend_yield: Literal["decimal", "percent"] | None = None
     time_to_expiry: Literal["years", "days"] | None = None
     strike: Literal["currency", "thousandths", "moneyness"] | None = None
     price: Literal["currency", "coin", "vol"] | None = None
@@ -71,11 +72,11 @@ class ReadOptions(Settings):
     exercise: Literal["european", "american"] | None = None
     expiry: Text | None = None
     """For a file of one expiry that does not name it."""
-    type: Literal["call", "put", "otm"] | None = None
+    type: Literal["call", "put"] | None = None
     """For a file of prices that does not say which side they are."""
     settlement: Literal["am", "pm"] | None = None
-    columns: dict[str, Text] = Field(default_factory=dict)
-    """Our name for a column → the file's header."""
+    columns: dict[str, Text | None] = Field(default_factory=dict)
+    """Our name for a column → the file's header, or None to ignore the column that would be taken for it."""
     units: Units = Units()
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal["point", "comma"] | None = None

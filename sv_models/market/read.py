@@ -1,48 +1,91 @@
-"""From a file to a chain."""
+"""From a file, as it was downloaded or typed, to a `Chain`."""
 
-import csv
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
+from copy import deepcopy
 from dataclasses import replace
-from importlib.resources import files
-from pathlib import Path
+from datetime import date
 from typing import Any
 
-import numpy as np
+from pydantic import ValidationError
 
+from sv_models.errors import InputError, ResultWarning
+from sv_models.market.build import build_chain, build_contracts
+from sv_models.market.carry import Carry
 from sv_models.market.chain import Chain
+from sv_models.market.files.load import load_quotes
+from sv_models.market.files.sources import source_name
 from sv_models.market.options import ReadOptions
-from sv_models.market.report import Reading
+from sv_models.market.quotes import Quotes
+from sv_models.market.report import Notes
+from sv_models.market.snapshots import by_date, pick_date, pick_underlying, settle_moment
 
 
 def read_chain(source: Any, **options: Any) -> Chain:
-    """The usable quotes of one underlying on one date."""
-    ReadOptions(**options)
-    path = Path(str(files("sv_models.data") / "chain_a.csv") if source == "chain_a" else source)
-    with path.open() as file:
-        table = {column[0]: np.array(column[1:]) for column in zip(*csv.reader(file), strict=True)}
-    known: dict[str, Any] = {
-        name: column.astype("datetime64[D]" if name in ("expiry", "quote_date") else float)
-        for name, column in table.items()
-        if name != "type"
-    }
-    if "quote_date" in known:
-        known["time_to_expiry"] = (known["expiry"] - known["quote_date"]).astype(float) / 365
-        known["quote_date"] = known["quote_date"][0].item()
-    rate, carry = known.pop("rate", 0.0), known.pop("dividend_yield", 0.0)
-    if "forward" not in known:
-        known["forward"] = known["spot"] * np.exp((rate - carry) * known["time_to_expiry"])
-    known.setdefault("discount", np.exp(-rate * known["time_to_expiry"]))
-    if "type" in table:
-        known["is_call"] = table["type"] == "call"
-    chain = Chain(name=path.stem, **known)
-    return replace(chain, reading=Reading(n_read=len(chain), n_used=len(chain)))
+    """The usable quotes of one underlying on one date. `chain.reading` says what was assumed and dropped.
+
+    `source` is "chain_a", the path of a file or folder, or a pandas DataFrame. `options` are the fields of
+    `ReadOptions`.
+    """
+    settings, notes = _settings(options), Notes()
+    quotes = pick_underlying(load_quotes(source, settings, True, notes), settings, notes)
+    return _one_day(source, pick_date(quotes, settings, notes), Carry(settings, notes), settings, notes)
 
 
 def read_contracts(source: Any, **options: Any) -> Chain:
-    """Contracts to price, in the file's order."""
-    return read_chain(source, **options)
+    """Contracts to price, in the file's order. They need no quotes, and one that is incomplete is an error."""
+    settings, notes = _settings(options), Notes()
+    quotes = load_quotes(source, settings, False, notes)
+    # Rows may differ in underlying, as long as each brings its own spot or forward.
+    if settings.underlying or settings.spot or not (quotes.has("forward") or quotes.has("spot", "dividend_yield")):
+        quotes = pick_underlying(quotes, settings, notes)
+    quotes = pick_date(quotes, settings, notes)
+    chain = build_contracts(quotes, settle_moment(quotes, notes), Carry(settings, notes), settings, notes)
+    return replace(chain, name=source_name(source))
 
 
-def read_history(source: Any, **options: Any) -> Iterator[Chain]:
-    """One chain for each quote date."""
-    yield read_chain(source, **options)
+def read_history(
+    source: Any, on_skip: Callable[[date | None, InputError], None] | None = None, **options: Any
+) -> Iterator[Chain]:
+    """One chain for each quote date, oldest first, from a single pass over the file.
+
+    A date that cannot be used is passed to `on_skip` with its error, or else raises a `ResultWarning`, and the others
+    follow. If no date at all can be used, the first one's error is raised instead.
+    """
+    settings, notes = _settings(options), Notes()
+    quotes = pick_underlying(load_quotes(source, settings, True, notes), settings, notes)
+    days = by_date(quotes if settings.quote_date is None else pick_date(quotes, settings, notes))
+    if settings.spot is not None and len(days) > 1:
+        raise InputError(f"read.spot is one day's spot, but {quotes.name} holds {len(days)} quote dates")
+    carry = Carry(settings, notes)
+    failures: list[tuple[date | None, InputError]] = []
+    has_yielded = False
+    for day, own in days.items():
+        chain = None
+        try:
+            chain = _one_day(source, own, carry, settings, deepcopy(notes))
+        except InputError as error:
+            failures.append((day, error))
+        has_yielded = has_yielded or chain is not None
+        while has_yielded and failures:
+            (on_skip or _warn_of_skip)(*failures.pop(0))
+        if chain is not None:
+            yield chain
+    if failures:
+        raise failures[0][1]
+
+
+def _warn_of_skip(day: date | None, error: InputError) -> None:
+    warnings.warn(f"{day} is skipped: {error}", ResultWarning, stacklevel=3)
+
+
+def _one_day(source: Any, quotes: Quotes, carry: Carry, settings: ReadOptions, notes: Notes) -> Chain:
+    return replace(build_chain(quotes, settle_moment(quotes, notes), carry, settings, notes), name=source_name(source))
+
+
+def _settings(options: dict[str, Any]) -> ReadOptions:
+    try:
+        return ReadOptions(**options)
+    except ValidationError as error:
+        problems = (f"{'.'.join(map(str, e['loc']))}: {e['msg'].removeprefix('Value error, ')}" for e in error.errors())
+        raise InputError("; ".join(text.removeprefix(": ") for text in problems)) from None

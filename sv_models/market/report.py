@@ -1,10 +1,13 @@
 """The account of one reading: what was understood, assumed and dropped."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 from numpy.typing import NDArray
+
+from sv_models.errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -29,3 +32,53 @@ class Reading:
         lines = [f"Read {self.n_read:,} quotes: used {self.n_used:,}, dropped {self.n_read - self.n_used:,}."]
         lines += [f"  {count:>7,}  {reason}" for reason, count in self.dropped_counts.items()]
         return "\n".join(lines + [f"Assumed: {text}." for text in self.assumptions])
+
+
+@dataclass
+class Notes:
+    """Gathers the account while a file is read. Questions pile up, so that the user gets them all at once."""
+
+    understood: list[str] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    questions: list[tuple[str, tuple[str, ...]]] = field(default_factory=list)
+
+    def understand(self, text: str) -> None:
+        self.understood.append(text)
+
+    def assume(self, text: str) -> None:
+        self.assumptions.append(text)
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(text)
+
+    def ask(self, problem: str, *overrides: str) -> None:
+        self.questions.append((problem, overrides))
+
+    def require_answers(self, name: str) -> None:
+        """Raise the questions asked so far, if there are any."""
+        if self.questions:
+            problems = "".join(f"\n  - {text}" for text in dict.fromkeys(text for text, _ in self.questions))
+            overrides = " ".join(dict.fromkeys(text for _, texts in self.questions for text in texts))
+            raise InputError(f"{name} cannot be read without more information:{problems}\nAdd: {overrides}")
+
+    def stop(self, name: str, problem: str, *overrides: str) -> None:
+        """Ask a question without whose answer the reading cannot go on."""
+        self.ask(problem, *overrides)
+        self.require_answers(name)
+
+    def close(self, n_used: int, dropped: dict[str, NDArray[Any]]) -> Reading:
+        return Reading(
+            n_read=n_used + len(dropped.get("reason", ())),
+            n_used=n_used,
+            dropped=dropped,
+            understood=tuple(dict.fromkeys(self.understood)),
+            assumptions=tuple(dict.fromkeys(self.assumptions)),
+            warnings=tuple(dict.fromkeys(self.warnings)),
+        )
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """The first few items, for a message."""
+    texts = [str(item)[:40] for item in items]
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")

@@ -9,8 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sv_models.market.chain import Chain
+from sv_models.market.terms import EUROPEAN
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_TERMS = {
+    **{name: name for name in ("exercise", "payoff", "barrier", "barrier_type", "rebate")},
+    "exercise_dates": "exercise_times",
+    "monitoring": "monitor_times",
+}
 
 
 def _cell(value: Any) -> Any:
@@ -32,6 +38,19 @@ def write_table(columns: Mapping[str, ArrayLike], path: str | Path) -> None:
 
 
 def write_chain(chain: Chain, path: str | Path) -> None:
-    """Write the plain chain file."""
-    names = ("time_to_expiry", "strike", "forward", "discount", "implied_vol")
-    write_table({name: getattr(chain, name) for name in names}, path)
+    """Write the plain chain file, which reads back to the same contracts and quotes.
+
+    Cash dividends and the shapes of curves have no columns: give them again when reading.
+    """
+    columns: dict[str, Any] = {"quote_date": [chain.quote_date] * len(chain), "expiry": chain.expiry}
+    columns |= {name: getattr(chain, name) for name in ("time_to_expiry", "strike")}
+    columns["type"] = np.where(chain.is_call, "call", "put")
+    for name in ("spot", "forward", "discount", "implied_vol", "price", "bid", "ask", "weight"):
+        columns[name] = getattr(chain, name)
+    for name, field in _TERMS.items():
+        values = [getattr(terms, field) for terms in chain.terms]
+        if any(value != getattr(EUROPEAN, field) for value in values):
+            # The closing semicolon keeps a single time from being read as a count.
+            columns[name] = ["".join(f"{t!r};" for t in v) if isinstance(v, tuple) else v for v in values]
+    filled = {name: cells for name, cells in columns.items() if any(_cell(cell) != "" for cell in cells)}
+    write_table(filled, path)

@@ -1,0 +1,79 @@
+"""Time to expiry: ACT/365 on the venue's wall clock, from the last moment of trading to the moment of settlement."""
+
+from calendar import FRIDAY, SATURDAY
+from datetime import date, datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from sv_models.market.files.dates import has_time
+from sv_models.market.options import ReadOptions
+from sv_models.market.quotes import Quotes, each
+from sv_models.market.report import Notes
+from sv_models.market.venues import MORNING_ROOTS, UNITED_STATES, VOLATILITY_INDEXES, Venue, underlying_of
+
+_DAY = timedelta(days=1)
+_LAST_SATURDAY_EXPIRY = date(2015, 2, 1)
+
+
+def on_local_clock(moment: datetime, venue: Venue | None) -> datetime:
+    """A moment without a zone is taken to be local already."""
+    if moment.tzinfo and venue:
+        moment = moment.astimezone(ZoneInfo(venue.zone))
+    return moment.replace(tzinfo=None)
+
+
+def last_traded(stamp: datetime, venue: Venue | None) -> datetime:
+    """When the quotes that bear a local time stamp were made. Holidays are not known.
+
+    With no venue there are no trading hours either, and only a time of day on a weekend is moved.
+    """
+    moment = stamp
+    if venue and venue.opens is None:
+        return stamp
+    if venue and venue.opens and has_time(stamp):
+        moment = stamp - _DAY if stamp.time() < venue.opens else stamp
+        moment = stamp if venue.opens <= stamp.time() <= venue.closes else datetime.combine(moment, venue.closes)
+    if moment.weekday() > FRIDAY and (venue or has_time(stamp)):
+        closes = (venue or UNITED_STATES).closes if has_time(stamp) else time()
+        moment = datetime.combine(moment - (moment.weekday() - FRIDAY) * _DAY, closes)
+    return moment
+
+
+def set_times(quotes: Quotes, options: ReadOptions, notes: Notes) -> None:
+    """Fill `time_to_expiry` from the dates, and leave in `expiry` the day of settlement."""
+    venue = quotes.venue
+    hours = venue or UNITED_STATES
+
+    def settle(key: tuple[datetime | None, datetime | None, str | None, bool | None]) -> tuple[datetime | None, float]:
+        start, end, root, flag = key
+        if end is None:
+            return None, np.nan
+        end = on_local_clock(end, venue)
+        third_week = 14 <= end.day <= 22
+        if venue is UNITED_STATES and end.weekday() == SATURDAY and third_week and end.date() < _LAST_SATURDAY_EXPIRY:
+            end -= _DAY
+            notes.assume("expiries dated on a Saturday settle on the Friday before")
+        day = datetime.combine(end, time())
+        if start is None:
+            return day, np.nan
+        by_root = (root in MORNING_ROOTS and third_week) or underlying_of(root or "") in VOLATILITY_INDEXES
+        morning = options.settlement == "am" if options.settlement else by_root if flag is None else flag
+        if morning:
+            end = datetime.combine(end, hours.opens or hours.closes)
+            if not options.settlement and flag is None:
+                notes.assume(f"the monthly options of root {root} settle at the open, {end:%H:%M}")
+        elif not has_time(end):
+            end = datetime.combine(end, hours.closes)
+            if has_time(start):
+                notes.assume(f"options expire at {end:%H:%M} {venue.zone if venue else 'on the time stamp’s clock'}")
+        if not has_time(start):
+            start = datetime.combine(start, hours.closes)
+            if start.time() != end.time():
+                notes.assume(f"the quotes are from {start:%H:%M} (read.quote_date takes a time too)")
+        return day, (end - start) / _DAY / 365
+
+    flags = [bool(flag) if flag == flag else None for flag in quotes["am_settlement"].tolist()]
+    keys = zip(quotes["quote_date"], quotes["expiry"], quotes["root"], flags, strict=True)
+    quotes["expiry"], years = zip(*each(settle, keys), strict=True)
+    quotes.fill("time_to_expiry", years)

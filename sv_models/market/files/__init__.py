@@ -1,0 +1,1 @@
+"""From files, sheets and frames to one typed table of quotes. Nothing here knows what an option is worth."""

@@ -1,0 +1,132 @@
+"""Dates and time stamps as people write them. A datetime at midnight with no zone stands for a bare date."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+from sv_models.market.files.grid import Cell, text_of
+
+# How each month's name begins in English, German, French, Spanish, Italian, Portuguese, Dutch, Polish and Russian.
+_MONTHS = {
+    "Jan": "jan ene gen sty янв",
+    "Feb": "feb fev lut фев",
+    "Mar": "mar maa maer mrz mrt мар",
+    "Apr": "apr avr abr kwi апр",
+    "May": "may mai mag mei maj мая маи",
+    "Jun": "jun juin giu cze июн",
+    "Jul": "jul juil lug lip июл",
+    "Aug": "aug aou ago sie авг",
+    "Sep": "sep set wrz сен",
+    "Oct": "oct okt ott out paz окт",
+    "Nov": "nov lis ноя",
+    "Dec": "dec dez dic gru дек",
+}
+_MONTH_NAMES = re.compile("|".join(rf"\b(?P<{m}>{s.replace(' ', '|')})" for m, s in _MONTHS.items()))
+_ZONES = {
+    **dict.fromkeys(("et", "est", "edt"), "America/New_York"),
+    **dict.fromkeys(("ct", "cst", "cdt"), "America/Chicago"),
+    **dict.fromkeys(("pt", "pst", "pdt"), "America/Los_Angeles"),
+    **dict.fromkeys(("cet", "cest", "mez", "mesz"), "Europe/Berlin"),
+    "bst": "Europe/London",
+    "ist": "Asia/Kolkata",
+    "jst": "Asia/Tokyo",
+    "utc": "UTC",
+    "gmt": "UTC",
+}
+_ZONE = re.compile(rf"(?:gmt|utc|(?<=:\d\d)) ?([-+])(\d\d?):?(\d\d)?\b|\b({'|'.join(_ZONES)})\b")
+_CLOCK = re.compile(r"(下午|오후)? ?(?<!\d)(\d\d?)(?::| h )(\d\d)(?::(\d\d)(?:\.\d+)?)? ?(?:([ap])\.? ?m\b\.?)?")
+_NUMERIC = re.compile(r"(?<![\d.,/-])(\d{1,4})([-/.])\s?(\d\d?)\2\s?(\d{1,4})(?!\d)")
+_EARLIEST, _LATEST = 1950, 2200
+
+
+@lru_cache(maxsize=4_096)
+def to_datetime(cell: Cell, order: str = "mdy") -> datetime | None:
+    """None unless the cell gives a day, a month and a year. `order` settles dates such as 01/02/2024."""
+    text = text_of(cell)
+    try:
+        if re.fullmatch(r"\d+([.,]\d+)?([eE]\+?\d+)?", text):
+            moment = _from_number(float(text.replace(",", ".")))
+        else:
+            moment = _from_text(text, order) if len(text) < 100 else None
+    except (ValueError, OverflowError, OSError):
+        return None
+    if moment is None or not _EARLIEST <= moment.year <= _LATEST:
+        return None
+    return moment.replace(tzinfo=None) if moment.time() == time() else moment
+
+
+def has_time(moment: datetime) -> bool:
+    return moment.time() != time()
+
+
+def possible_orders(cells: Iterable[Cell]) -> tuple[set[str], str | None]:
+    """Which of dmy and mdy can read every cell, and a cell that they read differently."""
+    orders, doubtful = {"dmy", "mdy"}, None
+    for cell in cells:
+        readings = {order: to_datetime(cell, order) for order in ("dmy", "mdy")}
+        if readings["dmy"] != readings["mdy"]:
+            # Nobody puts the month first in a date written with points.
+            orders &= {order for order, moment in readings.items() if moment}
+            if re.match(r"\d\d?\.\s?\d\d?\.", text_of(cell)) and readings["dmy"]:
+                orders.discard("mdy")
+            doubtful = doubtful or text_of(cell)
+    return orders, doubtful
+
+
+def date_in_name(name: str) -> datetime | None:
+    """The one date in a file's or sheet's name, if it is written so that it cannot be misread."""
+    pattern = r"(?<!\d)(\d{4}[-_.]?\d\d[-_.]?\d\d|\d\d?[-_ ]?[A-Za-z]{3,9}[-_ ]?(?:\d{4}|\d\d))(?!\d)"
+    found = {to_datetime(text.replace("_", "-")) for text in re.findall(pattern, name)} - {None}
+    return found.pop() if len(found) == 1 else None
+
+
+def _from_number(value: float) -> datetime | None:
+    if 20_000 <= value < 100_000:  # a spreadsheet's day count
+        return datetime(1899, 12, 30) + timedelta(seconds=round(value * 86_400))
+    if _EARLIEST <= value / 10_000 <= _LATEST and value.is_integer():
+        return datetime.fromisoformat(f"{value:.0f}")
+    for per_second in (1, 1e3, 1e6, 1e9):
+        if 3e8 < value / per_second < 7e9:
+            return datetime.fromtimestamp(value / per_second, UTC)
+    return None
+
+
+def _from_text(text: str, order: str) -> datetime | None:
+    if re.fullmatch(r"\d{4}-\d\d-\d\d([T ]\d\d:[\d:.]+(Z|[-+][\d:]+)?)?", text):
+        return datetime.fromisoformat(text)
+    text = text.casefold()
+    zone, clock = _ZONE.search(text), _CLOCK.search(_ZONE.sub(" ", text))
+    day = _day(_CLOCK.sub(" ", _ZONE.sub(" ", text)), order)
+    if day is None or clock is None:
+        return day
+    half = "p" if clock[1] else clock[5]
+    hour = int(clock[2]) % 12 + 12 * (half == "p") if half else int(clock[2])
+    return day.replace(hour=hour, minute=int(clock[3]), second=int(clock[4] or 0), tzinfo=zone and _zone(zone))
+
+
+def _zone(match: re.Match[str]) -> tzinfo:
+    if match[4]:
+        return ZoneInfo(_ZONES[match[4]])
+    return timezone(int(f"{match[1]}1") * timedelta(hours=int(match[2]), minutes=int(match[3] or 0)))
+
+
+def _day(text: str, order: str) -> datetime | None:
+    text = re.sub(r"[年月년월] ?", "-", text)
+    if match := _NUMERIC.search(text):
+        order = "ymd" if len(match[1]) > 2 else "mdy" if order == "ymd" and len(match[4]) > 2 else order
+        part = dict(zip(order, (int(match[i]) for i in (1, 3, 4)), strict=True))
+        century = 0 if part["y"] > 99 else 1900 if part["y"] >= 70 else 2000
+        return datetime(century + part["y"], part["m"], part["d"])
+    plain = "".join(c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c))
+    words = re.findall(r"\d+|[^\W\d_]+", plain)
+    parts = [w if w.isdigit() else m.lastgroup for w in words if (m := _MONTH_NAMES.match(w)) or w.isdigit()]
+    if len(parts) != 3 or sum(str(part).isdigit() for part in parts) != 2:
+        return None
+    from dateutil.parser import parse
+
+    # The parser fills gaps from its default, so a date is complete only if two defaults give the same.
+    first, second = (parse(" ".join(map(str, parts)), default=datetime(y, 1, y - 2000)) for y in (2004, 2008))
+    return first if first == second else None

@@ -1,0 +1,95 @@
+"""Surfaces typed as a matrix: strikes or moneyness one way, and expiries or tenors the other."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from sv_models.market.files.columns import Column, kind_of, kinds_held
+from sv_models.market.files.grid import Cell, Grid, text_of
+from sv_models.market.files.numbers import any_number, to_number
+from sv_models.market.files.table import Body, Table, interleave
+from sv_models.market.files.vocabulary import NAMES, QUOTE_FIELDS, key_of, read_header
+
+_TIMES = {"expiry", "time_to_expiry"}
+_LEVELS = {"strike", "moneyness"}
+_AT_THE_MONEY = ("atm", "atmf")
+
+
+@dataclass(frozen=True)
+class Matrix:
+    across: str
+    """The field that the header's cells hold."""
+    labels: dict[int, Cell]
+    """Those cells, by column index."""
+    beside: list[Column]
+    """The columns that hold for a whole row: the other axis, and perhaps a spot, forward or rate."""
+
+
+def find_matrix(header: Sequence[Cell], sample: Sequence[Sequence[Cell]], columns: list[Column]) -> Matrix | None:
+    """None unless this row is the top edge of a matrix."""
+    cells = ["100%" if key_of(cell) in _AT_THE_MONEY else cell for cell in header]
+    labels = {i: cell for i, cell in enumerate(cells) if kind_of(cell) in ("number", "date", "tenor")}
+    kinds = set(map(kind_of, labels.values()))
+    beside = [column for column in columns if column.field not in QUOTE_FIELDS and column.index not in labels]
+    if len(kinds) != 1 or not sample or (len(labels) < 2 and (kinds == {"number"} or not beside)):
+        return None
+    if any("number" not in kinds_held([row[i] for row in sample if i < len(row)]) for i in labels):
+        return None
+    if kinds == {"number"} and not _monotonic(list(labels.values())):
+        return None
+    fields = {column.field for column in beside}
+    if not fields & (_TIMES | _LEVELS):
+        edge = min(labels) - 1 if min(labels) else max(labels) + 1
+        down = [row[edge] for row in sample if edge < len(row)]
+        corner = text_of(header[edge]) if edge < len(header) else ""
+        if not (field := _edge_field(corner, down, list(labels.values()))):
+            return None
+        beside = [column for column in beside if column.index != edge] + [Column(field, edge, corner or "rows")]
+        fields = {field}
+    across = _axis_field(list(labels.values()), is_time=not fields & _TIMES)
+    return Matrix(across, labels, beside) if across else None
+
+
+def _monotonic(cells: Sequence[Cell]) -> bool:
+    for decimal in ("point", "comma"):
+        values = [value for cell in cells if (value := to_number(cell, decimal)) is not None]
+        if len(values) == len(cells) and {(a < b) - (a > b) for a, b in pairwise(values)} in ({1}, {-1}):
+            return True
+    return False
+
+
+def _edge_field(corner: str, down: Sequence[Cell], across: Sequence[Cell]) -> str | None:
+    """What an unrecognised first column holds. With numbers both ways, the times are the smaller ones."""
+    if kinds_held(down) & {"date", "tenor"} and "number" not in kinds_held(down):
+        return _axis_field(down, is_time=True)
+    if kind_of(across[0]) != "number":
+        return _axis_field(down, is_time=False)
+    named = read_header(re.split(r"[\\/|]", corner)[0])[0]
+    for field in (*_LEVELS, "time_to_expiry"):
+        if named in NAMES[field]:
+            return field
+    least_down, least_across = (min((any_number(cell) or 1e9 for cell in cells), default=0) for cells in (down, across))
+    if min(least_down, least_across) < 1 and max(least_down, least_across) > 10:
+        return _axis_field(down, is_time=least_down < least_across)
+    return "expiry" if "date" in kinds_held(down) and "date" not in kinds_held(across) else None
+
+
+def _axis_field(cells: Sequence[Cell], is_time: bool) -> str | None:
+    held = kinds_held(cells)
+    if is_time:
+        return "expiry" if "date" in held else "time_to_expiry" if held & {"number", "tenor"} else None
+    if "number" not in held:
+        return None
+    return "moneyness" if any("%" in text_of(cell) for cell in cells) else "strike"
+
+
+def unfold(grid: Grid, body: Body, matrix: Matrix, holds: str) -> Table:
+    """A row for each cell that is filled. `holds` is the field of those cells."""
+    count = len(matrix.labels)
+    cells = {column.field: interleave([body.columns[column.index]] * count) for column in matrix.beside}
+    cells[matrix.across] = [*matrix.labels.values()] * len(body.lines)
+    cells[holds] = interleave([body.columns[i] for i in matrix.labels])
+    # A row's other values may stand only beside its first cell, so empty cells are left out after those are spread.
+    headers = {column.field: column.header for column in matrix.beside} | {matrix.across: "columns", holds: "cells"}
+    return Table(grid, [line for line in body.lines for _ in range(count)], cells, headers, is_matrix=True)

@@ -1,0 +1,140 @@
+"""Zero curves and dividend schedules, given inline or as small tables."""
+
+from collections.abc import Callable, Sequence
+from datetime import date, datetime
+
+import numpy as np
+
+from sv_models.errors import InputError
+from sv_models.market.curve import Curve
+from sv_models.market.files.columns import headers_of, kinds_held
+from sv_models.market.files.dates import possible_orders, to_datetime
+from sv_models.market.files.grid import Cell, text_of
+from sv_models.market.files.numbers import any_number, tenor_in_years
+from sv_models.market.files.sources import open_grids
+from sv_models.market.files.table import Table, read_body
+from sv_models.market.files.units import HIGHEST_RATE, convert_rates
+from sv_models.market.files.values import read_values
+from sv_models.market.files.vocabulary import NAMES, key_of, read_header
+from sv_models.market.options import ReadOptions
+from sv_models.market.quotes import Quotes
+from sv_models.market.report import Notes
+
+_TIMES = {
+    "time_to_expiry": [*NAMES["time_to_expiry"], "time"],
+    "expiry": [*NAMES["expiry"], "exdividenddate", "exdivdate", "exeffdate", "enddate"],
+    "quote_date": NAMES["quote_date"],
+}
+_RATES = [*NAMES["rate"], *NAMES["dividend_yield"], "yield", "zero", "spotrate"]
+_AMOUNTS = ["amount", "cashamount", "dividend", "dividends", "cash"]
+_OPTIONMETRICS = ["date", "days", "rate"]
+
+
+def given_date(text: str, name: str, options: ReadOptions) -> datetime:
+    """A date that the user typed."""
+    orders, doubtful = ({options.date_order}, None) if options.date_order else possible_orders([text])
+    if doubtful and len(orders) == 2:
+        raise InputError(f"{name} {text} could have the day or the month first; write it as YYYY-MM-DD")
+    if not orders or not (moment := to_datetime(text, orders.pop())):
+        raise InputError(f"{name} {text!r} is not a date; write it as YYYY-MM-DD")
+    return moment
+
+
+def given_time(text: str, name: str, today: date | None, options: ReadOptions) -> float:
+    """Years from today to a date, a tenor or a time in years."""
+    number = tenor_in_years(text) or any_number(text)
+    if number is not None and abs(number) <= 100:
+        return number
+    return _years_to(given_date(text, name, options), name, today)
+
+
+def _years_to(moment: datetime, name: str, today: date | None) -> float:
+    if today is None:
+        raise InputError(f"{name} is a date, but the chain has no quote date. Add: read.quote_date=YYYY-MM-DD")
+    return (moment.date() - today).days / 365
+
+
+def load_curve(name: str, path: str, options: ReadOptions, notes: Notes) -> Callable[[date | None], Curve]:
+    """Read the file once. The result gives the curve for a quote date, since the file may have one for each."""
+    rows, header = _read(path, name, [*NAMES[name], *_RATES], options, notes)
+    if header == _OPTIONMETRICS and np.nanmax(rows[name]) > HIGHEST_RATE and not getattr(options.units, name):
+        rows[f"{name}_scale"] = 0.01
+        notes.understand(f"{rows.name} is an OptionMetrics zero curve, in percent")
+    convert_rates(rows, options, notes)
+    notes.require_answers(rows.name)
+    notes.assume(f"{rows.name} holds continuously compounded zero rates")
+    days = np.array([moment.toordinal() if moment else 0 for moment in rows["quote_date"]])
+
+    def curve_on(today: date | None) -> Curve:
+        day = days.max() if today is None else days[days <= today.toordinal()].max(initial=0)
+        if days.any() and (np.ptp(days) > 0 if today is None else today.toordinal() - day > 7):
+            raise InputError(f"{rows.name} has no curve for the quote date ({today or 'none'}) or the week before it")
+        points = {time: rate for time, rate in _points(rows.select(days == day), name, today) if time > 0}
+        if not points:
+            raise InputError(f"{rows.name} has no rate for a time after the quote date")
+        return Curve(tuple(points), tuple(points.values()))
+
+    return curve_on
+
+
+def load_dividends(options: ReadOptions, notes: Notes) -> Callable[[date | None], list[tuple[float, float]]]:
+    """The result gives the times and amounts still to come on a quote date."""
+    given = options.dividends or {}
+    rows = _read(given, "price", _AMOUNTS, options, notes)[0] if isinstance(given, str) else None
+
+    def dividends_on(today: date | None) -> list[tuple[float, float]]:
+        if rows is not None:
+            points = _points(rows, "price", today)
+        else:
+            points = [
+                (given_time(when, "the dividend's date", today, options), cash) for when, cash in dict(given).items()
+            ]  # type: ignore[arg-type]
+        if any(not amount >= 0 for _, amount in points):
+            raise InputError("read.dividends: a dividend cannot be negative")
+        return sorted((time, amount) for time, amount in points if time > 0 and amount > 0)
+
+    return dividends_on
+
+
+def _points(rows: Quotes, name: str, today: date | None) -> list[tuple[float, float]]:
+    times = rows["time_to_expiry"].tolist()
+    if not rows.has("time_to_expiry"):
+        times = [_years_to(moment, f"each time in {rows.name}", today) for moment in rows["expiry"]]
+    points = sorted(set(zip(times, rows[name].tolist(), strict=True)))
+    if len(dict(points)) < len(points):
+        raise InputError(f"{rows.name} gives two values for one time")
+    return points
+
+
+def _read(path: str, name: str, aliases: list[str], options: ReadOptions, notes: Notes) -> tuple[Quotes, list[str]]:
+    """The rows of a table of times and values, with the values in the column `name`, and its header."""
+    own = ReadOptions(date_order=options.date_order)
+    grid = next(open_grids(path, own, notes), None)
+    header: Sequence[Cell] = ()
+    for _, header in grid.rows if grid else ():
+        keys = [read_header(cell)[0] for cell in header]
+        if any(key in aliases for key in keys):
+            break
+    else:
+        raise InputError(f"{path} has no column called {' or '.join(aliases[:1])}")
+    assert grid is not None
+    body = read_body(grid, header, grid.rows, range(len(header)), notes)
+    places = {name: min((aliases.index(key), i) for i, key in enumerate(keys) if key in aliases)[1]}
+    for field, names in _TIMES.items():
+        for i, key in enumerate(keys):
+            if key in names and ("date" in kinds_held(body.columns[i][:25])) == (field != "time_to_expiry"):
+                places.setdefault(field, i)
+    if "quote_date" in places and len(places) == 2:
+        places["expiry"] = places.pop("quote_date")
+    if len(places) < 2 or not body.lines:
+        raise InputError(f"{grid.label} needs rows with a date, days, years or tenor; it has {headers_of(header)}")
+    cells = {field: body.columns[i] for field, i in places.items()}
+    rows = read_values(Table(grid, body.lines, cells, {f: text_of(header[i]) for f, i in places.items()}), own, notes)
+    when = "time_to_expiry" if "time_to_expiry" in places else "expiry"
+    for row in np.flatnonzero(~rows.known(name) | ~rows.known(when))[:1]:
+        raise InputError(f"{rows.where(row)}: a value is missing")
+    if "day" in key_of(rows.headers[when]):
+        rows[when] = np.where(rows.known(f"{when}_scale"), rows[when], rows[when] / 365)
+    if when == "time_to_expiry" and rows[when].max() > 60:
+        raise InputError(f"{grid.label}: {rows.headers[when]} looks like days, not years; if so, call the column days")
+    return rows, keys

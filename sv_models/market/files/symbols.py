@@ -1,0 +1,60 @@
+"""Option symbols, which carry the root, expiry, type and strike."""
+
+import re
+from calendar import FRIDAY
+from datetime import datetime
+from typing import NamedTuple
+
+from sv_models.market.files.dates import to_datetime
+from sv_models.market.files.grid import Cell, text_of
+from sv_models.market.venues import CRYPTO, UNITED_STATES, Venue
+
+
+class Contract(NamedTuple):
+    root: str
+    expiry: datetime
+    is_call: bool
+    strike: float
+    venue: Venue
+
+
+_ROOT = r"(?P<root>[A-Z][A-Z./]{0,5}\d?)"
+_STRIKE = r"(?P<strike>\d+(?:[.D]\d+)?)"
+# SPXW220610C00800000, padded or not, and the brokers' .SPXW220610C800
+_OCC = re.compile(rf"(?:O:|[-.^])?{_ROOT} *(?P<date>\d{{6}})(?P<side>[CP]){_STRIKE}")
+# 11 Jan 1075.00 (SPXW1128A1075-E); before 2010, 09 Jan 800.00 (SPX AT-E)
+_CBOE = re.compile(
+    rf"(?P<year>\d\d) [A-Z]{{3}} (?:\d\d )?{_STRIKE} \((?P<root>[A-Z]+?\d??)"
+    r"(?:(?P=year)(?P<day>\d\d)(?P<month>[A-X])[\d.]+| ?(?P<old_month>[A-X])[A-Z])(?:-\w+)?\)"
+)
+# BTC-16JAN26-82000-C; other coin exchanges write the date as 260116
+_DERIBIT = re.compile(
+    rf"(?P<root>[A-Z]+)(?:[-_]USD[CT]?)?-(?P<date>\d\d?[A-Z]{{3}}\d\d|\d{{6}})-{_STRIKE}-(?P<side>[CP])(?:-USD[CT])?"
+)
+
+
+def parse_symbol(cell: Cell) -> Contract | None:
+    """None if the cell is not an OCC, CBOE or Deribit symbol."""
+    text = text_of(cell).upper()
+    if match := _CBOE.fullmatch(text):
+        return _from_cboe(match)
+    if not (match := _OCC.fullmatch(text) or _DERIBIT.fullmatch(text)):
+        return None
+    day, strike = match["date"], float(match["strike"].replace("D", "."))
+    if day.isdigit():
+        day = ("19" if day > "9" else "20") + day
+    if not (expiry := to_datetime(day)):
+        return None
+    if match.re is _OCC and len(match["strike"]) == 8 and match["strike"].isdigit():
+        strike /= 1000
+    return Contract(match["root"], expiry, match["side"] == "C", strike, UNITED_STATES if match.re is _OCC else CRYPTO)
+
+
+def _from_cboe(match: re.Match[str]) -> Contract | None:
+    """The letters A to L are the months of calls, and M to X those of puts. With no day, it is the third Friday."""
+    is_put, month = divmod(ord(match["month"] or match["old_month"]) - ord("A"), 12)
+    year = 2000 + int(match["year"])
+    day = int(match["day"] or 15 + (FRIDAY - datetime(year, month + 1, 1).weekday()) % 7)
+    expiry = to_datetime(f"{year}{month + 1:02}{day:02}")
+    strike = float(match["strike"].replace("D", "."))
+    return Contract(match["root"], expiry, not is_put, strike, UNITED_STATES) if expiry else None

@@ -1,0 +1,113 @@
+"""A table of cells, a row per quote, and the rows of a file that make it up."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from sv_models.errors import InputError
+from sv_models.market.files.columns import Column, kind_of
+from sv_models.market.files.grid import Cell, Grid, Row, text_of
+from sv_models.market.files.vendors import Vendor
+from sv_models.market.report import Notes, listing
+
+_DIGIT = re.compile(r"\d")
+_NOT_DATA = re.compile(r"\s*(#\s|(grand |sub ?)?totals?\b|(sum|average|mean|count):?\s*$)", re.IGNORECASE)
+
+
+@dataclass
+class Table:
+    """Cells by field, still as the file has them."""
+
+    grid: Grid
+    lines: list[int]
+    cells: dict[str, list[Cell]]
+    headers: dict[str, str]
+    exact: set[str] = field(default_factory=set)
+    vendor: Vendor | None = None
+    is_matrix: bool = False
+
+    def add_constant(self, name: str, cell: Cell, origin: str) -> None:
+        self.cells[name], self.headers[name] = [cell] * len(self.lines), origin
+
+
+@dataclass
+class Body:
+    """The data rows, by column index, with the date of the section heading that each stands under."""
+
+    lines: list[int]
+    columns: dict[int, list[Cell]]
+    sections: list[Cell]
+
+
+def section_date(row: Sequence[Cell]) -> Cell:
+    """Brokers head each expiry's block with a line such as `21 JUN 24 (30) 100`."""
+    filled = [text for cell in row if (text := text_of(cell))]
+    text = filled[0].split("(")[0] if len(filled) == 1 else ""
+    return text if kind_of(text) == "date" else ""
+
+
+def read_body(grid: Grid, header: Sequence[Cell], rows: Iterable[Row], wanted: Sequence[int], notes: Notes) -> Body:
+    """Keep the wanted columns only, and leave out units, totals, footers and repeated headers."""
+    body = Body([], {i: [] for i in wanted}, [])
+    section: Cell = ""
+    skipped, widths, width = [], set(), len(header)
+    last: Sequence[Cell] = ()
+    line, row = 0, last
+    for line, row in rows:
+        if len(row) > width and grid.separator and any(map(text_of, row[width:])):
+            raise InputError(
+                f"{grid.label}, line {line}: {len(row)} cells under a header of {width}; a value that holds the "
+                f"separator {grid.separator!r} must be in quotation marks"
+            )
+        cells = [row[i] if i < len(row) else "" for i in wanted]
+        alone = len(wanted) > 1 and len(row) - row.count("") == 1
+        first = next(cell for cell in row if cell != "")
+        if alone and (date := section_date(row)):
+            section = date
+        elif alone or row == header or _NOT_DATA.match(str(first)) or not any(_DIGIT.search(str(c)) for c in cells):
+            if any(map(text_of, row)) and kind_of(first) != "number":
+                skipped.append(line)
+        else:
+            body.lines.append(line)
+            body.sections.append(section)
+            for column, cell in zip(body.columns.values(), cells, strict=True):
+                column.append(cell)
+            widths.add(len(last))
+            last = row
+    if grid.ends_mid_line and body.lines:
+        _check_ending(grid, body, (line, row), widths - {0}, notes)
+    if skipped:
+        notes.assume(f"{grid.label}: line {listing(skipped)} holds no quote (a total, units or a remark)")
+    return body
+
+
+def _check_ending(grid: Grid, body: Body, final: Row, widths: set[int], notes: Notes) -> None:
+    """A download that broke off ends in a row with too few cells, or in a number with too few digits."""
+    line, row = final
+    is_remark = len(row) == 1 and (len(str(row[0]).split()) > 4 or not _DIGIT.search(str(row[0])))
+    if len(widths) == 1 and len(row) < min(widths) and not is_remark:
+        raise InputError(f"{grid.label} looks truncated: it stops in the middle of line {line}")
+    column = body.columns.get(len(row) - 1, [])
+    if len(column) > 10 and len(str(column[-1])) < min(len(str(cell)) for cell in column[:-1]):
+        notes.warn(f"{grid.label} may be truncated: it ends with {column[-1]!r}, shorter than any value above it")
+
+
+def stack_sides(grid: Grid, body: Body, columns: list[Column]) -> Table:
+    """The table of a file with a row per contract, or with a call and a put on each row."""
+    sides = sorted({column.side for column in columns} - {""}) or [""]
+    blank: list[Cell] = [""] * len(body.lines)
+    cells = {}
+    for name in dict.fromkeys(column.field for column in columns):
+        own = {column.side: body.columns[column.index] for column in columns if column.field == name}
+        cells[name] = interleave([own.get(side) or own.get("", blank) for side in sides])
+    headers = {name: " / ".join(dict.fromkeys(c.header for c in columns if c.field == name)) for name in cells}
+    lines = [line for line in body.lines for _ in sides]
+    table = Table(grid, lines, cells, headers, {column.field for column in columns if column.exact})
+    if sides != [""] and not any(column.field == "type" and column.side for column in columns):
+        table.cells["type"], table.headers["type"] = [*sides] * len(body.lines), "the side of the table"
+    return table
+
+
+def interleave(columns: Sequence[Sequence[Cell]]) -> list[Cell]:
+    """Several columns as one, read row by row."""
+    return [cell for row in zip(*columns, strict=True) for cell in row]

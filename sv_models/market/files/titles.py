@@ -1,0 +1,66 @@
+"""What the lines above a table, and the name of its file or sheet, say about it."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
+
+from sv_models.market.files.columns import kind_of, kinds_held
+from sv_models.market.files.dates import date_in_name, has_time, to_datetime
+from sv_models.market.files.grid import Cell, text_of
+from sv_models.market.files.table import Table
+from sv_models.market.files.vocabulary import KINDS, NAMES, SIDES, read_header
+from sv_models.market.report import Notes
+from sv_models.market.venues import AMERICAN_NAMES, EUROPEAN_NAMES, underlying_of
+
+_LABELLED = ("quote_date", "expiry", "spot", "forward", "rate", "dividend_yield", "underlying", "exercise")
+_TICKER = re.compile(r"([\^$.]?[A-Z]{1,6}) ?\(.+\)")
+
+
+def add_title_facts(table: Table, titles: Sequence[Sequence[Cell]], notes: Notes) -> None:
+    """Give the table what its titles state and its columns do not."""
+    for row in titles:
+        for field, cell in _facts(row):
+            if not any(map(text_of, table.cells.get(field, ()))):
+                table.add_constant(field, cell, "the title")
+                notes.understand(f"the title gives {field} as {text_of(cell)}")
+
+
+def _facts(row: Sequence[Cell]) -> Iterator[tuple[str, Cell]]:
+    texts = [text.lstrip("# ") for cell in row if (text := text_of(cell))]
+    cells = [cell for cell in row if text_of(cell)]
+    for i, (text, following) in enumerate(zip_longest(texts, cells[1:], fillvalue="")):
+        label, value = [*re.split(r"\s*(?<!\d)[:=]\s*", str(text), maxsplit=1), ""][:2]
+        name = read_header(label)[0]
+        # An unquoted "June 11, 2022, 8:47 PM" falls into several cells.
+        readings = [" ".join([value, *texts[i + 1 : end]]) for end in (i + 3, i + 2)] if name == "date" else []
+        readings = [r for r in readings if not re.search(r"[a-z]:", r)]
+        for field in _LABELLED:
+            if name in NAMES[field] or (field == "spot" and name in NAMES["last"]):
+                for cell in (*readings, value or following):
+                    if text_of(cell) and kinds_held([cell]).intersection(KINDS[field]):
+                        yield field, cell
+    # CBOE's older titles have no labels: "SPX (S&P 500 INDEX),1290.59" and "Jan 24 2011 @ 14:03 ET".
+    if len(texts) > 1 and (ticker := _TICKER.fullmatch(texts[0])) and kind_of(cells[1]) == "number":
+        yield "underlying", ticker[1]
+        yield "spot", cells[1]
+    if texts and "@" in texts[0] and (moment := to_datetime(texts[0])) and has_time(moment):
+        yield "quote_date", texts[0]
+
+
+def add_name_facts(table: Table, is_one_of_many: bool, notes: Notes) -> None:
+    """Names say less surely than cells, so each fact taken from one is reported as an assumption."""
+    name = table.grid.sheet or table.grid.name.rsplit(".", 1)[0]
+    words = re.findall(r"[A-Za-z][A-Za-z0-9]*", name)
+    lacks = {"expiry", "type", "underlying"} - table.cells.keys() if "symbol" not in table.cells else set()
+    named_by_expiry = is_one_of_many or (table.vendor is not None and table.vendor.expiry_in_name)
+    if "expiry" in lacks and "time_to_expiry" not in table.cells and named_by_expiry and (day := date_in_name(name)):
+        table.add_constant("expiry", day.isoformat(), "the name")
+        notes.assume("the date in the name of each file or sheet is its expiry")
+    sides = {SIDES[word.lower()] for word in words if len(word) > 2 and word.lower() in SIDES}
+    if "type" in lacks and len(sides) == 1 and is_one_of_many:
+        table.add_constant("type", sides.pop(), "the name")
+        notes.assume("the name of each file or sheet says whether it holds calls or puts")
+    tickers = {underlying_of(word) for word in words} & (EUROPEAN_NAMES | AMERICAN_NAMES)
+    if "underlying" in lacks and len(tickers) == 1 and table.vendor:
+        table.add_constant("underlying", ticker := tickers.pop(), "the name")
+        notes.assume(f"the underlying is {ticker}, as in the file's name")

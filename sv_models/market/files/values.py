@@ -1,0 +1,147 @@
+"""From cells to numbers, dates and names. The decimal mark and the order of day and month are settled per file."""
+
+import math
+from collections.abc import Callable
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from sv_models.errors import InputError
+from sv_models.market.files.dates import possible_orders, to_datetime
+from sv_models.market.files.grid import Cell, text_of
+from sv_models.market.files.numbers import decimal_marks, tenor_in_years, to_number
+from sv_models.market.files.symbols import parse_symbol
+from sv_models.market.files.table import Table
+from sv_models.market.files.vocabulary import KINDS, SIDES, key_of
+from sv_models.market.options import ReadOptions
+from sv_models.market.quotes import OBJECT_COLUMNS, Quotes, each
+from sv_models.market.report import Notes
+
+_TYPES = {name: float(side == "call") for name, side in SIDES.items()} | {"true": 1.0, "false": 0.0}
+_NOT_OPTIONS = ("xx", "f", "fut", "future", "futures", "stock")
+_PERCENTAGES = ("implied_vol", "bid_vol", "ask_vol", "rate", "dividend_yield", "moneyness", "bid", "ask", "price")
+
+
+def read_values(table: Table, options: ReadOptions, notes: Notes) -> Quotes:
+    """Numbers stay as written. Beside a column whose cells state their own unit, `<name>_scale` holds that unit."""
+    quotes = Quotes(table.grid.label, {"line": np.array(table.lines, float)}, table.headers, frozenset(table.exact))
+    quotes["file"] = table.grid.label
+    numeric = [name for name in table.cells if name not in OBJECT_COLUMNS | {"type", "symbol"}]
+    marks = _decimal_marks(table, numeric, options, notes)
+    order = _date_order(table, options, notes)
+    for name in table.cells.keys() - {"symbol"}:
+        if name in numeric:
+            _read_numbers(quotes, table, name, marks[name])
+        elif "date" in KINDS[name]:
+            quotes[name] = _parsed(table, name, lambda cell: to_datetime(cell, order), "a date", None)
+        elif name == "type":
+            _read_types(quotes, table)
+        else:
+            quotes[name] = each(lambda cell: text_of(cell) or None, table.cells[name])
+    quotes.venue = table.vendor.venue if table.vendor else None
+    if "symbol" in table.cells:
+        _read_symbols(quotes, table)
+    return quotes
+
+
+def _parsed(table: Table, name: str, parse: Callable[[Cell], Any], expected: str, missing: Any) -> list[Any]:
+    def checked(cell: Cell) -> Any:
+        if (value := parse(cell)) is None and text_of(cell):
+            line = table.lines[table.cells[name].index(cell)]
+            place = f"{table.grid.label}, line {line}, {name} (from {table.headers[name]})"
+            raise InputError(f"{place}: {text_of(cell)[:40]!r} is not {expected}")
+        return missing if value is None else value
+
+    return each(checked, table.cells[name])
+
+
+def _read_numbers(quotes: Quotes, table: Table, name: str, mark: str) -> None:
+    def is_marked(cell: Cell) -> bool:
+        if name == "time_to_expiry":
+            return tenor_in_years(cell) is not None
+        return isinstance(cell, str) and ("%" in cell or "％" in cell)
+
+    def number(cell: Cell) -> float | None:
+        if not is_marked(cell):
+            return to_number(cell, mark)
+        return tenor_in_years(cell) if name == "time_to_expiry" else to_number(cell, mark)
+
+    marked = np.array(each(is_marked, table.cells[name]))
+    quotes[name] = _parsed(table, name, number, f"a number with a decimal {mark}", math.nan)
+    if not marked.any():
+        return
+    if name not in (*_PERCENTAGES, "strike", "time_to_expiry"):
+        raise InputError(f"{quotes.where(int(marked.argmax()))}: {name} cannot be a percentage")
+    quotes[f"{name}_scale"] = np.where(marked, 1.0 if name == "time_to_expiry" else 0.01, np.nan)
+
+
+def _read_types(quotes: Quotes, table: Table) -> None:
+    words = _TYPES | dict.fromkeys(_NOT_OPTIONS, -1.0)
+    if key_of(table.headers["type"]) == "iscall":
+        words |= {"1": 1.0, "0": 0.0}
+    types = np.array(_parsed(table, "type", lambda cell: words.get(key_of(cell)), "call or put", math.nan))
+    quotes["type"] = np.where(types < 0, np.nan, types)
+    quotes.drop(types < 0, "not an option")
+
+
+def _read_symbols(quotes: Quotes, table: Table) -> None:
+    """A symbol supplies what the columns leave out. It overrules them on the strike, which it has in true units."""
+    contracts = list(map(parse_symbol, table.cells["symbol"]))
+    quotes.venue = quotes.venue or next((contract.venue for contract in contracts if contract), None)
+    quotes.fill("root", [contract and contract.root for contract in contracts])
+    quotes.fill("expiry", [contract and contract.expiry for contract in contracts])
+    for name, part in (("type", "is_call"), ("strike", "strike")):
+        values = np.array([getattr(contract, part, math.nan) for contract in contracts], float)
+        stated = quotes[name]
+        agrees = np.isclose(stated, values, rtol=1e-3) | np.isclose(stated, 1000 * values)
+        for row in np.flatnonzero(~agrees & ~np.isnan(stated + values))[:1]:
+            symbol = text_of(table.cells["symbol"][row])
+            raise InputError(
+                f"{quotes.where(row)}: the {name} contradicts the symbol {symbol}. If the symbols are wrong, add "
+                "+read.columns.symbol=null"
+            )
+        quotes[name] = np.where(np.isnan(values), stated, values)
+
+
+def _decimal_marks(table: Table, names: list[str], options: ReadOptions, notes: Notes) -> dict[str, str]:
+    """A column that does not show its mark follows the others."""
+    if options.decimal:
+        return dict.fromkeys(names, options.decimal)
+    evidence = {name: decimal_marks(dict.fromkeys(table.cells[name])) for name in names}
+    shown = {mark for needed, _ in evidence.values() for mark in needed}
+    if not shown and table.grid.separator == ",":
+        shown = {"point"}
+    marks = {}
+    for name, (needed, doubtful) in evidence.items():
+        if not needed and doubtful and len(shown) != 1:
+            notes.stop(
+                table.grid.label,
+                f"the {name} {doubtful!r} depends on whether the decimal mark is a point or a comma",
+                "read.decimal=point|comma",
+            )
+        marks[name] = max(needed or shown or {"point"})
+    return marks
+
+
+def _date_order(table: Table, options: ReadOptions, notes: Notes) -> str:
+    if options.date_order:
+        return options.date_order
+    cells = dict.fromkeys(cell for name in ("quote_date", "expiry") for cell in table.cells.get(name, ()))
+    orders, doubtful = possible_orders(cells)
+    if len(orders) == 2 and doubtful and {"symbol", "expiry"} <= table.cells.keys():
+        symbols = dict(zip(table.cells["expiry"], table.cells["symbol"], strict=True))
+        expiries = {cell: contract.expiry for cell, symbol in symbols.items() if (contract := parse_symbol(symbol))}
+        orders = {o for o in orders if all(_same_day(to_datetime(c, o), day) for c, day in expiries.items())} or orders
+    if not orders:
+        raise InputError(f"{table.grid.label} has some dates with the day first and some with the month first")
+    if len(orders) == 2 and doubtful:
+        problem = f"the date {doubtful} could have the day or the month first"
+        notes.stop(table.grid.label, problem, "read.date_order=dmy|mdy")
+    if doubtful:
+        notes.understand(f"dates such as {doubtful} have the {'day' if 'dmy' in orders else 'month'} first")
+    return max(orders)
+
+
+def _same_day(first: datetime | None, second: datetime) -> bool:
+    return first is not None and first.date() == second.date()

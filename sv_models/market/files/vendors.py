@@ -1,0 +1,42 @@
+"""What a vendor's files take for granted. Each is recognised by headers that only it uses."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import time
+
+from sv_models.market.files.grid import Cell
+from sv_models.market.files.vocabulary import key_of
+from sv_models.market.venues import CRYPTO, INDIA, UNITED_STATES, Venue
+
+
+@dataclass(frozen=True)
+class Vendor:
+    name: str
+    signature: str
+    venue: Venue | None = None
+    snapshot: time | None = None
+    """When the quotes are taken, if the file gives only the date."""
+    expiry_in_name: bool = False
+    strikes_in_thousandths: bool = False
+
+
+VENDORS = (
+    Vendor("CBOE delayed quotes", "calls puts lastsale", UNITED_STATES),
+    Vendor("CBOE DataShop", "bid1545 ask1545", UNITED_STATES, snapshot=time(15, 45)),
+    Vendor("CBOE DataShop", "underlyingsymbol quotedatetime root", UNITED_STATES),
+    Vendor("OptionMetrics", "exdate cpflag strikeprice", UNITED_STATES, strikes_in_thousandths=True),
+    Vendor("OptionsDX", "underlyinglast cbid pbid", UNITED_STATES),
+    Vendor("ORATS", "stkpx cbidpx pbidpx", UNITED_STATES),
+    Vendor("historicaloptiondata", "underlyinglast optionroot", UNITED_STATES),
+    Vendor("historicaloptiondata", "underlyingsymbol underlyingprice datadate", UNITED_STATES),
+    Vendor("yfinance", "contractsymbol lasttradedate", UNITED_STATES),
+    Vendor("Deribit", "instrumentname markprice", CRYPTO),
+    Vendor("NSE", "chnginoi ltp", INDIA, expiry_in_name=True),
+    Vendor("NSE", "strikepr optiontyp", INDIA),
+    Vendor("Bloomberg", "actdate implfwd"),
+)
+
+
+def find_vendor(header: Iterable[Cell]) -> Vendor | None:
+    keys = set(map(key_of, header))
+    return next((vendor for vendor in VENDORS if keys.issuperset(vendor.signature.split())), None)

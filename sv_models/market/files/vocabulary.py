@@ -1,0 +1,118 @@
+"""What columns are called. To teach the reader another header, add it here, in lower case and without punctuation."""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+
+from sv_models.market.files.grid import Cell, text_of
+
+# Each field has the kinds of cell that it can hold, and its other names from the most trusted to the least.
+_FIELDS = {
+    "symbol": ("symbol", "optionsymbol contractsymbol instrumentname optionroot contractname contract calls puts"),
+    "underlying": (
+        "text",
+        "underlyingsymbol underlyingticker ticker actsymbol stocksymbol tckrsymb symbol undsymbol basecurrency",
+    ),
+    "root": ("text", "optionroot rootsymbol tradingclass"),
+    "type": ("side", "optiontype cpflag callput putcall right cp pc opttype optiontyp optntp flag side kind iscall"),
+    "strike": ("number", "strikeprice strikes strikepr strkpric strikepx exerciseprice k basispreis"),
+    "moneyness": ("number", "relativestrike strikepct"),
+    "expiry": (
+        "date",
+        "expirydatetime expirationtimestamp expiration expirationdate expirydate exdate expdate expiredate expirdate "
+        "expirydt xprydt optionexpiration maturitydate maturity expires exp lasttradedateorcontractmonth",
+    ),
+    "time_to_expiry": (
+        "number tenor",
+        "timetomaturity timetoexpiration yearstoexpiry yearstomaturity texp ttm tte tau yte t years yearfraction "
+        "daystoexpiry daystoexpiration daystomaturity dte days maturity tenor term expiry expiration maturities",
+    ),
+    "quote_date": (
+        "date",
+        "quotedatetime quotereadtime datadate tradedate traddt valuationdate pricingdate asofdate asof actdate "
+        "snapshottime snapshotdate date timestamp datetime quotetime quoteunixtime tdate creationtimestamp",
+    ),
+    "spot": (
+        "number",
+        "spotprice indexprice underlyinglast activeunderlyingprice1545 activeunderlyingprice underlyingprice "
+        "underlyingclose underlyingvalue undrlygpric stockprice stkpx undprice stockpriceforiv adjustedstockcloseprice "
+        "indexlevel s0 s underlying",
+    ),
+    "spot_bid": ("number", "underlyingbid1545 underlyingbid underlyingbideod"),
+    "spot_ask": ("number", "underlyingask1545 underlyingask underlyingaskeod"),
+    "forward": ("number", "forwardprice fwd implfwd impliedforward futuresprice futureprice future fwdprice f"),
+    "discount": ("number", "discountfactor df"),
+    "rate": ("number", "riskfreerate riskfree interestrate zerorate rates rf r"),
+    "dividend_yield": ("number", "divyield dividendrate implyld impliedyield q"),
+    "bid": ("number", "bid1545 bestbid bidprice bidpx bestbidprice pxbid pricebid bideod closebid geld"),
+    "ask": (
+        "number",
+        "ask1545 bestoffer bestask askprice askpx bestaskprice pxask priceask offer askeod closeask brief",
+    ),
+    "price": (
+        "number",
+        "mid midprice midpoint pxmid mark markprice optionprice marketprice premium settlement settlementprice settle "
+        "settlepr sttlmpric",
+    ),
+    "last": ("number", "lastprice lastsale ltp pxlast close closeprice clspric"),
+    "implied_vol": (
+        "number",
+        "impliedvolatility iv implvolatility implvol impvol marketiv midiv ivmid ivmean markiv midvol ivm "
+        "impliedvolatility1545 volatility sigma vol",
+    ),
+    "bid_vol": ("number", "bidiv ivbid volbid bidimpliedvol"),
+    "ask_vol": ("number", "askiv ivask volask askimpliedvol"),
+    "weight": ("number", "weights"),
+    "am_settlement": ("number", ""),
+    "exercise": ("any", "exercisestyle exercisetype optionstyle style"),
+    "exercise_dates": ("any", "exercisetimes"),
+    "payoff": ("any", "payofftype"),
+    "barrier": ("any", "barrierlevel"),
+    "barrier_type": ("any", "barrierkind"),
+    "rebate": ("any", ""),
+    "monitoring": ("any", "monitoringdates"),
+}
+KINDS = {field: kinds.split() for field, (kinds, _) in _FIELDS.items()}
+NAMES = {field: [field.replace("_", ""), *names.split()] for field, (_, names) in _FIELDS.items()}
+QUOTE_FIELDS = ("bid", "ask", "price", "last", "implied_vol", "bid_vol", "ask_vol")
+TERM_FIELDS = ("exercise", "exercise_dates", "payoff", "barrier", "barrier_type", "rebate", "monitoring")
+SIDES = {
+    **dict.fromkeys(("call", "calls", "c", "ce"), "call"),
+    **dict.fromkeys(("put", "puts", "p", "pe"), "put"),
+}
+
+_KNOWN = {name for names in NAMES.values() for name in names}
+_UNITS = ("pct", "percent", "days", "years", "yrs", "usd", "eur", "in")
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold())
+
+
+def key_of(cell: Cell) -> str:
+    """A header or keyword without case, spaces or punctuation."""
+    return "".join(_words(text_of(cell)))
+
+
+@lru_cache(maxsize=4_096)
+def read_header(cell: Cell) -> tuple[str, str]:
+    """A header's name as the vocabulary has it, and the side (call, put or none) that it belongs to."""
+    text = re.sub(r"\.\d$", "", text_of(cell)[:100])  # pandas numbers a repeated header
+    whole = _words(text)
+    bare = _words(re.sub(r"(?<=\S)\s*[(\[].*", "", text))
+    for words in (whole, bare, [word for word in bare if word not in _UNITS]):
+        name = "".join(words)
+        if name in _KNOWN:
+            return name, ""
+        for word, side in SIDES.items():
+            # One letter marks a side only as a word of its own.
+            if len(word) > 2 or word in words:
+                for rest in (name.removeprefix(word), name.removesuffix(word)):
+                    if rest in _KNOWN:
+                        return rest, side
+    return ("price", SIDES[key]) if (key := "".join(whole)) in ("call", "put", "c", "p") else (key, "")
+
+
+def count_known(row: Iterable[Cell]) -> int:
+    """How much a row looks like a header."""
+    return sum(read_header(cell)[0] in _KNOWN for cell in row)

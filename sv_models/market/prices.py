@@ -1,0 +1,126 @@
+"""The quote to fit: a price or a vol, each from the other, and checks that prices are what they claim to be."""
+
+import numpy as np
+
+from sv_models.arrays import Bools, Floats, Ints
+from sv_models.errors import InputError
+from sv_models.market.black import black_price, black_vols
+from sv_models.market.forwards import Pairs
+from sv_models.market.options import ReadOptions
+from sv_models.market.quotes import Quotes
+from sv_models.market.report import Notes
+from sv_models.market.venues import CRYPTO
+
+SPREADS = {"price": ("bid", "ask"), "implied_vol": ("bid_vol", "ask_vol")}
+
+
+def set_mids(quotes: Quotes, options: ReadOptions, notes: Notes) -> None:
+    """Fill `price` and `implied_vol` from their bids and asks. An ask with no bid has a bid of zero."""
+    if quotes.has("last") and not any(map(quotes.has, ("price", "bid", "ask"))):
+        quotes["price"] = quotes["last"]
+        notes.warn(f"there are no bids and asks, so the prices are last trades ({quotes.headers['last']}), often stale")
+    else:
+        quotes.discard("last")
+    for mid, (bid, ask) in SPREADS.items():
+        if bid in quotes.headers and ask in quotes.headers:
+            outside = ((quotes[mid] < quotes[bid]) | (quotes[mid] > quotes[ask]))[quotes[ask] > quotes[bid]]
+            if mid not in options.columns and outside.sum() > outside.size / 50:
+                quotes.discard(mid)
+                notes.assume(f"{quotes.headers[mid]} strays outside the spread, so the middle of the spread is used")
+            quotes.fill(bid, np.where(quotes.known(ask) & ~quotes.known(mid), 0, np.nan))
+            quotes.fill(mid, np.where(quotes[ask] > 0, (quotes[bid] + quotes[ask]) / 2, np.nan))
+        else:
+            quotes.discard(bid, ask)
+
+
+def find_pairs(quotes: Quotes) -> tuple[Pairs, Ints, Ints]:
+    """The calls and puts that share an expiry and strike and have sound prices, and their rows."""
+    bid, ask = quotes["bid"], quotes["ask"]
+    sound = quotes.live & (quotes["price"] > 0) & ~(bid <= 0) & ~(bid > ask) & ~quotes.known("barrier")
+    sound &= ~quotes.known("payoff") | (np.char.lower(quotes["payoff"].astype(str)) == "vanilla")
+    place = quotes["time_to_expiry"] + 1j * quotes["strike"]
+    calls, puts = (np.flatnonzero(sound & (quotes["type"] == side) & np.isfinite(place)) for side in (1, 0))
+    _, first, second = np.intersect1d(place[calls], place[puts], return_indices=True)
+    calls, puts = calls[first], puts[second]
+    width = np.hypot((ask - bid)[calls], (ask - bid)[puts])
+    return (
+        Pairs(place.real[calls], place.imag[calls], quotes["price"][calls], quotes["price"][puts], width),
+        calls,
+        puts,
+    )
+
+
+def is_in_coin(quotes: Quotes, options: ReadOptions) -> bool:
+    """Coin exchanges quote a premium as a fraction of the underlying."""
+    if options.units.price or quotes.venue is not CRYPTO or not quotes.has("price", "strike"):
+        return options.units.price == "coin"
+    prices = quotes["price"][quotes.known("price")]
+    return bool(np.median(prices) < 1 and prices.max() < 0.01 * np.nanmedian(quotes["strike"]))
+
+
+def check_slope(quotes: Quotes, pairs: Pairs, notes: Notes) -> None:
+    """Call less put falls by about one for each unit of strike. Any other slope betrays a wrong unit."""
+    steps = np.diff(pairs.time) == 0
+    if steps.sum() < 3:
+        return
+    slope = -np.median(np.diff(pairs.gap)[steps] / np.diff(pairs.strike)[steps])
+    if -1.5 < slope < -0.5:
+        raise InputError(f"{quotes.name}: call prices rise with the strike and put prices fall; are the two swapped?")
+    if 0.0007 < slope < 0.0011:
+        notes.stop(quotes.name, "the strikes look 1000 times too large for the prices", "read.units.strike=thousandths")
+    if not 0.2 < slope < 2:
+        problem = f"call less put falls by {slope:.3g} per unit of strike, not by about 1, so these are not prices"
+        notes.stop(quotes.name, f"{problem} in the strike's currency", "read.units.price=vol|coin")
+
+
+def check_prices(quotes: Quotes, rows: Bools, was_typed: bool, notes: Notes) -> None:
+    """Calls fall with the strike, puts rise, and neither is far below its intrinsic value. Vols do none of this."""
+    order = np.flatnonzero(rows & (quotes["price"] > 0) & ~(quotes["bid"] <= 0))
+    order = order[np.lexsort([quotes[name][order] for name in ("strike", "type", "time_to_expiry")])]
+    price, strike, time, call, forward = (
+        quotes[name][order] for name in ("price", "strike", "time_to_expiry", "type", "forward")
+    )
+    steps = (np.diff(time) == 0) & (np.diff(call) == 0) & (np.diff(strike) > 0) & (np.diff(price) != 0)
+    wrong = (np.diff(price) > 0) == (call[1:] == 1)
+    backwards = [side for side in (0, 1) if _mostly(wrong[steps & (call[1:] == side)])]
+    intrinsic = quotes["discount"][order] * (2 * call - 1) * (forward - strike)
+    too_low = _mostly((price < intrinsic / 2)[intrinsic > 0.02 * forward])
+    if _mostly(price > np.where(call == 1, forward, strike) / 2, least=1):
+        raise InputError(f"{quotes.name}: most prices are too large for the underlying; are they per lot, or in cents?")
+    if not backwards and not too_low:
+        return
+    name = quotes.headers.get("price") or quotes.headers.get("bid", "price")
+    ranges = np.abs(np.diff(np.log(price))[steps])
+    if was_typed or np.quantile(price, 0.95) < 8 * np.quantile(price, 0.05) or not ranges.size:
+        notes.stop(quotes.name, f"{name} does not behave like a price, and may be a vol", "read.units.price=vol")
+    side = "call" if backwards == [0] else "put"
+    notes.stop(quotes.name, f"there is no type column, and the prices look like {side}s", f"read.type={side}")
+
+
+def _mostly(flags: Bools, least: int = 4) -> bool:
+    return bool(flags.size >= least and flags.mean() > 0.6)
+
+
+def black_of(quotes: Quotes, name: str, invert: bool = False) -> Floats:
+    """The present values of a column of vols, or the vols of a column of present values."""
+    rows = quotes.known(name) & quotes.live & (quotes["forward"] > 0) & (quotes["discount"] > 0)
+    terms = [quotes[column][rows] for column in (name, "forward", "strike", "time_to_expiry", "type", "discount")]
+    result = np.full(len(quotes), np.nan)
+    result[rows] = black_vols(*terms).vol if invert else black_price(*terms)
+    return result
+
+
+def set_vols(quotes: Quotes, from_vols: Bools, european: Bools, notes: Notes) -> None:
+    """Give every quote a vol, and European vols that have a spread their prices."""
+    of_prices = black_of(quotes, "price", invert=True)
+    gaps = np.abs(of_prices - quotes["implied_vol"])[from_vols & european]
+    if np.isfinite(gaps).any() and np.nanmedian(gaps) > 0.005:
+        notes.warn(
+            f"implied_vol and the prices disagree, typically by {np.nanmedian(gaps):.2%}. The vols are fitted; to fit "
+            "the prices, add +read.columns.implied_vol=null"
+        )
+    quotes["implied_vol"] = np.where(from_vols, quotes["implied_vol"], of_prices)
+    spread = european & quotes.known("ask_vol")
+    for price, vol in (("price", "implied_vol"), ("bid", "bid_vol"), ("ask", "ask_vol")):
+        if spread.any():
+            quotes.fill(price, np.where(spread, black_of(quotes, vol), np.nan))
