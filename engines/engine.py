@@ -2,30 +2,25 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from sv_models.arrays import Floats
+from sv_models.engines.greeks import Greeks
 from sv_models.errors import InputError
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 from sv_models.settings import Settings
 
 
-@dataclass(frozen=True)
-class Greeks:
-    """Derivatives of the present value with the model's other parameters held.
+LEVELS = {"fast": 0, "default": 2, "reference": 4}
+"""The level of resolution at which each accuracy starts."""
 
-    Delta and gamma are in the spot (in the discounted forward if the chain has no spot). Vega is per unit of today's
-    instantaneous vol, √v0. Theta is per year of calendar time passing.
-    """
 
-    delta: Floats
-    gamma: Floats
-    vega: Floats
-    theta: Floats
+def vol_tolerance(level: int) -> float:
+    """The worst error in vol that a level aims at: 1e-3, 5e-5 and 2e-6 for the three accuracies."""
+    return 5e-5 * (20**0.5 if level < 2 else 5) ** (2 - level)
 
 
 class Pricer(ABC):
@@ -36,6 +31,9 @@ class Pricer(ABC):
 
     floor: float = 1e-9
     """The least time value, over `Chain.unit`, that the engine resolves well enough to give it a vol."""
+
+    cheap_jacobian: bool = False
+    """Whether `jacobian` costs so little more than `prices` that an optimizer should always ask for both."""
 
     repricings: int = 0
     """How many solves have been repeated on a more robust configuration."""
@@ -67,6 +65,22 @@ class Engine(Settings):
     @abstractmethod
     def pricer(self, model: SVModel, chain: Chain, level: int) -> Pricer:
         """Set up for `chain` and models near `model`. Each level cuts the error about fivefold; 2 is the default."""
+
+    def finer(self, model: SVModel, chain: Chain, level: int) -> Pricer | None:
+        """A pricer against which to check that of `level`, unless the engine states its own errors."""
+        return self.pricer(model, chain, level + 1)
+
+    def spare_levels(self) -> int:
+        """How many levels the engine may add when the check shows too large an error."""
+        return 3
+
+    def guide_engine(self) -> "Engine | None":
+        """A faster engine from which a fit takes its start and its Jacobian."""
+        return None
+
+    def scheme_name(self) -> str | None:
+        """The name of the time-stepping scheme, where the user has a choice."""
+        return None
 
     def check(self, model: SVModel, chain: Chain) -> None:
         """Raise `InputError` with the reason if the engine cannot price these contracts under this model."""

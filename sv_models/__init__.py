@@ -3,8 +3,7 @@
 The public names load on first use, so that importing the package (and `sv-models --help`) costs nothing.
 """
 
-from importlib import import_module
-from typing import Any
+from sv_models.lazy import lazy_names
 
 _HOMES = {
     "SVModel": "model",
@@ -22,17 +21,13 @@ _HOMES = {
     "read_chain": "market.read",
     "calibrate": "engines.calibration.calibrate",
     "Fit": "engines.calibration.fit",
+    "load_fit": "experiments.result",
     "price": "engines.pricing",
     "implied_vols": "engines.pricing",
 }
 
 __all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = lazy_names(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

@@ -31,6 +31,7 @@ class Range:
     open_low: bool = True
     open_high: bool = True
     search: tuple[float, float] = (-math.inf, math.inf)
+    default: float = 0.0
 
     def __contains__(self, value: float) -> bool:
         above = value > self.low if self.open_low else value >= self.low
@@ -56,4 +57,6 @@ def range_of(name: str, field: FieldInfo) -> Range:
     extra: Any = field.json_schema_extra
     first, last = extra.get("search", implied.search) if isinstance(extra, dict) else implied.search
     search = max(first, low + 1e-8 * open_low), min(last, high - 1e-8 * open_high)
-    return Range(low, high, open_low, open_high, search)
+    return Range(
+        low, high, open_low, open_high, search, field.default if isinstance(field.default, float | int) else 0.0
+    )

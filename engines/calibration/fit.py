@@ -36,7 +36,7 @@ class Fit:
     """Starts with "interrupted" if Ctrl-C ended the fit, which is then the best one so far."""
     warnings: tuple[str, ...]
     std_errors: dict[str, float]
-    """For each free parameter. NaN for one that is at a bound or unidentified."""
+    """For each free parameter. NaN for one that is at a bound, or on which the quotes have no hold at all."""
     correlations: Floats
     """Between the free parameters, in the order of `std_errors`."""
     fixed: tuple[str, ...]

@@ -1,0 +1,130 @@
+"""The calibration entry point."""
+
+import copy
+import time
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from sv_models.engines.calibration.early_exercise import Premiums
+from sv_models.engines.calibration.fit import Fit, Iteration
+from sv_models.engines.calibration.objective import Objective, Residuals
+from sv_models.engines.calibration.optimizers import OPTIMIZERS, LeastSquares
+from sv_models.engines.calibration.search import Search
+from sv_models.engines.calibration.space import Bounds, Space
+from sv_models.engines.calibration.uncertainty import uncertainty
+from sv_models.engines.choice import choose_engine, level_of
+from sv_models.engines.doubts import announce, doubts
+from sv_models.engines.engine import Engine
+from sv_models.errors import InputError, unknown
+from sv_models.market.chain import Chain
+from sv_models.model import SVModel
+
+_POOR_FIT = 0.25
+"""An RMSE_IV above this share of the mean vol is more than any of these models misses a real market by."""
+
+
+def calibrate(
+    model: SVModel,
+    chain: Chain,
+    *,
+    engine: Engine | str = "auto",
+    accuracy: str = "default",
+    optimizer: LeastSquares | str = "least_squares",
+    objective: Objective | None = None,
+    fixed: Iterable[str] = (),
+    bounds: Bounds | None = None,
+    observer: Callable[[Iteration], None] | None = None,
+) -> Fit:
+    """Fit the model to the chain's quotes, and check the fit's numerical accuracy.
+
+    The model's values are the start, but vol levels left at their defaults are read off the quotes. Parameters named in
+    `fixed` keep their values, and `bounds` maps others to (low, high). `observer` sees every accepted step. Ctrl-C
+    returns the best fit so far.
+    """
+    engine, level = choose_engine(engine, model, chain), level_of(accuracy)
+    if isinstance(optimizer, str):
+        if optimizer not in OPTIMIZERS:
+            raise unknown("optimizer", optimizer, OPTIMIZERS)
+        optimizer = OPTIMIZERS[optimizer]()
+    engine.guide_engine()  # loads its kernels before the clock starts
+
+    cpu, wall = time.process_time(), time.perf_counter()
+    # Engines keep set-up work for as long as a chain lives; a copy lets it go when the fit ends.
+    chain, space, objective = copy.copy(chain), Space(model, fixed, bounds), objective or Objective()
+    residuals = _residuals(objective, chain, engine, space)
+    search = Search(space, optimizer, level, observer)
+    premiums = None if chain.is_plain.all() else Premiums(chain, engine, objective, search)
+    try:
+        if premiums:
+            premiums.fit()
+        else:
+            search.explore(residuals, engine)
+            search.polish(residuals, engine)
+            search.check()
+    except KeyboardInterrupt:
+        if not search.history:
+            raise
+        search.descent.converged, search.descent.stop_reason = False, "interrupted; this is the best fit so far"
+    fit = _summarise(search, engine, premiums, cpu, wall)
+    announce(fit.warnings)
+    return fit
+
+
+def _residuals(objective: Objective, chain: Chain, engine: Engine, space: Space) -> Residuals:
+    """The objective on this chain, once it is known that the chain can be fitted."""
+    if engine.name == "monte_carlo":
+        raise InputError("engine=monte_carlo only prices, since a fit would follow its noise; use fourier or fd")
+    for row in np.flatnonzero(~chain.is_plain):
+        if not chain.terms[row].has_vol:
+            raise InputError(f"contract {row + 1} is a barrier or a digital; only calls and puts can be calibrated to")
+    for row in np.flatnonzero(~(np.isfinite(chain.implied_vol) & (chain.implied_vol > 0))):
+        raise InputError(f"contract {row + 1} has no market vol to calibrate to")
+    residuals = Residuals(objective, chain)
+    if residuals.count < len(space.names):
+        raise InputError(
+            f"{residuals.count} quotes cannot determine {len(space.names)} free parameters; add quotes or fix parameters"
+        )
+    return residuals
+
+
+def _summarise(search: Search, engine: Engine, premiums: Premiums | None, cpu: float, wall: float) -> Fit:
+    point, space, descent = search.point, search.space, search.descent
+    interrupted = descent.stop_reason.startswith("interrupted")
+    jacobian = np.zeros((len(point.chain), len(space.names))) if interrupted else point.jacobian
+    errors = uncertainty(point, jacobian, search.tolerance)
+    unresolved = int((~point.vols.resolved).sum())
+    warnings = [] if descent.converged else [f"the fit did not converge: {descent.stop_reason}"]
+    if not interrupted:
+        warnings += doubts(point.model, search.vol_error, search.tolerance, unresolved, point.plan.pricer.floor)
+        if errors.unidentified:
+            warnings.append(f"the quotes do not identify {', '.join(errors.unidentified)}; consider fixing one of them")
+    warnings += [f"{name} ended at its bound {point.model.params[name]:g}" for name in errors.at_bound]
+    if point.rmse_iv > _POOR_FIT * point.chain.implied_vol.mean():
+        warnings.append(
+            f"RMSE_IV is {point.rmse_iv:.1%}: check the quotes and their units, or try optimizer=multistart"
+        )
+    return Fit(
+        model=point.model,
+        chain=copy.copy(point.chain),
+        model_iv=point.vols.vol,
+        model_price=np.maximum(point.prices, point.chain.intrinsic) + (premiums.values if premiums else 0),
+        rmse_iv=point.rmse_iv,
+        engine=engine.name,
+        scheme=engine.scheme_name(),
+        converged=descent.converged,
+        stop_reason=descent.stop_reason,
+        warnings=tuple(warnings),
+        std_errors=errors.std_errors,
+        correlations=errors.correlations,
+        fixed=space.fixed,
+        at_bound=errors.at_bound,
+        unidentified=() if interrupted else errors.unidentified,
+        vol_error=search.vol_error,
+        param_errors=dict(zip(space.names, (search.shift * space.stretch(point.x)).tolist(), strict=True)),
+        n_unresolved=unresolved,
+        repricings=sum(pricer.repricings for pricer in search.pricers),
+        history=tuple(search.history),
+        cpu_time_s=time.process_time() - cpu,
+        wall_time_s=time.perf_counter() - wall,
+    )

@@ -1,0 +1,82 @@
+"""What a fit minimises."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from sv_models.arrays import Floats
+from sv_models.errors import InputError
+from sv_models.market.black import black_price, black_vega
+from sv_models.market.chain import Chain
+from sv_models.settings import Settings
+
+
+class Objective(Settings):
+    """The sum of loss(√weight × error) over the quotes. The default is RMSE_IV, the paper's (31).
+
+    Weights are scaled to a mean of 1 and price errors by the mean vega, so `loss_scale` is always a vol.
+    """
+
+    errors: Literal["vol", "price"] = "vol"
+    weights: Literal["auto", "equal", "spread", "vega", "column"] = "auto"
+    """`auto` is the chain's `weight` column if it has one. `spread` is 1 / spread², in the errors' own units. `vega`
+    is the vega for vol errors, and 1 / vega² for price errors."""
+    loss: Literal["squared", "huber", "soft_l1", "cauchy"] = "squared"
+    loss_scale: float = Field(0.01, gt=0)
+    """The error at which a robust loss departs from the square."""
+
+
+class Residuals:
+    """An objective on one chain, as residuals whose squares sum to it."""
+
+    def __init__(self, objective: Objective, chain: Chain) -> None:
+        self.objective, self.chain = objective, chain
+        self.market_price = self._price(chain.implied_vol)
+        vega = self._vega(chain.implied_vol)
+        weights = self._weights(vega)
+        self.scale = np.sqrt(weights / weights.mean())
+        self.count = int(np.count_nonzero(weights))
+        if objective.errors == "price":
+            self.scale /= np.sqrt(np.mean((self.scale * vega) ** 2))
+
+    def __call__(self, vol: Floats, market_vol: Floats) -> tuple[Floats, Floats]:
+        """The residuals of these model vols, and their derivatives in them."""
+        if self.objective.errors == "vol":
+            errors, slopes = self.scale * (vol - market_vol), self.scale
+        else:
+            errors, slopes = self.scale * (self._price(vol) - self.market_price), self.scale * self._vega(vol)
+        if self.objective.loss == "squared":
+            return errors, slopes
+        z = np.maximum((errors / self.objective.loss_scale) ** 2, 1e-30)
+        if self.objective.loss == "huber":
+            loss, rise = np.where(z < 1, z, 2 * np.sqrt(z) - 1), 1 / np.sqrt(np.maximum(z, 1))
+        elif self.objective.loss == "soft_l1":
+            loss, rise = 2 * z / (np.sqrt(1 + z) + 1), 1 / np.sqrt(1 + z)
+        else:
+            loss, rise = np.log1p(z), 1 / (1 + z)
+        shrink = np.sqrt(loss / z)
+        return errors * shrink, slopes * rise / shrink
+
+    def _price(self, vol: Floats) -> Floats:
+        c = self.chain
+        return black_price(vol, c.forward, c.strike, c.time_to_expiry, c.is_call, c.discount)
+
+    def _vega(self, vol: Floats) -> Floats:
+        c = self.chain
+        return np.maximum(black_vega(vol, c.forward, c.strike, c.time_to_expiry, c.discount), 1e-9 * c.unit)
+
+    def _weights(self, vega: Floats) -> Floats:
+        chain, kind, in_vol = self.chain, self.objective.weights, self.objective.errors == "vol"
+        if kind == "equal" or (kind == "auto" and np.isnan(chain.weight).all()):
+            return np.ones(len(chain))
+        if kind == "vega":
+            return vega if in_vol else vega**-2
+        if kind == "spread":
+            spread = (chain.ask - chain.bid) / (vega if in_vol else 1)
+            if not (np.all(spread >= 0) and np.median(spread) > 0):
+                raise InputError("weights by spread need a bid and a higher ask for every quote")
+            return np.maximum(spread, 0.1 * np.median(spread)) ** -2  # a locked market must not decide the fit alone
+        if not (np.all(np.isfinite(chain.weight) & (chain.weight >= 0)) and chain.weight.any()):
+            raise InputError("weights by column need a weight of 0 or more for every quote, and not all 0")
+        return chain.weight

@@ -1,0 +1,93 @@
+"""A calibration as a function from coordinates to residuals."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from pydantic import ValidationError
+
+from sv_models.arrays import Floats
+from sv_models.engines.calibration.objective import Residuals
+from sv_models.engines.calibration.space import Space
+from sv_models.engines.engine import Engine, Pricer
+from sv_models.engines.vols import model_vols
+from sv_models.errors import InputError
+from sv_models.model import SVModel
+
+UNPRICEABLE = (InputError, ValidationError)
+"""What is raised where a search has wandered to parameters that the model or the engine cannot take."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One engine at one level of resolution. A `guide` supplies the Jacobian in its place."""
+
+    space: Space
+    residuals: Residuals
+    engine: Engine
+    level: int
+    guide: Engine | None = None
+
+    def plan(self, x: Floats, pricer: Pricer | None = None) -> "Point":
+        """Choose a discretisation for the model at x, unless one is given, and evaluate there."""
+        model, chain = self.space.model_at(x), self.residuals.chain
+        pricer = pricer or self.engine.pricer(model, chain, self.level)
+        guide = self.guide.pricer(model, chain, self.level) if self.guide else pricer
+        # A quote below the engine's resolution is treated as the model's price is, so that two such agree.
+        market = model_vols(chain, self.residuals.market_price, pricer.floor)
+        plan = Plan(self, x, pricer, guide, np.where(market.resolved, chain.implied_vol, market.vol))
+        return Point(plan, x, model, pricer.prices(model))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A frozen discretisation, chosen at `centre`, on which the residuals are smooth."""
+
+    problem: Problem
+    centre: Floats
+    pricer: Pricer
+    guide: Pricer
+    market_vol: Floats
+
+    def at(self, x: Floats) -> "Point":
+        """Evaluate on this discretisation."""
+        model = self.problem.space.model_at(x)
+        if self.pricer.cheap_jacobian:
+            return Point(self, x, model, *self.pricer.jacobian(model, self.problem.space.names))
+        return Point(self, x, model, self.pricer.prices(model))
+
+
+class Point:
+    """The prices at one place, and what follows from them."""
+
+    def __init__(self, plan: Plan, x: Floats, model: SVModel, prices: Floats, by_param: Floats | None = None) -> None:
+        if not np.isfinite(prices.sum()):
+            raise InputError(
+                f"engine={plan.problem.engine.name} broke down on {model!r}; try another start, scheme or grid"
+            )
+        self.plan, self.x, self.model, self.prices, self._by_param = plan, x, model, prices, by_param
+        self.chain = plan.problem.residuals.chain
+        self.vols = model_vols(self.chain, prices, plan.pricer.floor)
+        self.residuals, self._by_vol = plan.problem.residuals(self.vols.vol, plan.market_vol)
+        self.cost = float(self.residuals @ self.residuals) / 2
+
+    @cached_property
+    def jacobian(self) -> Floats:
+        """d residuals / d coordinates."""
+        plan, space = self.plan, self.plan.problem.space
+        by_param, vols = self._by_param, self.vols
+        if by_param is None:
+            prices, by_param = plan.guide.jacobian(self.model, space.names)
+            if plan.guide is not plan.pricer:
+                vols = model_vols(self.chain, prices, plan.pricer.floor, vols.vol)
+        return by_param * (self._by_vol * vols.per_price)[:, None] * space.stretch(self.x)
+
+    @property
+    def rmse_iv(self) -> float:
+        """Unweighted, whatever the objective."""
+        errors = self.vols.vol - self.plan.market_vol
+        return float(np.sqrt(errors @ errors / errors.size))
+
+    def repriced(self, pricer: Pricer) -> "Point":
+        """The same place on another discretisation."""
+        return Point(replace(self.plan, pricer=pricer), self.x, self.model, pricer.prices(self.model))

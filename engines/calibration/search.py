@@ -1,0 +1,76 @@
+"""One fit to European quotes, from coarse to fine, ending with a check of its own accuracy."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from sv_models.arrays import Floats
+from sv_models.engines.calibration.descent import Descent
+from sv_models.engines.calibration.fit import Iteration
+from sv_models.engines.calibration.objective import Residuals
+from sv_models.engines.calibration.optimizers import LeastSquares
+from sv_models.engines.calibration.problem import Point, Problem
+from sv_models.engines.calibration.space import Space
+from sv_models.engines.doubts import ERROR_PER_CHANGE
+from sv_models.engines.engine import Engine, Pricer, vol_tolerance
+
+
+class Search:
+    """`point` is always the best one so far, so an interrupted search still has a result."""
+
+    def __init__(
+        self, space: Space, optimizer: LeastSquares, level: int, observer: Callable[[Iteration], None] | None
+    ) -> None:
+        self.space, self.optimizer, self.level, self.observer = space, optimizer, level, observer
+        self.tolerance = vol_tolerance(level)
+        self.descent = Descent(len(space.names), optimizer.max_evaluations, self._record)
+        self.history: list[Iteration] = []
+        self.point: Point
+        self.vol_error, self.shift = math.nan, np.full(len(space.names), np.nan)
+        """The estimated numerical error in vol, and the step that removing it would cause."""
+        self.pricers: set[Pricer] = set()
+
+    def _record(self, point: Point) -> None:
+        if self.history and point is self.point:
+            return
+        self.point, problem = point, point.plan.problem
+        if point.plan.pricer.repricings:
+            self.pricers.add(point.plan.pricer)
+        self.history.append(
+            Iteration(f"{problem.engine.name} level {problem.level}", point.model.params, point.rmse_iv)
+        )
+        if self.observer:
+            self.observer(self.history[-1])
+
+    def explore(self, residuals: Residuals, engine: Engine) -> None:
+        """Get near the optimum on the cheapest engine and resolution."""
+        start = Problem(self.space, residuals, engine.guide_engine() or engine, 0).plan(
+            self.space.start(residuals.chain)
+        )
+        self._record(start)
+        self.descent.run(self.optimizer.explore(start, self._record), 0.01 * vol_tolerance(0))
+
+    def polish(self, residuals: Residuals, engine: Engine, pricer: Pricer | None = None) -> None:
+        """Descend on the engine's own prices, at the present level."""
+        problem = Problem(self.space, residuals, engine, self.level, engine.guide_engine())
+        self.descent.run(problem.plan(self.point.x, pricer), min(0.01 * self.tolerance, 2e-6))
+
+    def check(self) -> None:
+        """Reprice at the next level, and move the fit up to it for as long as the error is too large."""
+        engine, residuals = self.point.plan.problem.engine, self.point.plan.problem.residuals
+        for spare in range(engine.spare_levels(), -1, -1):
+            point = self.point
+            pricer = engine.finer(point.model, point.chain, self.level)
+            assert pricer is not None
+            finer = point.repriced(pricer)
+            change = np.abs(finer.vols.vol - point.vols.vol) * (finer.vols.resolved | point.vols.resolved)
+            self.vol_error, self.shift = ERROR_PER_CHANGE * float(change.max()), self.shift_for(finer.residuals)
+            if self.vol_error <= self.tolerance or not spare:
+                return
+            self.level += 1
+            self.polish(residuals, engine, pricer)
+
+    def shift_for(self, residuals: Floats) -> Floats:
+        """How far the optimum is from here, if these are the residuals that a finer pricing gives."""
+        return ERROR_PER_CHANGE * np.abs(self.descent.step(self.point, residuals, 1.0))

@@ -1,0 +1,35 @@
+"""The reasons for doubt that pricing and calibration share."""
+
+import warnings
+from collections.abc import Iterable
+
+from sv_models.engines.factor.coefficients import loses_mass
+from sv_models.errors import ResultWarning
+from sv_models.model import SVModel
+
+ERROR_PER_CHANGE = 1.5
+"""A level cuts the error about fivefold, so the change to the next one is 4/5 of it. The rest is a margin."""
+
+
+def doubts(model: SVModel, error: float, tolerance: float, unresolved: int, floor: float) -> list[str]:
+    """Warnings about a set of prices whose worst numerical error in vol is estimated at `error`."""
+    found = []
+    if not error <= tolerance:
+        found.append(f"the numerical error is estimated at {error:.1e} in vol, above the {tolerance:.0e} asked for")
+    if unresolved:
+        found.append(
+            f"{unresolved} model price(s) are within {floor:.0e} of the forward of a no-arbitrage bound, which is below "
+            "the engine's resolution; their vols are only bounds"
+        )
+    if loses_mass(model):
+        found.append(
+            "at this correlation the spot is a strict local martingale; puts are expected payoffs, and calls follow "
+            "from them by parity"
+        )
+    return found
+
+
+def announce(messages: Iterable[str]) -> None:
+    """Issue the warnings as coming from whoever called the public function."""
+    for message in messages:
+        warnings.warn(message, ResultWarning, stacklevel=3)

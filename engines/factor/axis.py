@@ -1,0 +1,103 @@
+"""Differences and interpolation on a set of factor nodes."""
+
+import numpy as np
+
+from sv_models.arrays import Floats
+from sv_models.engines.factor.coefficients import evaluate
+from sv_models.jit import helper, kernel
+from sv_models.model import SVModel
+
+_ORDER = 6
+
+
+@kernel("f8[:, ::1](f8[::1], f8[:], f8[:])")
+def difference_weights(y: Floats, drift: Floats, half_square: Floats) -> Floats:
+    """Weights on (f[j−1] − f[j], f[j+1] − f[j]), as (node, 6): for f″, for the drift's f′ and for a central f′.
+
+    Inside, these are the paper's (10) and (11). Where the diffusion vanishes at the first node the equation itself
+    holds there, by the one-sided (12), and "f[j−1]" stands for f[2]. A truncated end has f′ = 0, the paper's (9).
+
+    Without diffusion that condition sends a sawtooth across the whole grid, so over the outer sixth at a truncated end
+    the drift turns upwind, as far as is needed to keep both weights positive.
+    """
+    n = y.size
+    weights = np.zeros((n, 6))
+    natural = half_square[0] == 0
+    for j in range(1, n - 1):
+        below, above = y[j] - y[j - 1], y[j + 1] - y[j]
+        span = below + above
+        lower, upper = -above / (below * span), below / (above * span)
+        place = j / (n - 1) if natural else max(j, n - 1 - j) / (n - 1)
+        ramp = min(max(6 * place - 5, 0.0) * 1.25, 1.0)
+        reach = abs(drift[j]) * (above if drift[j] > 0 else below)
+        upwind = ramp * ramp * (3 - 2 * ramp) * (1 - 2 * half_square[j] / reach) if reach > 2 * half_square[j] else 0.0
+        weights[j, 0], weights[j, 1] = 2 / (below * span), 2 / (above * span)
+        weights[j, 2] = (1 - upwind) * lower - (upwind / below if drift[j] < 0 else 0.0)
+        weights[j, 3] = (1 - upwind) * upper + (upwind / above if drift[j] > 0 else 0.0)
+        weights[j, 4], weights[j, 5] = lower, upper
+    first, second, last = y[1] - y[0], y[2] - y[1], y[n - 1] - y[n - 2]
+    if natural:
+        weights[0, 2], weights[0, 3] = -first / (second * (first + second)), (first + second) / (first * second)
+    else:
+        weights[0, 1], weights[0, 3] = 2 / first**2, 1 / first if drift[0] > 0 else 0.0
+    weights[n - 1, 0], weights[n - 1, 2] = 2 / last**2, -1 / last if drift[n - 1] < 0 else 0.0
+    return weights
+
+
+@helper
+def _lagrange(place: float, basis: Floats) -> None:
+    product = 1.0
+    for k in range(_ORDER):
+        basis[k] = product
+        product *= (place - k) / (k + 1)
+    product = 1.0
+    for k in range(_ORDER):
+        basis[_ORDER - 1 - k] *= product
+        product *= (_ORDER - 1 - k - place) / (k + 1)
+
+
+@kernel("f8[::1](f8[::1], f8[:], f8[:])")
+def reading_weights(y: Floats, points: Floats, masses: Floats) -> Floats:
+    """The w with Σ w[j] f(y[j]) ≈ Σ masses[i] f(points[i]). Mass beyond the nodes counts at the nearest end.
+
+    Both f and y are interpolated as quintics in the node index, which suits any smoothly stretched grid.
+    """
+    weights, basis = np.zeros(y.size), np.empty(_ORDER)
+    cell = 0
+    for i in range(points.size):
+        point = min(max(points[i], y[0]), y[-1])
+        while cell < y.size - 2 and y[cell + 1] < point:
+            cell += 1
+        first = min(max(cell + 1 - _ORDER // 2, 0), y.size - _ORDER)
+        old, old_miss = float(cell - first), y[cell] - point
+        new, new_miss = old + 1, y[cell + 1] - point
+        for _ in range(60):  # the Illinois rule
+            place = new - new_miss * (new - old) / (new_miss - old_miss)
+            _lagrange(place, basis)
+            miss = 0.0
+            for k in range(_ORDER):
+                miss += basis[k] * (y[first + k] - point)
+            if abs(miss) <= 4e-16 * (y[cell + 1] - y[cell]):
+                break
+            old, old_miss = (new, new_miss) if miss * new_miss < 0 else (old, old_miss / 2)
+            new, new_miss = place, miss
+        for k in range(_ORDER):
+            weights[first + k] += masses[i] * basis[k]
+    return weights
+
+
+def weight_change(y: Floats, law: tuple[Floats, Floats], weights: Floats) -> Floats:
+    """The reading weights of a nearby `law` less `weights`. Rounding in their sum would swamp a far wing's derivative."""
+    change = reading_weights(y, *law) - weights
+    return change - change.sum() * weights
+
+
+def vega_weights(model: SVModel, y: Floats) -> Floats:
+    """The derivative of the starting law's reading weights as every starting vol rises together."""
+    points, masses = model.initial_law()
+    step = 1e-6 * np.maximum(np.abs(points), 1e-6)
+    vol, moved = (np.sqrt(evaluate(model, at)[2]) for at in (points, points + step))
+    rise = 1e-7
+    with np.errstate(all="ignore"):
+        shifted = points + np.nan_to_num(rise * step / (moved - vol), posinf=0, neginf=0)
+    return weight_change(y, (shifted, masses), reading_weights(y, points, masses)) / rise

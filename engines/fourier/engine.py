@@ -1,0 +1,128 @@
+"""The Fourier engine: one tridiagonal problem in the factor for each frequency of the log-price."""
+
+import math
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from sv_models.arrays import Complexes, Floats, Ints
+from sv_models.engines.engine import Engine, Pricer, vol_tolerance
+from sv_models.engines.factor.axis import difference_weights, reading_weights, vega_weights, weight_change
+from sv_models.engines.factor.coefficients import generator
+from sv_models.engines.factor.grading import grade
+from sv_models.engines.fourier.march import ROW, march
+from sv_models.engines.fourier.pricer import TransformPricer, to_complex
+from sv_models.engines.fourier.stepping import schedule
+from sv_models.market.chain import Chain
+from sv_models.model import SVModel
+from sv_models.threads import parallel_map, thread_count
+
+_RICHARDSON = ((1, 4 / 3), (2, -1 / 3))
+"""The stride of each grid through the fine nodes, and its weight."""
+_USUAL_EXPONENT = 8.0
+_WORTH_A_THREAD = 6000
+"""In solved nodes of a panel: about 0.2 ms, a few times what it costs to wake a thread."""
+T = {"dens": 4.5, "time": 10.0, "depth": 18, "first": 4}
+
+
+class Fourier(Engine):
+    """European calls and puts under any model. It chooses its own resolution."""
+
+    name: ClassVar[str] = "fourier"
+
+    def pricer(self, model: SVModel, chain: Chain, level: int) -> Pricer:
+        return FourierPricer(model, chain, level)
+
+
+class FourierPricer(TransformPricer):
+    """Every frequency shares one grid and one set of steps, so their errors act like a slightly different model.
+
+    That keeps the error of a price far in the wings in proportion to the price.
+    """
+
+    def __init__(self, model: SVModel, chain: Chain, level: int) -> None:
+        super().__init__(chain, level)
+        grading = grade(model, self.times[0], self.times[-1], depth=T["depth"] + 1.5 * (level - 2))
+        self.y = grading.nodes(2 * math.ceil(max(grading.length, 3) * T["dens"] * 1.5 ** (level - 2)))
+        drift, half_square, _, variance = generator(model, self.y)
+        self.grids = [self.y[::stride].copy() for stride, _ in _RICHARDSON]
+        self.differences = [
+            difference_weights(y, drift[::stride], half_square[::stride])
+            for y, (stride, _) in zip(self.grids, _RICHARDSON, strict=True)
+        ]
+        reach = 8 / math.sqrt(max(np.interp(model.start(), self.y, variance), 1e-3) * self.times[0])
+
+        exponents = np.full(self.times.size, _USUAL_EXPONENT)
+        self._schedule(exponents)
+        wings = np.nan_to_num(0.5 * (chain.log_moneyness / self.adapt(model, reach)) ** 2)
+        np.maximum.at(exponents, self.expiry, np.minimum(wings, 20))
+        if exponents.max() > 1.25 * _USUAL_EXPONENT:
+            self._schedule(exponents)
+            self.adapt(model, self.panels[-1][1])
+
+    def _schedule(self, exponents: Floats) -> None:
+        tolerance = T["time"] * vol_tolerance(self.level)
+        self.stages, self.ends = schedule(self.times, exponents, tolerance, max(T["first"] + (self.level - 1) // 2, 3))
+
+    def transform(self, model: SVModel, moved: Sequence[tuple[SVModel, float]], u: Floats, horizons: Ints) -> Floats:
+        # The functions of the model are differenced; the solution is then differentiated exactly.
+        base, (points, masses) = generator(model, self.y), model.initial_law()
+        coefficients, readers = [base], [[reading_weights(y, points, masses) for y in self.grids]]
+        by_reader, by_tangent = [0], []
+        for column, (other, step) in enumerate(moved, 1):
+            change = generator(other, self.y) - base
+            if change.any():
+                coefficients.append(change / step)
+                by_tangent.append(column)
+            law = other.initial_law()
+            if law[0].tobytes() != points.tobytes() or law[1].tobytes() != masses.tobytes():
+                readers.append([weight_change(y, law, w) / step for y, w in zip(self.grids, readers[0], strict=True)])
+                by_reader.append(column)
+        out = self._solve(np.array(coefficients), readers, u, horizons)
+        if not moved:
+            return out
+        phi = np.zeros((*out.shape[:2], 1 + len(moved), ROW))
+        phi[:, :, by_reader] = out[:, :, : len(readers)]
+        phi[:, :, by_tangent] += out[:, :, len(readers) :]
+        return phi
+
+    def sensitivities(self, model: SVModel, u: Floats, horizons: Ints) -> Complexes:
+        coefficients, law = generator(model, self.y), model.initial_law()
+        per_grid = []
+        for y, weights, (stride, _) in zip(self.grids, self.differences, _RICHARDSON, strict=True):
+            drift, half_square, mixed, variance = coefficients[:, ::stride]
+            start = reading_weights(y, *law)
+            factor = _pull_back(start * half_square, weights[:, :2]) + _pull_back(start * drift, weights[:, 2:4])
+            cross = _pull_back(start * mixed, weights[:, 4:])
+            per_grid.append([start, vega_weights(model, y), factor, cross, start * variance])
+        readers = [list(pair) for pair in zip(*per_grid, strict=True)]
+        out = to_complex(self._solve(coefficients[None], readers, u, horizons))
+        z = 0.5 + 1j * u[:, None]
+        out[:, :, 2] += z * out[:, :, 3] + 0.5 * z * (z - 1) * out[:, :, 4]
+        return out[:, :, :3]
+
+    def _solve(self, coefficients: Floats, readers: list[list[Floats]], u: Floats, horizons: Ints) -> Floats:
+        """(panel, expiry, reader then tangent, lanes), extrapolated. `readers` is [reader][grid]."""
+        out = np.zeros((len(u), self.times.size, len(readers) + len(coefficients) - 1, ROW))
+        stacked = [weight * np.array([r[g] for r in readers]) for g, (_, weight) in enumerate(_RICHARDSON)]
+        jobs = np.column_stack([np.arange(len(u)), horizons])
+
+        def solve(share: Ints) -> None:
+            for (stride, _), weights, reader in zip(_RICHARDSON, self.differences, stacked, strict=True):
+                march(coefficients, stride, weights, reader, self.stages, self.ends, u, share, out)
+
+        work = self.ends[horizons - 1].sum() * self.y.size * len(coefficients)
+        threads = max(min(thread_count(), len(u), work // _WORTH_A_THREAD), 1)
+        parallel_map(solve, [jobs[i::threads].copy() for i in range(threads)])
+        return out
+
+
+def _pull_back(reader: Floats, weights: Floats) -> Floats:
+    """The reader of f that gives what `reader` reads of a difference of f."""
+    lower, upper = reader * weights[:, 0], reader * weights[:, 1]
+    pulled = -lower - upper
+    pulled[:-1] += lower[1:]
+    pulled[2] += lower[0]
+    pulled[1:] += upper[:-1]
+    return pulled

@@ -1,0 +1,148 @@
+"""Prices from a transform φ on adaptively chosen panels of frequencies."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from sv_models.arrays import Complexes, Floats, Ints
+from sv_models.engines.engine import Pricer, bump, vol_tolerance
+from sv_models.engines.greeks import Greeks, european_greeks
+from sv_models.engines.fourier.quadrature import Panel, frequencies, integrate, panel_weights, shortfalls
+from sv_models.lanes import WIDE
+from sv_models.market.black import deviations
+from sv_models.market.chain import Chain
+from sv_models.model import SVModel
+
+_MOST_PANELS = 48
+_HIGHEST_FREQUENCY = 4.0**11
+
+_weights_by_chain: WeakKeyDictionary[Chain, dict[Panel, Floats]] = WeakKeyDictionary()
+
+
+def to_complex(lanes: Floats) -> Complexes:
+    """From the kernels' layout, in which the last axis has the real parts and then the imaginary parts."""
+    return lanes[..., :WIDE] + 1j * lanes[..., WIDE:]
+
+
+def to_lanes(values: Complexes) -> Floats:
+    """The inverse of `to_complex`."""
+    return np.concatenate([values.real, values.imag], axis=-1)
+
+
+class TransformPricer(Pricer):
+    """What the Fourier and closed-form engines share. A subclass supplies φ without jumps, and then calls `adapt`."""
+
+    cheap_jacobian = True
+
+    def __init__(self, chain: Chain, level: int) -> None:
+        self.chain, self.level = chain, level
+        self.times, self.expiry = chain.expiries
+        self.panels: list[Panel] = []
+        self.horizons: Ints = np.empty(0, dtype=np.int64)
+        """For each panel, how many expiries come before φ has died away on it."""
+        self._weights = _weights_by_chain.setdefault(chain, {})
+        self._ceiling = chain.discount * np.where(chain.is_call, chain.forward, chain.strike)
+        self._known: tuple[SVModel, Floats] | None = None
+
+    @abstractmethod
+    def transform(self, model: SVModel, moved: Sequence[tuple[SVModel, float]], u: Floats, horizons: Ints) -> Floats:
+        """φ and its derivatives towards the `moved` models, as (panel, expiry, 1 + moved, lanes)."""
+
+    @abstractmethod
+    def sensitivities(self, model: SVModel, u: Floats, horizons: Ints) -> Complexes:
+        """φ, its derivative in today's vol and its derivative in time, as (panel, expiry, 3, WIDE)."""
+
+    def adapt(self, model: SVModel, reach: float) -> Floats:
+        """Choose the panels, starting with enough for frequencies up to `reach`. Returns each quote's vol √T.
+
+        Panels are added until φ has decayed, and halved until it is resolved, as judged by the quotes' own vegas.
+        """
+        chain, tolerance = self.chain, 0.1 * vol_tolerance(self.level)
+        fresh: list[Panel] = [(0.0, 4.0), (4.0, 16.0)]
+        while fresh[-1][1] < min(reach, _HIGHEST_FREQUENCY):
+            fresh.append((fresh[-1][1], 4 * fresh[-1][1]))
+        found: dict[Panel, Floats] = {}
+        needed = np.full(len(fresh), self.times.size)
+        deviation = np.full(len(chain), np.nan)
+        bound = np.exp(-np.abs(chain.log_moneyness) / 2)
+        while fresh:
+            found |= zip(fresh, self._with_jumps(model, (), frequencies(fresh), needed), strict=True)
+            self.panels = sorted(found)
+            self.horizons = np.full(len(found), self.times.size)
+            phi = np.array([found[panel] for panel in self.panels])
+            values = np.clip(bound - self._integrate(phi)[:, 0], self.floor, bound * (1 - 1e-6))
+            deviation, slope = deviations(chain.log_moneyness, values, deviation)
+            allowed = tolerance * np.maximum(slope, self.floor) * np.sqrt(chain.time_to_expiry)
+            rough, part = shortfalls(self.panels, phi, chain.log_moneyness, self.expiry, allowed)
+            self.horizons = ((part > 0.1) * np.arange(1, self.times.size + 1)).max(axis=1)
+            fresh, needed = self._refinements(found, phi, rough, part)
+        keep = self.horizons > 0
+        self.panels, self.horizons = [p for p, k in zip(self.panels, keep, strict=True) if k], self.horizons[keep]
+        self.u = frequencies(self.panels)
+        self._known = model, self._ceiling - chain.unit * self._integrate(phi[keep])[:, 0]
+        return deviation
+
+    def _refinements(
+        self, found: dict[Panel, Floats], phi: Floats, rough: Floats, part: Floats
+    ) -> tuple[list[Panel], Ints]:
+        """The panels to compute next, with their horizons. Those that they replace leave `found`."""
+        last, size = self.panels[-1][1], np.abs(phi[-1, :, 0]).max(axis=1)
+        edge = np.abs(phi[-1, :, 0, WIDE - 1 :: WIDE]).sum(axis=1)
+        alive = np.flatnonzero(part[-1] * edge > 4 * size)
+        if alive.size and last < _HIGHEST_FREQUENCY:
+            return [(last, 4 * last)], alive[-1:] + 1
+        fresh, needed = [], []
+        for p in np.flatnonzero(rough.max(axis=1) > 1)[: max(_MOST_PANELS - len(found), 0)]:
+            low, high = self.panels[p]
+            middle = 2 * low if high == 4 * low else (low + high) / 2
+            del found[low, high]
+            fresh += [(low, middle), (middle, high)]
+            needed += [self.horizons[p]] * 2
+        return fresh, np.array(needed, dtype=np.int64)
+
+    def _with_jumps(self, model: SVModel, moved: Sequence[tuple[SVModel, float]], u: Floats, horizons: Ints) -> Floats:
+        lanes = self.transform(model, moved, u, horizons)
+        if model.jumps() is None:
+            return lanes
+        phi, exponent, times = to_complex(lanes), _jump_exponent(model, u), self.times[:, None]
+        for column, (other, step) in enumerate(moved, 1):
+            phi[:, :, column] += phi[:, :, 0] * times * (_jump_exponent(other, u) - exponent) / step
+        return to_lanes(phi * np.exp(exponent * times)[:, :, None])
+
+    def _integrate(self, phi: Floats) -> Floats:
+        """(quote, column): E[min(S, K)] / √(FK) for each column of φ."""
+        out = np.zeros((len(self.chain), phi.shape[2]))
+        for panel, values, horizon in zip(self.panels, phi, self.horizons.tolist(), strict=True):
+            if panel not in self._weights:
+                self._weights[panel] = panel_weights(panel, self.chain.log_moneyness)
+            integrate(self._weights[panel], values, self.expiry, horizon, out)
+        return out
+
+    def prices(self, model: SVModel) -> Floats:
+        if self._known and self._known[0] is model:
+            return self._known[1]
+        return self.jacobian(model, ())[0]
+
+    def jacobian(self, model: SVModel, names: Sequence[str]) -> tuple[Floats, Floats]:
+        moved = [bump(model, name, 1e-7) for name in names]
+        parts = -self.chain.unit[:, None] * self._integrate(self._with_jumps(model, moved, self.u, self.horizons))
+        return self._ceiling + parts[:, 0], parts[:, 1:]
+
+    def greeks(self, model: SVModel) -> Greeks:
+        chain, exponent = self.chain, _jump_exponent(model, self.u)
+        phi, by_vol, by_time = np.moveaxis(self.sensitivities(model, self.u, self.horizons), 2, 0)
+        z = 0.5 + 1j * self.u[:, None]
+        columns = np.stack([phi, z * phi, z * (z - 1) * phi, by_vol, by_time + exponent * phi], axis=2)
+        columns *= np.exp(exponent * self.times[:, None])[:, :, None]
+        value, slope, bend, vega, ageing = -chain.unit * self._integrate(to_lanes(columns)).T
+        value, slope = value + self._ceiling, slope + chain.is_call * self._ceiling
+        return european_greeks(chain, value, slope, bend, vega, ageing)
+
+
+def _jump_exponent(model: SVModel, u: Floats) -> Complexes:
+    """(panel, 1, WIDE)."""
+    jumps = model.jumps()
+    return (jumps.exponent(u) if jumps else np.zeros(u.shape, dtype=complex))[:, None]

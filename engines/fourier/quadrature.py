@@ -1,0 +1,130 @@
+"""The integral over frequency that turns φ into prices (Lewis 2001):
+
+    E[min(S, K)] = √(FK)/π ∫₀^∞ Re[exp(iu ln(F/K)) φ(u)] / (u² + ¼) du
+
+φ is interpolated at the Gauss nodes of each panel of the u axis. All the rest of the integrand is integrated exactly
+against the interpolant, since ∫ P_n(x) exp(iωx) dx = 2 iⁿ j_n(ω) for Legendre's P_n and the spherical Bessel j_n.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from sv_models.arrays import Floats, Ints
+from sv_models.jit import helper, kernel
+from sv_models.lanes import WIDE, load_complex, load_wide, pair, store, total
+
+Panel = tuple[float, float]
+
+_ROW = 2 * WIDE
+_TERMS = 48
+
+
+@cache
+def _projection(nodes: int, terms: int) -> tuple[Floats, Floats]:
+    """Gauss nodes on (−1, 1), and the matrix that takes values there to Legendre coefficients."""
+    x, w = legendre.leggauss(nodes)
+    return x, legendre.legvander(x, terms - 1).T * w * (np.arange(terms) + 0.5)[:, None]
+
+
+NODES, _TO_LEGENDRE = _projection(WIDE, WIDE)
+_FINE, _FINE_TO_LEGENDRE = _projection(80, _TERMS)
+_BASIS = legendre.legvander(_FINE, WIDE - 1) @ _TO_LEGENDRE
+_SIGNS = np.array([1, 1, -1, -1] * (_TERMS // 4))[:, None]
+
+
+def frequencies(panels: list[Panel]) -> Floats:
+    """(panel, WIDE)."""
+    ends = np.array(panels)
+    return ends[:, :1] + (ends[:, 1:] - ends[:, :1]) * ((NODES + 1) / 2)
+
+
+@helper
+def _spherical_bessel(omega: float, values: Floats) -> int:
+    """Fill `values` with j_n(omega) for omega ≥ 0, and return how many matter."""
+    if omega < 1e-8:
+        values[0], values[1] = 1.0, omega / 3
+        return 2
+    inverse = 1 / omega
+    first = math.sin(omega) * inverse
+    second = (first - math.cos(omega)) * inverse
+    if omega > _TERMS:
+        values[0], values[1] = first, second
+        for n in range(1, _TERMS - 1):
+            values[n + 1] = (2 * n + 1) * inverse * values[n] - values[n - 1]
+        return _TERMS
+    top = int(omega + 9 * omega ** (1 / 3)) + 8  # upward recurrence is unstable beyond n = omega, so go down (Miller)
+    values[top + 1], values[top] = 0.0, 1e-100
+    for n in range(top, 0, -1):
+        values[n - 1] = (2 * n + 1) * inverse * values[n] - values[n + 1]
+    scale = first / values[0] if abs(first) > abs(second) else second / values[1]
+    for n in range(top + 2):
+        values[n] *= scale
+    return min(top + top % 2, _TERMS)
+
+
+@kernel("f8[:, ::1](f8[::1], f8, f8, f8[:, ::1])")
+def _weights(log_moneyness: Floats, middle: float, half: float, expansion: Floats) -> Floats:
+    weights, bessel = np.empty((log_moneyness.size, _ROW)), np.empty(2 * _TERMS)
+    for q in range(log_moneyness.size):
+        k = log_moneyness[q]
+        even = load_wide(expansion, 0) * 0.0
+        odd = even * 0.0
+        for n in range(0, _spherical_bessel(abs(k) * half, bessel), 2):
+            even = even + load_wide(expansion, n * WIDE) * bessel[n]
+            odd = odd + load_wide(expansion, (n + 1) * WIDE) * bessel[n + 1]
+        turn = complex(math.cos(k * middle), math.sin(k * middle))
+        store(weights, q * _ROW, pair(even, odd * math.copysign(1.0, k)) * turn)
+    return weights
+
+
+def panel_weights(panel: Panel, log_moneyness: Floats) -> Floats:
+    """(quote, complex lanes): the weights of φ at the panel's nodes."""
+    middle, half = (panel[1] + panel[0]) / 2, (panel[1] - panel[0]) / 2
+    factor = 2 * half / math.pi / ((middle + half * _FINE) ** 2 + 0.25)
+    return _weights(log_moneyness, middle, half, _SIGNS * ((_FINE_TO_LEGENDRE * factor) @ _BASIS))
+
+
+@kernel("void(f8[:, ::1], f8[:, :, ::1], i8[::1], i8, f8[:, ::1])")
+def integrate(weights: Floats, phi: Floats, expiry: Ints, horizon: int, out: Floats) -> None:
+    """Add one panel's part to out[quote, column], for expiries below `horizon`. phi is (expiry, column, lanes)."""
+    columns = phi.shape[1]
+    for q in range(expiry.size):
+        if expiry[q] < horizon:
+            weight = load_complex(weights, q * _ROW)
+            for column in range(columns):
+                out[q, column] += total(weight * load_complex(phi, (expiry[q] * columns + column) * _ROW))
+
+
+@kernel("UniTuple(f8[:, ::1], 2)(f8[:, ::1], f8[:, :, :, ::1], f8[:, ::1], f8[::1], i8[::1], f8[::1])")
+def _shortfalls(
+    panels: Floats, phi: Floats, to_legendre: Floats, log_moneyness: Floats, expiry: Ints, allowed: Floats
+) -> tuple[Floats, Floats]:
+    shape = phi.shape[:2]
+    size, tail, rough, part = np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape)
+    for p in range(shape[0]):
+        low, high = panels[p, 0], panels[p, 1]
+        mass = (math.atan(2 * high) - math.atan(2 * low)) * 2 / math.pi
+        for e in range(shape[1]):
+            for n in range(WIDE):
+                size[p, e] = max(size[p, e], abs(phi[p, e, 0, n]) + abs(phi[p, e, 0, WIDE + n]))
+            for n in range(WIDE - 2, WIDE):
+                for at in range(0, _ROW, WIDE):
+                    values = load_wide(phi, (p * shape[1] + e) * phi.shape[2] * _ROW + at)
+                    tail[p, e] += abs(total(values * load_wide(to_legendre, n * WIDE))) / 4
+        for q in range(expiry.size):
+            e, omega = expiry[q], abs(log_moneyness[q]) * (high - low) / 2
+            # Gauss nodes hide the interpolation error from all but a weight that oscillates as fast as it does.
+            exposure = min(0.06, 1 / omega) * min(1.0, (omega / WIDE) ** 8) + 1e-5 + tail[p, e] / (size[p, e] + 1e-300)
+            rough[p, e] = max(rough[p, e], mass * tail[p, e] * exposure / allowed[q])
+            part[p, e] = max(part[p, e], mass * size[p, e] / (1 + omega / 4) / allowed[q])
+    return rough, part
+
+
+def shortfalls(
+    panels: list[Panel], phi: Floats, log_moneyness: Floats, expiry: Ints, allowed: Floats
+) -> tuple[Floats, Floats]:
+    """Per (panel, expiry), over the worst quote's `allowed` error: the interpolation error, and the whole part."""
+    return _shortfalls(np.array(panels), phi, np.ascontiguousarray(_TO_LEGENDRE), log_moneyness, expiry, allowed)

@@ -1,0 +1,57 @@
+"""Time steps for the Fourier engine: L-stable Padé approximants of the exponential, as products of resolvents."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from sv_models.arrays import Complexes, Floats, Ints
+
+_MOST_POLES = 6
+_ERROR_CONSTANTS = [
+    math.factorial(m - 1) * math.factorial(m) / (math.factorial(2 * m - 1) * math.factorial(2 * m))
+    for m in range(1, _MOST_POLES + 1)
+]
+
+
+@cache
+def _pade(poles: int) -> Complexes:
+    """The (poles − 1, poles) approximant of exp(z), as the product over rows of keep + gain / (shift − z)."""
+
+    def roots(degree: int, sign: int) -> Complexes:
+        terms = [math.comb(degree, k) * math.factorial(2 * poles - 1 - k) * sign**k for k in range(degree + 1)]
+        return np.sort_complex(np.roots(np.array(terms[::-1], dtype=float)))
+
+    shifts, zeros = roots(poles, -1), roots(poles - 1, 1)
+    gains = np.append(zeros - shifts[:-1], np.prod(shifts) / np.prod(zeros))
+    return np.column_stack([shifts, np.arange(poles) < poles - 1, gains])
+
+
+def schedule(times: Floats, exponents: Floats, tolerance: float, first_steps: int) -> tuple[Complexes, Ints]:
+    """The stages that pass through every expiry, and how many of them precede each.
+
+    A price far in the wing grows like exp(z ln t) for an `exponent` z, and each step gets the fewest poles that follow
+    this to a relative `tolerance` z. The first expiry takes at least `first_steps` steps, which is what damps the high
+    frequencies.
+    """
+    steps: list[tuple[int, float]] = []
+    ends = []
+    now, stages = 0.0, 0
+    felt = np.maximum.accumulate((exponents / times)[::-1])[::-1] * times
+    for expiry, exponent in zip(times.tolist(), felt.tolist(), strict=True):
+        count = math.ceil(math.log(expiry / now) / math.log(2.5)) if now else first_steps
+        count = max(count, 1)
+        while True:
+            share = 1 - (now / expiry) ** (1 / count) if now else 1 / count
+            allowed = tolerance * exponent * share
+            enough = (m for m, c in enumerate(_ERROR_CONSTANTS, 1) if c * (share * exponent) ** (2 * m) <= allowed)
+            if poles := next(enough, 0):
+                break
+            count += 1
+        sizes = [expiry * share * (1 - share) ** k for k in range(count)][::-1] if now else [expiry / count] * count
+        steps += [(poles, size) for size in sizes]
+        now, stages = expiry, stages + poles * count
+        ends.append(stages)
+    table = np.concatenate([_pade(poles) for poles, _ in steps])
+    table[:, ::2] /= np.repeat([size for _, size in steps], [poles for poles, _ in steps])[:, None]
+    return table, np.array(ends)

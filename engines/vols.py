@@ -1,0 +1,38 @@
+"""Implied vols of an engine's prices, continued smoothly below what the engine resolves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sv_models.arrays import Bools, Floats
+from sv_models.market.black import deviations
+from sv_models.market.chain import Chain
+
+
+@dataclass(frozen=True)
+class ModelVols:
+    """Vols and their derivatives in the price. Where a price is not `resolved`, the vol is only an upper bound."""
+
+    vol: Floats
+    per_price: Floats
+    resolved: Bools
+
+
+def model_vols(chain: Chain, prices: Floats, floor: float, guess: Floats | None = None) -> ModelVols:
+    """Every finite price gets a finite vol that rises with it, so an optimizer gains nothing by breaking a quote.
+
+    A time value below `floor` (in `Chain.unit`) is first mapped into (floor / 2, floor), with a continuous slope.
+    """
+    values, root_time = (prices - chain.intrinsic) / chain.unit, np.sqrt(chain.time_to_expiry)
+    bound = np.exp(-0.5 * np.abs(chain.log_moneyness))
+    floors, ceilings = np.minimum(floor, 1e-3 * bound), bound * (1 - 1e-9)
+    resolved = (values >= floors) & (values <= ceilings)
+    gain: Floats | float = 1.0
+    if not resolved.all():
+        squeeze = 1 / (3 - 2 * np.minimum(values / floors, 1))
+        gain = squeeze**2 * (values <= ceilings)
+        values = np.where(values < floors, floors * (1 + squeeze) / 2, np.minimum(values, ceilings))
+    deviation, slope = deviations(
+        chain.log_moneyness, values, (chain.implied_vol if guess is None else guess) * root_time
+    )
+    return ModelVols(deviation / root_time, gain / (slope * root_time * chain.unit), resolved)
