@@ -97,7 +97,7 @@ class Descent:
             target = step.copy()
             target[free] = _trust_step(hessian[free][:, free], pull, radius)
             allowed = np.clip(target, below, above)
-            crossing = np.flatnonzero(allowed != target)
+            crossing = np.flatnonzero(free & (allowed != target))
             if not crossing.size:
                 return target
             shares = (allowed - step)[crossing] / (target - step)[crossing]
