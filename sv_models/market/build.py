@@ -18,7 +18,7 @@ from sv_models.market.forwards import near_the_money
 from sv_models.market.options import ReadOptions
 from sv_models.market.prices import check_prices, check_slope, find_pairs, is_in_coin, set_mids, set_vols
 from sv_models.market.quotes import Quotes, each, group_ids, groups
-from sv_models.market.report import Notes
+from sv_models.market.report import Notes, Reading
 from sv_models.market.term_columns import set_exercise, set_terms
 from sv_models.market.terms import EUROPEAN
 from sv_models.market.venues import VOLATILITY_INDEXES
@@ -32,10 +32,10 @@ def build_chain(quotes: Quotes, today: date | None, carry: Carry, options: ReadO
         raise InputError(f"{quotes.name} has no quotes: it needs implied_vol, price, or both bid and ask")
     was_typed = quotes.has("type") or options.type is not None
     fields, pairs = _prepare(quotes, today, carry, options, notes, to_fit=True)
-    for row in np.flatnonzero(quotes.live & ~np.array(each(lambda terms: terms.has_vol, quotes["terms"])))[:1]:
+    for row in np.flatnonzero(quotes.live & ~np.array([terms.has_vol for terms in quotes["terms"]]))[:1]:
         raise InputError(f"{quotes.where(row)}: barriers and digitals can be priced, but not calibrated to")
     _check_level(quotes, notes)
-    european = np.array(each(lambda terms: terms is EUROPEAN, quotes["terms"]))
+    european = np.array([terms is EUROPEAN for terms in quotes["terms"]])
     # Vols beside prices belong to the file's own forwards, and an American's price is surer than its vol.
     prefers_vols = "implied_vol" in options.columns or not quotes.has("forward_doubt")
     from_vols = quotes.known("implied_vol") & (~quotes.known("price") | (european & prefers_vols))
@@ -61,11 +61,11 @@ def build_contracts(quotes: Quotes, today: date | None, carry: Carry, options: R
     fields, _ = _prepare(quotes, today, carry, options, notes, to_fit=False)
     for name in ("forward", "discount"):
         quotes.drop(~(quotes[name] > 0), f"no positive {name}; is a spot, rate or dividend yield missing?")
-    needs_spot = np.array(each(lambda t: t.barrier is not None or t.exercise != "european", quotes["terms"]))
+    needs_spot = np.array([terms.barrier is not None or terms.exercise != "european" for terms in quotes["terms"]])
     quotes.drop(needs_spot & ~quotes.known("spot"), "no spot")
     for row in np.flatnonzero(~quotes.live)[:1]:
         raise InputError(f"{quotes.where(row)} cannot be priced: {quotes['reason'][row]}")
-    has_vol = np.array(each(lambda terms: terms.has_vol, quotes["terms"]))
+    has_vol = np.array([terms.has_vol for terms in quotes["terms"]])
     set_vols(quotes, quotes.known("implied_vol"), has_vol & ~needs_spot, notes)
     quotes["implied_vol"] = np.where(has_vol, quotes["implied_vol"], np.nan)
     return replace(_chain(quotes, fields), reading=notes.close(len(quotes), {}))
@@ -120,18 +120,13 @@ def _fill_from_options(quotes: Quotes, options: ReadOptions) -> None:
 def _ask_for_times(quotes: Quotes, notes: Notes) -> None:
     if quotes.has("time_to_expiry"):
         return
-    named = date_in_name(quotes["file"][0])
-    hint = f" (its name has {named.date()})" if named else ""
+    named = date_in_name(quotes["file"][0]) if quotes.headers.get("expiry") != "the name" else None
+    hint = f" (the file's name has {named.date()})" if named else ""
     if not quotes.has("expiry"):
-        problem = (
-            f"there is no expiry or time_to_expiry{hint}; map a column with +read.columns.expiry=HEADER, or give it"
-        )
-        notes.ask(problem, "read.expiry=YYYY-MM-DD")
+        advice = "if a column holds it, use +read.columns.expiry=HEADER instead"
+        notes.ask(f"there is no expiry or time_to_expiry{hint}; {advice}", "read.expiry=YYYY-MM-DD")
     if not quotes.has("quote_date"):
-        notes.ask(
-            f"there is no quote date{hint if quotes.has('expiry') and quotes.headers.get('expiry') != 'the name' else ''}",
-            "read.quote_date=YYYY-MM-DD",
-        )
+        notes.ask(f"there is no quote date{hint}", "read.quote_date=YYYY-MM-DD")
 
 
 def _stand_ins(quotes: Quotes, options: ReadOptions) -> dict[str, Any]:
@@ -152,7 +147,10 @@ def _strikes_from_moneyness(quotes: Quotes, notes: Notes) -> None:
     if quotes.has("moneyness"):
         base = "spot" if quotes.has("spot") else "forward"
         quotes.fill("strike", quotes["moneyness"] * quotes[base])
-        notes.assume(f"moneyness is the strike over the {base}")
+        if base == "spot":
+            notes.assume("moneyness is the strike over the spot")
+        else:
+            notes.warn("with no spot, moneyness is taken as the strike over the forward; add read.spot if it is not")
 
 
 def _drop_incomplete(quotes: Quotes, to_fit: bool, notes: Notes) -> None:
@@ -215,7 +213,7 @@ def _drop_without_forward(quotes: Quotes, options: ReadOptions, notes: Notes) ->
         notes.warn(f"wide or scattered quotes leave the forward uncertain by over 1% at {name_expiries(quotes, vague)}")
 
 
-def _close(quotes: Quotes, notes: Notes) -> Any:
+def _close(quotes: Quotes, notes: Notes) -> Reading:
     out = quotes.select(~quotes.live)
     dropped = {"file": out["file"], "line": out["line"].astype(int), "expiry": _days(out)}
     dropped["type"] = np.select([out["type"] == 1, out["type"] == 0], ["call", "put"], "")

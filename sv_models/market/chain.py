@@ -96,7 +96,7 @@ class Chain:
         numbers = np.column_stack([self.time_to_expiry, self.strike, self.forward, self.implied_vol, self.is_call])
         styles = {terms: repr(terms) for terms in set(self.terms)}
         rows = [
-            "{:.9g} {:.9g} {:.9g} {:.9g} {:g} {}".format(*row, styles[terms])
+            "{:.9g} {:.9g} {:.9g} {:.9g} {:g} ".format(*row) + styles[terms]
             for row, terms in zip(numbers.tolist(), self.terms, strict=True)
         ]
         dividends = [f"{time:.9g} {amount:.9g}" for time, amount in self.dividends]

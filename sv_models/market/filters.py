@@ -77,7 +77,7 @@ def drop_duplicates(quotes: Quotes, notes: Notes) -> None:
             others = np.setdiff1d(rows, rival)
             second[rival[own]] = np.isin(quotes["strike"][rival[own]], quotes["strike"][others]).any()
     quotes.drop(second, "second series of the same expiry (filter.duplicates)")
-    contract = group_ids(*(quotes[name] for name in ("time_to_expiry", "strike", "type", "terms")))
+    contract = group_ids(*(quotes[name] for name in ("time_to_expiry", "strike", "type", "exercise", "exercise_dates")))
     rows = np.flatnonzero(quotes.live)
     rows = rows[np.lexsort(((quotes["ask"] - quotes["bid"])[rows], contract[rows]))]
     repeats = np.flatnonzero(np.diff(contract[rows]) == 0)

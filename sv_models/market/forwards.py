@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sv_models.arrays import Floats, Ints
+from sv_models.arrays import Bools, Floats, Ints
 from sv_models.errors import InputError
 from sv_models.market.black import black_vols
 from sv_models.market.chain import Chain
@@ -34,7 +34,7 @@ class Pairs:
     put: Floats
     width: Floats
 
-    def select(self, rows: ArrayLike) -> Self:
+    def select(self, rows: Bools | Ints) -> Self:
         return type(self)(*(column[rows] for column in vars(self).values()))
 
     @property

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from sv_models.arrays import Bools, Ints
 from sv_models.market.venues import Venue
@@ -14,7 +14,7 @@ OBJECT_COLUMNS = {
     *("file", "underlying", "root", "expiry", "quote_date", "reason", "terms"),
     *("exercise", "exercise_dates", "payoff", "barrier_type", "monitoring"),
 }
-"""These hold None where they are unknown. The others are floats and hold NaN; `type` is 1 for a call and 0 for a put."""
+"""These hold None where they are unknown. The others hold NaN; `type` is 1 for a call and 0 for a put."""
 
 
 @dataclass
@@ -61,7 +61,7 @@ class Quotes:
         for name in names:
             self.columns.pop(name, None)
 
-    def select(self, rows: ArrayLike) -> Self:
+    def select(self, rows: Bools | Ints) -> Self:
         return replace(self, columns={name: values[rows] for name, values in self.columns.items()})
 
     def where(self, row: int) -> str:
@@ -83,14 +83,20 @@ def each(function: Callable[[Any], Any], values: Iterable[Any]) -> list[Any]:
     """`function` of every value, evaluated once for each distinct one. Chains repeat themselves a great deal."""
     values = list(values)
     results = {value: function(value) for value in dict.fromkeys(values)}
-    return [results[value] for value in values]
+    return [*map(results.__getitem__, values)]
 
 
 def group_ids(*columns: NDArray[Any]) -> Ints:
     """A number for each row, equal where all the columns are. Unknown values are equal to each other."""
-    ids: dict[tuple[Any, ...], int] = {}
-    keys = (np.nan_to_num(c, nan=-1.0).tolist() if c.dtype == float else c.tolist() for c in columns)
-    return np.array([ids.setdefault(key, len(ids)) for key in zip(*keys, strict=True)], dtype=np.int64)
+    ids = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        if column.dtype == object:
+            values = column.tolist()
+            codes = {value: code for code, value in enumerate(dict.fromkeys(values))}
+            column = np.array([*map(codes.get, values)], np.int64)
+        distinct, own = np.unique(column, return_inverse=True)
+        ids = np.unique(ids * distinct.size + own, return_inverse=True)[1] if distinct.size > 1 else ids
+    return ids
 
 
 def groups(keys: NDArray[Any], among: Bools | None = None) -> Iterator[Ints]:

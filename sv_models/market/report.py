@@ -80,5 +80,5 @@ class Notes:
 
 def listing(items: Iterable[object], most: int = 8) -> str:
     """The first few items, for a message."""
-    texts = [str(item)[:40] for item in items]
+    texts = ["".join(c if c.isprintable() else "?" for c in str(item)[:40]) for item in items]
     return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")

@@ -45,8 +45,9 @@ def kinds_held(cells: Sequence[Cell]) -> set[str]:
     filled = [cell for cell in cells if text_of(cell)]
     if not filled:
         return {"any", "number", "date"}
-    counts = Counter(map(kind_of, filled))
-    kind = counts.most_common(1)[0][0]
+    kind = Counter(map(kind_of, filled)).most_common(1)[0][0]
+    if kind == "text" and len(set(filled)) > max(len(filled) / 2, 4):
+        return {"any"}  # codes for single contracts, in a scheme that we do not know
     if kind == "number" and sum(_any_date(cell) is not None for cell in filled) > len(filled) / 2:
         return {"any", "number", "date"}
     # Tickers such as C and P look like sides.

@@ -45,7 +45,7 @@ _EARLIEST, _LATEST = 1950, 2200
 @lru_cache(maxsize=4_096)
 def to_datetime(cell: Cell, order: str = "mdy") -> datetime | None:
     """None unless the cell gives a day, a month and a year. `order` settles dates such as 01/02/2024."""
-    text = text_of(cell)
+    text = re.sub(r"^(\d\d)([,. ])(\d{3})\2(\d{3})$", r"\1\3\4", text_of(cell))  # 20240131 with digit groups
     try:
         if re.fullmatch(r"\d+([.,]\d+)?([eE]\+?\d+)?", text):
             moment = _from_number(float(text.replace(",", ".")))
@@ -122,7 +122,10 @@ def _day(text: str, order: str) -> datetime | None:
         return datetime(century + part["y"], part["m"], part["d"])
     plain = "".join(c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c))
     words = re.findall(r"\d+|[^\W\d_]+", plain)
-    parts = [w if w.isdigit() else m.lastgroup for w in words if (m := _MONTH_NAMES.match(w)) or w.isdigit()]
+    months = [match.lastgroup for word in words if (match := _MONTH_NAMES.match(word))]
+    # Spanish and Italian abbreviate Tuesday as "mar", and a weekday comes before the month.
+    parts = [word if word.isdigit() else months[-1] for word in words if word.isdigit() or _MONTH_NAMES.match(word)]
+    parts = parts[1:] if len(months) == 2 and not words[0].isdigit() else parts
     if len(parts) != 3 or sum(str(part).isdigit() for part in parts) != 2:
         return None
     from dateutil.parser import parse

@@ -21,7 +21,25 @@ Cell = str | float
 Row = tuple[int, Sequence[Cell]]
 """A line number and the cells on that line."""
 
-_MISSING = {"", "-", "--", "---", "–", "—", ".", "na", "n/a", "n.a.", "nan", "nat", "<na>", "null", "none", "nil"}
+_MISSING = {
+    "",
+    "-",
+    "--",
+    "---",
+    "–",
+    "—",
+    ".",
+    "na",
+    "n/a",
+    "n.a.",
+    "nan",
+    "nat",
+    "<na>",
+    "<empty>",
+    "null",
+    "none",
+    "nil",
+}
 _SPREADSHEET_ERRORS = ("#n/a", "#value", "#div/0", "#ref", "#num", "#name", "#null")
 
 

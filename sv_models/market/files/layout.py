@@ -21,6 +21,11 @@ _SAMPLE_ROWS = 25
 class NoTable(InputError):
     """A file or sheet holds no table of options. Beside others that do, it is passed over."""
 
+    def __init__(self, message: str, is_blank: bool = True) -> None:
+        super().__init__(message)
+        self.is_blank = is_blank
+        """Whether nothing in it looks like market data."""
+
 
 def read_table(grid: Grid, options: ReadOptions, needs_quotes: bool, notes: Notes) -> Table:
     """Read a long table, calls and puts side by side, or a matrix."""
@@ -80,11 +85,10 @@ def _matrix(grid: Grid, head: list[Row], options: ReadOptions, notes: Notes) -> 
         count = sum(kind in ("number", "date", "tenor") for kind in kinds)
         sample = _sample(head, top)
         width = max((sum(bool(text_of(cell)) for cell in row) for row in sample), default=0)
-        if len(kinds) - kinds.count("empty") < max(width - 1, 2):
-            continue
-        if not count:
-            if len(kinds) - kinds.count("empty") >= max(width, 3):
-                return None
+        filled = len(kinds) - kinds.count("empty")
+        if not count and (count_known(header) > 1 or filled >= max(width, 3)) and filled >= width - 1:
+            return None
+        if not count or filled < max(width - 1, 2):
             continue
         mapping = {name: h for name, h in options.columns.items() if h is None or key_of(h) in map(key_of, header)}
         if matrix := find_matrix(header, sample, assign_columns(header, (), sample, mapping)):
@@ -113,4 +117,4 @@ def _missing_columns(grid: Grid, header: Sequence[Cell], has_strike: bool, has_q
     }
     problems = "; and ".join(text for text, applies in missing.items() if applies)
     message = f"{grid.label} has {problems}. Its headers are: {headers_of(header)}"
-    return InputError(message) if count_known(header) > 2 else NoTable(message)
+    return InputError(message) if has_strike else NoTable(message, is_blank=count_known(header) < 2)

@@ -35,8 +35,10 @@ def load_quotes(source: Any, options: ReadOptions, needs_quotes: bool, notes: No
         check_limit(grid.name, sum(len(table.lines) for table in tables), 2 * MAX_ROWS, "quotes")
     if not tables:
         raise refusals[0][1] if refusals else InputError(f"{source} has no visible sheet")
-    for grid, _ in refusals:
-        (notes.assume if grid.sheet else notes.warn)(f"{grid.label} holds no table of options and was passed over")
+    for grid, reason in refusals:
+        (notes.assume if grid.sheet and reason.is_blank else notes.warn)(
+            f"{grid.label} holds no table of options and was passed over"
+        )
     parts = [_typed(table, len(tables) > 1, options, notes) for table in tables]
     roles = [_SHEETS.get(key_of(table.grid.sheet)) if table.is_matrix else None for table in tables]
     if len(parts) > 1 and None not in roles and len(set(roles)) == len(roles):

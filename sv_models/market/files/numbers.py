@@ -14,6 +14,7 @@ def _pattern(mark: str, group: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {"point": _pattern(".", ","), "comma": _pattern(",", ".")}
+_PLAIN = re.compile(r"\d+(\.\d+)?", re.ASCII)
 _TO_PYTHON = {"point": str.maketrans("", "", ", '’"), "comma": str.maketrans(",", ".", ". '’")}
 _TENOR = re.compile(
     r"(\d+(?:[.,]\d+)?) ?(d|days?|w|wks?|weeks?|m|mos?|months?|y|yrs?|years?)", re.IGNORECASE | re.ASCII
@@ -23,7 +24,9 @@ _YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
 
 def to_number(cell: Cell, decimal: str = "point") -> float | None:
     """The value as written, so 5% is 5. NaN if the cell is empty, and None if it is not a finite number."""
-    if isinstance(cell, str):
+    if isinstance(cell, str) and decimal == "point" and _PLAIN.fullmatch(cell):
+        cell = float(cell)
+    elif isinstance(cell, str):
         if not (text := text_of(cell)):
             return math.nan
         if not (match := _PATTERNS[decimal].fullmatch(text)):

@@ -79,16 +79,14 @@ def load_curve(name: str, path: str, options: ReadOptions, notes: Notes) -> Call
 
 def load_dividends(options: ReadOptions, notes: Notes) -> Callable[[date | None], list[tuple[float, float]]]:
     """The result gives the times and amounts still to come on a quote date."""
-    given = options.dividends or {}
-    rows = _read(given, "price", _AMOUNTS, options, notes)[0] if isinstance(given, str) else None
+    inline = options.dividends if isinstance(options.dividends, dict) else {}
+    rows = (
+        _read(options.dividends, "price", _AMOUNTS, options, notes)[0] if isinstance(options.dividends, str) else None
+    )
 
     def dividends_on(today: date | None) -> list[tuple[float, float]]:
-        if rows is not None:
-            points = _points(rows, "price", today)
-        else:
-            points = [
-                (given_time(when, "the dividend's date", today, options), cash) for when, cash in dict(given).items()
-            ]  # type: ignore[arg-type]
+        points = [(given_time(when, "a dividend's date", today, options), cash) for when, cash in inline.items()]
+        points += _points(rows, "price", today) if rows else []
         if any(not amount >= 0 for _, amount in points):
             raise InputError("read.dividends: a dividend cannot be negative")
         return sorted((time, amount) for time, amount in points if time > 0 and amount > 0)

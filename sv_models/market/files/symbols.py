@@ -1,12 +1,15 @@
 """Option symbols, which carry the root, expiry, type and strike."""
 
+import math
 import re
 from calendar import FRIDAY
+from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple
 
 from sv_models.market.files.dates import to_datetime
 from sv_models.market.files.grid import Cell, text_of
+from sv_models.market.quotes import each
 from sv_models.market.venues import CRYPTO, UNITED_STATES, Venue
 
 
@@ -22,6 +25,7 @@ _ROOT = r"(?P<root>[A-Z][A-Z./]{0,5}\d?)"
 _STRIKE = r"(?P<strike>\d+(?:[.D]\d+)?)"
 # SPXW220610C00800000, padded or not, and the brokers' .SPXW220610C800
 _OCC = re.compile(rf"(?:O:|[-.^])?{_ROOT} *(?P<date>\d{{6}})(?P<side>[CP]){_STRIKE}")
+_FULL_OCC = re.compile(r"(.*[CP])([0-9]{8})")
 # 11 Jan 1075.00 (SPXW1128A1075-E); before 2010, 09 Jan 800.00 (SPX AT-E)
 _CBOE = re.compile(
     rf"(?P<year>\d\d) [A-Z]{{3}} (?:\d\d )?{_STRIKE} \((?P<root>[A-Z]+?\d??)"
@@ -29,7 +33,7 @@ _CBOE = re.compile(
 )
 # BTC-16JAN26-82000-C; other coin exchanges write the date as 260116
 _DERIBIT = re.compile(
-    rf"(?P<root>[A-Z]+)(?:[-_]USD[CT]?)?-(?P<date>\d\d?[A-Z]{{3}}\d\d|\d{{6}})-{_STRIKE}-(?P<side>[CP])(?:-USD[CT])?"
+    rf"(?P<root>[A-Z]+(?:_USD[CT])?)(?:-USD)?-(?P<date>\d\d?[A-Z]{{3}}\d\d|\d{{6}})-{_STRIKE}-(?P<side>[CP])(?:-USD[CT])?"
 )
 
 
@@ -48,6 +52,17 @@ def parse_symbol(cell: Cell) -> Contract | None:
     if match.re is _OCC and len(match["strike"]) == 8 and match["strike"].isdigit():
         strike /= 1000
     return Contract(match["root"], expiry, match["side"] == "C", strike, UNITED_STATES if match.re is _OCC else CRYPTO)
+
+
+def parse_symbols(cells: Sequence[Cell]) -> tuple[list[Contract | None], list[float]]:
+    """The contracts and their strikes. Full OCC symbols are parsed once per series, so ignore `Contract.strike`."""
+    full = [isinstance(cell, str) and _FULL_OCC.fullmatch(cell) for cell in cells]
+    contracts = each(parse_symbol, (f"{match[1]}0" if match else cell for match, cell in zip(full, cells, strict=True)))
+    strikes = [
+        math.nan if not contract else int(match[2]) / 1000 if match else contract.strike
+        for match, contract in zip(full, contracts, strict=True)
+    ]
+    return contracts, strikes
 
 
 def _from_cboe(match: re.Match[str]) -> Contract | None:

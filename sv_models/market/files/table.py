@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 
 from sv_models.errors import InputError
 from sv_models.market.files.columns import Column, kind_of
@@ -48,7 +49,8 @@ def section_date(row: Sequence[Cell]) -> Cell:
 
 def read_body(grid: Grid, header: Sequence[Cell], rows: Iterable[Row], wanted: Sequence[int], notes: Notes) -> Body:
     """Keep the wanted columns only, and leave out units, totals, footers and repeated headers."""
-    body = Body([], {i: [] for i in wanted}, [])
+    body = Body([], {}, [])
+    kept: list[Cell] = []
     section: Cell = ""
     skipped, widths, width = [], set(), len(header)
     last: Sequence[Cell] = ()
@@ -59,21 +61,21 @@ def read_body(grid: Grid, header: Sequence[Cell], rows: Iterable[Row], wanted: S
                 f"{grid.label}, line {line}: {len(row)} cells under a header of {width}; a value that holds the "
                 f"separator {grid.separator!r} must be in quotation marks"
             )
-        cells = [row[i] if i < len(row) else "" for i in wanted]
+        cells = [row[i] for i in wanted] if len(row) >= width else [row[i] if i < len(row) else "" for i in wanted]
         alone = len(wanted) > 1 and len(row) - row.count("") == 1
-        first = next(cell for cell in row if cell != "")
+        first = row[0] or next(cell for cell in row if cell != "")
         if alone and (date := section_date(row)):
             section = date
-        elif alone or row == header or _NOT_DATA.match(str(first)) or not any(_DIGIT.search(str(c)) for c in cells):
+        elif alone or row == header or _NOT_DATA.match(str(first)) or not any(map(_DIGIT.search, map(str, cells))):
             if any(map(text_of, row)) and kind_of(first) != "number":
                 skipped.append(line)
         else:
             body.lines.append(line)
             body.sections.append(section)
-            for column, cell in zip(body.columns.values(), cells, strict=True):
-                column.append(cell)
+            kept += cells
             widths.add(len(last))
             last = row
+    body.columns = {index: kept[place :: len(wanted)] for place, index in enumerate(wanted)}
     if grid.ends_mid_line and body.lines:
         _check_ending(grid, body, (line, row), widths - {0}, notes)
     if skipped:
@@ -110,4 +112,4 @@ def stack_sides(grid: Grid, body: Body, columns: list[Column]) -> Table:
 
 def interleave(columns: Sequence[Sequence[Cell]]) -> list[Cell]:
     """Several columns as one, read row by row."""
-    return [cell for row in zip(*columns, strict=True) for cell in row]
+    return [*chain.from_iterable(zip(*columns, strict=True))]

@@ -2,27 +2,36 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 from sv_models.market.files.columns import kind_of, kinds_held
 from sv_models.market.files.dates import date_in_name, has_time, to_datetime
 from sv_models.market.files.grid import Cell, text_of
 from sv_models.market.files.table import Table
-from sv_models.market.files.vocabulary import KINDS, NAMES, SIDES, read_header
+from sv_models.market.files.vocabulary import KINDS, NAMES, SIDES, count_known, read_header
 from sv_models.market.report import Notes
 from sv_models.market.venues import AMERICAN_NAMES, EUROPEAN_NAMES, underlying_of
 
 _LABELLED = ("quote_date", "expiry", "spot", "forward", "rate", "dividend_yield", "underlying", "exercise")
+_SENTENCE = re.compile(r"quotes? for (\S+) on (\d.+)")
 _TICKER = re.compile(r"([\^$.]?[A-Z]{1,6}) ?\(.+\)")
 
 
 def add_title_facts(table: Table, titles: Sequence[Sequence[Cell]], notes: Notes) -> None:
     """Give the table what its titles state and its columns do not."""
-    for row in titles:
+    # A block of labels may have its values on the next row.
+    blocks = [
+        pair for top, below in pairwise(titles) if _is_block(top, below) for pair in zip(top, below, strict=False)
+    ]
+    for row in (*titles, *blocks):
         for field, cell in _facts(row):
             if not any(map(text_of, table.cells.get(field, ()))):
                 table.add_constant(field, cell, "the title")
                 notes.understand(f"the title gives {field} as {text_of(cell)}")
+
+
+def _is_block(top: Sequence[Cell], below: Sequence[Cell]) -> bool:
+    return count_known(top) > 0 and {kind_of(cell) for cell in top} <= {"text", "empty"} and not count_known(below)
 
 
 def _facts(row: Sequence[Cell]) -> Iterator[tuple[str, Cell]]:
@@ -39,6 +48,9 @@ def _facts(row: Sequence[Cell]) -> Iterator[tuple[str, Cell]]:
                 for cell in (*readings, value or following):
                     if text_of(cell) and kinds_held([cell]).intersection(KINDS[field]):
                         yield field, cell
+    if texts and (match := _SENTENCE.search(texts[0])):
+        yield "underlying", match[1]
+        yield "quote_date", match[2]
     # CBOE's older titles have no labels: "SPX (S&P 500 INDEX),1290.59" and "Jan 24 2011 @ 14:03 ET".
     if len(texts) > 1 and (ticker := _TICKER.fullmatch(texts[0])) and kind_of(cells[1]) == "number":
         yield "underlying", ticker[1]
@@ -52,7 +64,8 @@ def add_name_facts(table: Table, is_one_of_many: bool, notes: Notes) -> None:
     name = table.grid.sheet or table.grid.name.rsplit(".", 1)[0]
     words = re.findall(r"[A-Za-z][A-Za-z0-9]*", name)
     lacks = {"expiry", "type", "underlying"} - table.cells.keys() if "symbol" not in table.cells else set()
-    named_by_expiry = is_one_of_many or (table.vendor is not None and table.vendor.expiry_in_name)
+    labelled = re.search(r"(?i)(?<![a-z])exp[a-z]*[-_ ]?\d", name)
+    named_by_expiry = is_one_of_many or labelled or (table.vendor and table.vendor.expiry_in_name)
     if "expiry" in lacks and "time_to_expiry" not in table.cells and named_by_expiry and (day := date_in_name(name)):
         table.add_constant("expiry", day.isoformat(), "the name")
         notes.assume("the date in the name of each file or sheet is its expiry")

@@ -87,7 +87,7 @@ def _doubt_matrix(quotes: Quotes, notes: Notes) -> None:
 
 def _in_thousandths(quotes: Quotes, table: Table) -> bool:
     """Whether the vendor writes strikes times 1000, and nobody has divided them since."""
-    if not (table.vendor and table.vendor.strikes_in_thousandths and quotes.has("strike")) or "symbol" in table.cells:
+    if not (table.vendor and table.vendor.strikes_in_thousandths and quotes.has("strike")):
         return False
     strikes = quotes["strike"][quotes.known("strike")]
     for name in ("forward", "spot"):

@@ -11,7 +11,7 @@ from sv_models.errors import InputError
 from sv_models.market.files.dates import possible_orders, to_datetime
 from sv_models.market.files.grid import Cell, text_of
 from sv_models.market.files.numbers import decimal_marks, tenor_in_years, to_number
-from sv_models.market.files.symbols import parse_symbol
+from sv_models.market.files.symbols import parse_symbol, parse_symbols
 from sv_models.market.files.table import Table
 from sv_models.market.files.vocabulary import KINDS, SIDES, key_of
 from sv_models.market.options import ReadOptions
@@ -49,7 +49,8 @@ def _parsed(table: Table, name: str, parse: Callable[[Cell], Any], expected: str
     def checked(cell: Cell) -> Any:
         if (value := parse(cell)) is None and text_of(cell):
             line = table.lines[table.cells[name].index(cell)]
-            place = f"{table.grid.label}, line {line}, {name} (from {table.headers[name]})"
+            origin = "" if table.headers[name] == name else f" ({table.headers[name]})"
+            place = f"{table.grid.label}, line {line}, {name}{origin}"
             raise InputError(f"{place}: {text_of(cell)[:40]!r} is not {expected}")
         return missing if value is None else value
 
@@ -86,13 +87,13 @@ def _read_types(quotes: Quotes, table: Table) -> None:
 
 
 def _read_symbols(quotes: Quotes, table: Table) -> None:
-    """A symbol supplies what the columns leave out. It overrules them on the strike, which it has in true units."""
-    contracts = list(map(parse_symbol, table.cells["symbol"]))
+    """A symbol supplies what the columns leave out. Beside a strike in thousandths, it gives the true one."""
+    contracts, strikes = parse_symbols(table.cells["symbol"])
     quotes.venue = quotes.venue or next((contract.venue for contract in contracts if contract), None)
     quotes.fill("root", [contract and contract.root for contract in contracts])
     quotes.fill("expiry", [contract and contract.expiry for contract in contracts])
-    for name, part in (("type", "is_call"), ("strike", "strike")):
-        values = np.array([getattr(contract, part, math.nan) for contract in contracts], float)
+    types = [contract.is_call if contract else math.nan for contract in contracts]
+    for name, values in (("type", np.array(types, float)), ("strike", np.array(strikes))):
         stated = quotes[name]
         agrees = np.isclose(stated, values, rtol=1e-3) | np.isclose(stated, 1000 * values)
         for row in np.flatnonzero(~agrees & ~np.isnan(stated + values))[:1]:
@@ -101,7 +102,9 @@ def _read_symbols(quotes: Quotes, table: Table) -> None:
                 f"{quotes.where(row)}: the {name} contradicts the symbol {symbol}. If the symbols are wrong, add "
                 "+read.columns.symbol=null"
             )
-        quotes[name] = np.where(np.isnan(values), stated, values)
+        # OptionMetrics' symbols have thousandths too, unpadded, so there the column alone is converted later.
+        keeps_column = name in table.cells and table.vendor is not None and table.vendor.strikes_in_thousandths
+        quotes[name] = np.where(np.isnan(values) | keeps_column, stated, values)
 
 
 def _decimal_marks(table: Table, names: list[str], options: ReadOptions, notes: Notes) -> dict[str, str]:

@@ -30,6 +30,8 @@ VENDORS = (
     Vendor("historicaloptiondata", "underlyinglast optionroot", UNITED_STATES),
     Vendor("historicaloptiondata", "underlyingsymbol underlyingprice datadate", UNITED_STATES),
     Vendor("yfinance", "contractsymbol lasttradedate", UNITED_STATES),
+    Vendor("Barchart", "strike moneyness openint type", UNITED_STATES),
+    Vendor("thinkorswim", "exp strike bx ax", UNITED_STATES),
     Vendor("Deribit", "instrumentname markprice", CRYPTO),
     Vendor("NSE", "chnginoi ltp", INDIA, expiry_in_name=True),
     Vendor("NSE", "strikepr optiontyp", INDIA),

@@ -35,7 +35,7 @@ _FIELDS = {
     "spot": (
         "number",
         "spotprice indexprice underlyinglast activeunderlyingprice1545 activeunderlyingprice underlyingprice "
-        "underlyingclose underlyingvalue undrlygpric stockprice stkpx undprice stockpriceforiv adjustedstockcloseprice "
+        "underlyingclose underlyingvalue undrlygpric stockprice stkpx undprice stockpriceforiv "
         "indexlevel s0 s underlying",
     ),
     "spot_bid": ("number", "underlyingbid1545 underlyingbid underlyingbideod"),
@@ -54,7 +54,7 @@ _FIELDS = {
         "mid midprice midpoint pxmid mark markprice optionprice marketprice premium settlement settlementprice settle "
         "settlepr sttlmpric",
     ),
-    "last": ("number", "lastprice lastsale ltp pxlast close closeprice clspric"),
+    "last": ("number", "lastprice lastsale latest ltp pxlast close closeprice clspric"),
     "implied_vol": (
         "number",
         "impliedvolatility iv implvolatility implvol impvol marketiv midiv ivmid ivmean markiv midvol ivm "

@@ -1,0 +1,92 @@
+"""An invented market, whose true forwards and vols every layout must give back."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pytest
+
+from sv_models.market.black import black_price
+
+
+@dataclass(frozen=True)
+class Market:
+    today: date = date(2024, 3, 13)
+    expiries: tuple[date, ...] = (date(2024, 4, 26), date(2024, 9, 27), date(2025, 3, 28))
+    spot: float = 2000.0
+    rate: float = 0.04
+    dividend_yield: float = 0.015
+    strikes: range = range(1700, 2301, 50)
+
+    def forward(self, time):
+        return self.spot * np.exp((self.rate - self.dividend_yield) * time)
+
+    def vol(self, strike, time):
+        x = np.log(strike / self.forward(time))
+        return 0.22 - 0.2 * x + 0.3 * x * x
+
+    def rows(self):
+        """For each expiry and strike, the values that a template can name. `cb` is the call's bid, and so on."""
+        for expiry in self.expiries:
+            days = (expiry - self.today).days
+            time = days / 365
+            for strike in self.strikes:
+                forward, vol = self.forward(time), self.vol(strike, time)
+                call, put = black_price(vol, forward, strike, time, [True, False], np.exp(-self.rate * time))
+                row = {"q": self.today, "e": expiry, "days": days, "t": time, "k": strike, "k1000": 1000 * strike}
+                row |= {"s": self.spot, "f": forward, "v": vol, "v100": 100 * vol, "c": call, "p": put}
+                yield row | {"cb": call - 0.2, "ca": call + 0.2, "pb": put - 0.2, "pa": put + 0.2}
+
+    def contracts(self):
+        for row in self.rows():
+            for side in ("call", "put"):
+                mid, coin = row[side[0]], np.exp(self.rate * row["t"]) / row["f"]
+                quote = {
+                    "m": mid,
+                    "b": mid - 0.2,
+                    "a": mid + 0.2,
+                    "coin_b": 0.99 * mid * coin,
+                    "coin_a": 1.01 * mid * coin,
+                }
+                yield row | quote | {"side": side, "S": side[0].upper(), "E": f"{row['e']:%d%b%y}".upper()}
+
+    def long(self, header, template):
+        return "\n".join([header, *(template.format(**row) for row in self.contracts())]) + "\n"
+
+    def wide(self, header, template):
+        return "\n".join([header, *(template.format(**row) for row in self.rows())]) + "\n"
+
+    def assert_recovered(self, chain, tolerance=1e-6):
+        assert len(chain) == len(self.expiries) * len(self.strikes)
+        assert sorted(set(chain.time_to_expiry * 365)) == pytest.approx([(e - self.today).days for e in self.expiries])
+        assert chain.forward == pytest.approx(self.forward(chain.time_to_expiry), rel=tolerance)
+        assert chain.implied_vol == pytest.approx(self.vol(chain.strike, chain.time_to_expiry), abs=tolerance)
+
+
+@pytest.fixture(scope="session")
+def market():
+    return Market()
+
+
+@pytest.fixture(scope="session")
+def prices(market):
+    """The plain file of bids and asks."""
+    return market.long("quote_date,spot,expiry,strike,type,bid,ask", "{q},{s},{e},{k},{side},{b:.8f},{a:.8f}")
+
+
+@pytest.fixture(scope="session")
+def vols(market):
+    """The plain file of vols."""
+    header = "quote_date,spot,expiry,strike,implied_vol,rate,dividend_yield"
+    return market.wide(header, "{q},{s},{e},{k},{v:.8f},0.04,0.015")
+
+
+@pytest.fixture
+def save(tmp_path):
+    def save(content, name="chain.csv"):
+        path = tmp_path / name
+        path.parent.mkdir(exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return save
