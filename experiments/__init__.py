@@ -1,1 +1,1 @@
-"""Command line, configuration schema, tracking, reports and studies."""
+"""The command line, its configuration, run folders, tracking and reports."""

@@ -1,0 +1,2 @@
+# The default.
+_target_: sv_models.engines.grids.Graded

@@ -1,0 +1,2 @@
+# Nodes stretched by sinh.
+_target_: sv_models.engines.grids.Sinh

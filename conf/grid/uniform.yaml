@@ -1,0 +1,2 @@
+# Evenly spaced nodes.
+_target_: sv_models.engines.grids.Uniform

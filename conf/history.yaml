@@ -1,0 +1,4 @@
+defaults:
+  - common
+  - fitting
+  - _self_

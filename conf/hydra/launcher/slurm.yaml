@@ -1,0 +1,9 @@
+# One Slurm array task per run. Add hydra.launcher.partition= and hydra.launcher.account= as your cluster requires.
+defaults:
+  - submitit_slurm
+
+name: sv-models
+cpus_per_task: 1
+mem_gb: 2
+timeout_min: 60
+array_parallelism: 64

@@ -1,0 +1,2 @@
+# The spot does not jump.
+{}

@@ -1,0 +1,2 @@
+# Today's variance is known.
+{}

@@ -1,0 +1,2 @@
+# Third-order backward differences, fully implicit.
+_target_: sv_models.engines.schemes.BDF3

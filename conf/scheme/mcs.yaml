@@ -1,0 +1,2 @@
+# Modified Craig-Sneyd.
+_target_: sv_models.engines.schemes.MCS

@@ -1,0 +1,32 @@
+"""`sv-models calibrate`: one fit, or the study that takes its place."""
+
+import warnings
+
+from sv_models.errors import InputError, ResultWarning
+from sv_models.experiments.build import build_model, is_set, read_options
+from sv_models.experiments.config import FitConfig
+from sv_models.experiments.fitting import Fitter
+from sv_models.experiments.plugins import TARGET, given, locate
+from sv_models.experiments.run import Run
+from sv_models.experiments.saving import save_fit
+from sv_models.market.read import read_chain
+
+Config = FitConfig
+
+
+def work(run: Run, config: FitConfig) -> None:
+    """Fit, save and show."""
+    if is_set(config.study):
+        if TARGET not in config.study:
+            raise InputError("study.* would be ignored, because no experiment= with a study is chosen")
+        locate(config.study[TARGET])(run, config, **given(config.study))
+        return
+
+    model, fitter = build_model(config), Fitter(run, config)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ResultWarning)
+        chain = read_chain(config.chain, **read_options(config.read, config.filter))
+    run.introduce(model.label, chain)
+    fit = fitter(model, chain)
+    save_fit(run, fit, chain)
+    run.say(f"\n{fit.report()}")

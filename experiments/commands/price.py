@@ -1,0 +1,99 @@
+"""`sv-models price`: prices, vols and Greeks under a given model or a saved fit."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+import sv_models
+from sv_models.errors import InputError, ResultWarning
+from sv_models.experiments.build import build_engine, build_model, is_set, read_options
+from sv_models.experiments.config import PriceConfig
+from sv_models.experiments.console import format_table, number
+from sv_models.experiments.result import Result, load_fit
+from sv_models.experiments.run import Run
+from sv_models.experiments.saving import quote_columns, save_result
+from sv_models.market.read import read_contracts
+from sv_models.model import SVModel
+
+Config = PriceConfig
+
+_ROWS_SHOWN = 20
+_GREEKS = ("delta", "gamma", "vega", "theta")
+_STYLES = {"strike": "g", "model_price": ".6g", "std_error": ".2g", "market_iv": ".3%", "model_iv": ".3%"}
+_COPIED = ("engine", "scheme", "vol_error", "price_error", "repricings", "cpu_time_s", "wall_time_s")
+
+
+def work(run: Run, config: PriceConfig) -> None:
+    """Price, save and show."""
+    model, doubts = _model(config)
+    engine = build_engine(config)
+    run.note_seed(engine)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ResultWarning)
+        chain = read_contracts(config.chain, **read_options(config.read, {}))
+        run.introduce(model.label, chain)
+        valuation = sv_models.price(model, chain, engine=engine, accuracy=config.accuracy)
+
+    columns = quote_columns(chain, valuation.implied_vol, valuation.price)
+    columns |= {name: getattr(valuation, name) for name in _GREEKS}
+    if np.isfinite(valuation.std_error).any():
+        columns["std_error"] = valuation.std_error
+    if not valuation.resolved.all():
+        columns["resolved"] = valuation.resolved
+    run.write_table("quotes.csv", columns)
+
+    quoted = np.isfinite(chain.implied_vol)
+    errors = (valuation.implied_vol - chain.implied_vol)[quoted & np.isfinite(valuation.implied_vol)]
+    if 0 < errors.size < quoted.sum():
+        doubts.append(f"RMSE_IV leaves out {quoted.sum() - errors.size} quotes whose model price has no vol")
+    doubts += valuation.warnings
+    result = save_result(
+        run,
+        model,
+        chain,
+        **{name: getattr(valuation, name) for name in _COPIED},
+        rmse_iv=np.sqrt(np.mean(errors**2)) if errors.size else None,
+        std_errors={},
+        converged=None,
+        stop_reason=None,
+        warnings=doubts,
+    )
+    run.say("\n".join(["", _summary(result), "", _table(columns), *(f"Warning: {doubt}" for doubt in doubts)]))
+
+
+def _model(config: PriceConfig) -> tuple[SVModel, list[str]]:
+    """The model, and the reasons to doubt that it is the one meant."""
+    if config.fit is None:
+        model = build_model(config)
+        defaults = ", ".join(name for name in model.params if name not in model.given())
+        return model, [f"no value was given for {defaults}, so the defaults were used"] if defaults else []
+    for key in ("model", "randomize", "jumps"):
+        if is_set(getattr(config, key)):
+            raise InputError(f"fit= supplies the whole model, so {key} would be ignored; give one or the other")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ResultWarning)
+        model = load_fit(config.fit).model
+    return model, [str(warning.message) for warning in caught if warning.category is ResultWarning]
+
+
+def _summary(result: Result) -> str:
+    params = "  ".join(f"{name} {value:.6g}" for name, value in result.params.items())
+    engine = f"{result.engine} ({result.scheme})" if result.scheme else result.engine
+    lines = [
+        f"{result.model}:  {params}",
+        f"Priced {result.n_quotes:,} contracts on {engine} in {result.wall_time_s:.2f} s. Estimated numerical error: "
+        f"{number(result.price_error, '.1e')} in price, {number(result.vol_error, '.1e')} in vol.",
+    ]
+    return "\n".join(lines + ([] if result.rmse_iv is None else [f"RMSE_IV {result.rmse_iv:.4%}"]))
+
+
+def _table(columns: dict[str, Any]) -> str:
+    when = "expiry" if "expiry" in columns else "time_to_expiry"
+    labels = [name for name in (when, "type", "exercise", "barrier_type") if any(columns.get(name, ()))]
+    cells = {name: [str(cell or "-")[:10] for cell in columns[name][:_ROWS_SHOWN]] for name in labels}
+    for name, style in (_STYLES | dict.fromkeys(_GREEKS, ".4g")).items():
+        if name in columns and np.isfinite(columns[name]).any():
+            cells[name] = [number(value, style) for value in columns[name][:_ROWS_SHOWN]]
+    hidden = len(columns["strike"]) - _ROWS_SHOWN
+    return format_table(cells) + (f"\n... and {hidden:,} more in quotes.csv" if hidden > 0 else "")

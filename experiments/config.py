@@ -1,0 +1,57 @@
+"""The schema of each command's configuration.
+
+A plugin's node stays a mapping here: the class that its `_target_` names validates it when it is built.
+"""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, ConfigDict, Field
+
+from sv_models.market.options import Text
+from sv_models.settings import Settings
+
+Node = Annotated[dict[str, Any], BeforeValidator(lambda value: {} if value is None else value)]
+Names = Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+
+
+class Tracking(Settings):
+    """Where runs are logged. What is left out comes from MLflow's environment variables, then from our defaults."""
+
+    enabled: bool = True
+    uri: Text | None = None
+    experiment: Text | None = None
+
+
+class JobConfig(Settings):
+    """What every job takes."""
+
+    model_config = ConfigDict(allow_inf_nan=True)
+
+    chain: Text
+    read: Node = Field(default_factory=dict)
+    model: Node = Field(default_factory=dict)
+    randomize: Node = Field(default_factory=dict)
+    jumps: Node = Field(default_factory=dict)
+    engine: Node = Field(default_factory=dict)
+    scheme: Node = Field(default_factory=dict)
+    grid: Node = Field(default_factory=dict)
+    approach: Literal["single_sweep", "per_expiry", "per_option"] | None = None
+    accuracy: Literal["fast", "default", "reference"] = "default"
+
+
+class PriceConfig(JobConfig):
+    """`sv-models price`."""
+
+    fit: Text | None = None
+
+
+class FitConfig(JobConfig):
+    """`sv-models calibrate` and `sv-models history`."""
+
+    filter: Node = Field(default_factory=dict)
+    optimizer: Node = Field(default_factory=dict)
+    objective: Node = Field(default_factory=dict)
+    fixed: Names = ()
+    bounds: dict[str, tuple[float, float]] = Field(default_factory=dict)
+    extrapolate_from_nt: int | None = Field(None, ge=1)
+    study: Node = Field(default_factory=dict)

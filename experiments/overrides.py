@@ -1,0 +1,75 @@
+"""Turning what a user types into overrides that Hydra reads as they were meant."""
+
+import os
+import re
+from collections.abc import Iterable
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.errors import HydraException
+
+from sv_models.errors import InputError
+
+# The keys under these belong to a pydantic class, perhaps the user's, which knows them better than a YAML file can.
+_OPEN = re.compile(r"(model|randomize|jumps|engine|scheme|grid|optimizer|objective|bounds|read|filter|study)\.")
+_TEXT = re.compile(
+    r"chain|fit|hydra\.(run|sweep)\.dir|tracking\.(uri|experiment)"
+    r"|read\.(columns\..+|sheet|underlying|quote_date|expiry|encoding)"
+)
+_VALUE_OR_PATH = re.compile(r"read\.(rate|dividend_yield|dividends)")
+_NUMBERS_OR_MAPPING = re.compile(r"[-+.,\deE]+|\{.*\}")
+_HYDRA_SYNTAX = re.compile(r"'.*'|\".*\"|null|(choice|range|sort|shuffle)\(.*\)", re.DOTALL)
+
+
+def key_of(override: str) -> str:
+    """The key that an override sets, without its + or ~."""
+    return override.partition("=")[0].lstrip("+~")
+
+
+def literal(text: str) -> str:
+    """The override value that is exactly this text, with no interpolation."""
+    return _quoted(re.sub(r"(\\*)\$\{", r"\1\1\\${", text))
+
+
+def _quoted(text: str) -> str:
+    return QuotedString(text, Quote.single).with_quotes()
+
+
+def prepare(words: Iterable[str], sweep: bool) -> list[str]:
+    """Quote paths and names, and let any field be set without a +. Only in a `sweep` does a comma separate paths."""
+    overrides = []
+    for word in words:
+        key, equals, value = word.partition("=")
+        if word.startswith("~"):
+            overrides.append(word)
+            continue
+        if not equals:
+            hint = f"; to read that file, write chain={word}" if _exists(word) else ""
+            raise InputError(f"{word!r} is not of the form KEY=VALUE{hint}")
+        name = key_of(key)
+        is_text = _TEXT.fullmatch(name) or (_VALUE_OR_PATH.fullmatch(name) and not _NUMBERS_OR_MAPPING.fullmatch(value))
+        if is_text and not _HYDRA_SYNTAX.fullmatch(value):
+            whole = not sweep or name.startswith(("hydra.", "tracking.")) or _exists(value)
+            value = ",".join(map(_text, [value] if whole else value.split(",")))
+        overrides.append(f"{'++' + name if _OPEN.match(name) else key}={value}")
+        _check(overrides[-1], word, sweep)
+    return overrides
+
+
+def _exists(text: str) -> bool:
+    return os.path.exists(os.path.expanduser(text))  # noqa: PTH110, PTH111 (pathlib raises on names that are too long)
+
+
+def _text(value: str) -> str:
+    return literal(value) if _exists(value) else _quoted(value)
+
+
+def _check(override: str, typed: str, sweep: bool) -> None:
+    try:
+        parsed = OverridesParser.create().parse_override(override)
+    except HydraException:
+        raise InputError(
+            f"cannot read {typed!r}. Lists look like [a,b], and text with signs needs inner quotes: \"key='text'\""
+        ) from None
+    if parsed.is_sweep_override() and not sweep:
+        raise InputError(f"{typed} gives several values. Add -m to sweep over them, or write a list as [a,b]")

@@ -1,0 +1,65 @@
+"""The text of `--help`. It is written out, not composed by Hydra, so that it appears at once."""
+
+from pathlib import Path
+
+import sv_models.conf
+
+PRODUCT = "Calibrate stochastic-volatility models to option chains."
+
+EXAMPLES = """examples:
+  sv-models calibrate
+  sv-models calibrate chain=spx_quotedata.csv model=heston jumps=lognormal
+  sv-models calibrate -m model=garch,heston,power_law
+  sv-models calibrate --help"""
+
+COMMANDS = {
+    "calibrate": "fit a model to a chain",
+    "price": "price contracts under a model or a saved fit",
+    "history": "fit every quote date in a file, each starting from the last",
+    "inspect": "show how a chain file is read and cleaned",
+    "compare": "rank fits and write an HTML report",
+    "ui": "open the runs in the MLflow UI",
+    "track": "log finished runs to MLflow from their folders",
+}
+HYDRA_COMMANDS = ("calibrate", "price", "history")
+
+_DATA = """keys:
+  chain=FILE              a vendor's file, a plain CSV, a folder, or chain_a (the default)
+  read.spot=4100          what the file does not say: also quote_date, rate, dividend_yield, underlying, ...
+  model=                  {model}
+  model.kappa=3           a parameter of the model; likewise randomize.alpha= and jumps.jump_vol=
+  randomize=              {randomize}
+  jumps=                  {jumps}
+  engine=                 {engine}
+  accuracy=               fast, default, reference
+  scheme=                 {scheme}
+  grid=                   {grid}
+  approach=               single_sweep, per_expiry, per_option
+  engine.ns=60            a setting of the engine: for fd also nv, nt, coordinate, richardson, reprice, guide
+  tracking=               {tracking}; also tracking.uri= and tracking.experiment=
+  hydra.run.dir=FOLDER    where to write (hydra.sweep.dir= for a sweep)
+  hydra/launcher=         joblib, slurm: run a sweep in parallel
+"""
+_FITTING = """  filter.min_days=14      which quotes to fit: also max_days, min_moneyness, max_moneyness, ...
+  fixed=[rho]             hold parameters at their given values
+  bounds.kappa=[1,20]     bound a parameter
+  optimizer=              {optimizer}
+  objective.weights=      auto, equal, spread, vega, column; also objective.errors= and objective.loss=
+  extrapolate_from_nt=25  with engine.nt=, extrapolate the parameters in the number of time steps
+"""
+_DETAILS = {
+    "calibrate": _DATA + _FITTING + "  experiment=             {experiment}\n",
+    "history": _DATA + _FITTING,
+    "price": _DATA + "  fit=FOLDER              take the model from a saved fit\n",
+}
+
+
+class _Options(dict[str, str]):
+    def __missing__(self, group: str) -> str:
+        folders = Path(sv_models.conf.__file__).parent, Path("conf")
+        return ", ".join(sorted({file.stem for folder in folders for file in (folder / group).glob("*.yaml")}))
+
+
+def details(command: str) -> str:
+    """The keys that a command takes, with the options of each group, the user's own included."""
+    return _DETAILS.get(command, "").format_map(_Options())
