@@ -21,7 +21,7 @@ _POSITIVE = np.exp(_PROBE)
 _SPREAD = 0.7
 _BLUR = np.exp(-0.5 * (np.arange(-20, 21) * _STEP / _SPREAD) ** 2)
 _BLUR /= _BLUR.sum()
-TUNE = np.array([8.0, 0.25, 8.0, 0.15, 0.3, 0.2, 3.0, 2.5, 2.0, 0.5])
+TUNE = np.array([8.0, 0.25, 8.0, 0.15, 0.3, 0.2, 3.0, 2.5, 2.0, 0.5, 0.1, 8.0, 0.5, 0.3])
 
 
 @helper
@@ -60,18 +60,19 @@ def _costs(
                         running = min(running + rate * _STEP, rarity[side, j] + power)
                         cost[j] = max(cost[j], running - power)
         for j in range(n):
-            steepness[j] = min(math.sqrt(8 / (horizon * square[j])), tune[2]) if square[j] > 0 else tune[2]
-            density[j] = max(density[j], (1 + tune[1] * steepness[j]) / (1 + (cost[j] / tune[0]) ** 2))
+            steep = min(math.sqrt(8 / (horizon * square[j])), tune[2]) if square[j] > 0 else tune[2]
+            rise = min(abs(cost[min(j + 1, n - 1)] - cost[max(j - 1, 0)]) / (2 * _STEP), tune[2])
+            scale = tune[0] if rarity[0, j] > 0 else tune[11]
+            density[j] = max(density[j], (1 + tune[1] * steep + tune[10] * rise) / (1 + (cost[j] / scale) ** tune[8]))
     return cost, density
 
 
-@kernel("f8[::1](f8[::1], f8[::1], f8[::1], i8)")
-def _equidistribute(count: Floats, place: Floats, slope: Floats, intervals: int) -> Floats:
-    """`place` at equal steps of `count`, by Hermite cubics with `slope` = d place / d count."""
-    nodes = np.empty(intervals + 1)
+@kernel("f8[::1](f8[::1], f8[::1], f8[::1], f8[::1])")
+def equidistribute(count: Floats, place: Floats, slope: Floats, targets: Floats) -> Floats:
+    """`place` at increasing `targets` of `count`, by Hermite cubics with `slope` = d place / d count."""
+    nodes = np.empty(targets.size)
     cell = 0
-    for j in range(intervals + 1):
-        target = count[0] + (count[-1] - count[0]) * j / intervals
+    for j, target in enumerate(targets):
         while cell < count.size - 2 and count[cell + 1] < target:
             cell += 1
         width, rise = count[cell + 1] - count[cell], place[cell + 1] - place[cell]
@@ -99,12 +100,13 @@ class Grading:
 
     def nodes(self, intervals: int) -> Floats:
         """Doubling `intervals` keeps every node."""
-        y = self.origin + self.scale * np.sinh(_equidistribute(self.count, self.place, self.slope, intervals))
+        targets = np.arange(intervals + 1) * (self.length / intervals)
+        y = self.origin + self.scale * np.sinh(equidistribute(self.count, self.place, self.slope, targets))
         y[0], y[-1] = max(y[0], self.limits[0]), min(y[-1], self.limits[1])
         return y
 
 
-def grade(model: SVModel, shortest: float, longest: float, depth: float) -> Grading:
+def grade(model: SVModel, shortest: float, longest: float, depth: float, killed: bool = True) -> Grading:
     """The grading for expiries in a range, cut where the factor's chance of going further is below exp(−depth)."""
     low, high = model.support()
     points, masses = model.initial_law()
@@ -124,13 +126,15 @@ def grade(model: SVModel, shortest: float, longest: float, depth: float) -> Grad
         rarity = np.maximum(-np.log([above, below]) - 0.7, 0)
         broken = ~np.isfinite(drift + square + v) | (v < 0)
     horizons = np.array([shortest, math.sqrt(shortest * longest), longest])
-    cost, density = _costs(drift, square, v, rarity, horizons, v, TUNE)
+    cost, density = _costs(drift, square, v * killed, rarity, horizons, v, TUNE)
 
     margin = round(TUNE[7] / _STEP)
     likely, possible = np.flatnonzero(cost < 3), np.flatnonzero(cost < depth)
     last = min(max(possible[-1] + 1, likely[-1] + margin), y.size - 1, int(np.searchsorted(y, high)))
     first = max(min(possible[0] - 1, likely[0] - margin), 0)
-    density = np.exp(np.convolve(np.log(np.maximum(density, TUNE[3])), _BLUR, "same"))
+    density = (
+        np.exp(np.convolve(np.log(np.maximum(density, TUNE[3])), _BLUR, "same")) * (1.02 - model.rho**2) ** -TUNE[13]
+    )
     if low > -math.inf:
         typical = _typical_level(y - low, a, points[np.searchsorted(np.cumsum(masses), 0.05)] - low, shortest)
         at = min(max(int(np.searchsorted(_POSITIVE, 0.1 * typical)), 1), y.size - 1)
@@ -141,7 +145,7 @@ def grade(model: SVModel, shortest: float, longest: float, depth: float) -> Grad
         first = max(int(np.searchsorted(_POSITIVE, scale / 8)) - 1, 0)
         last = min(max(last, first + 40), y.size - 1, int(np.searchsorted(y, high)))
         z = _POSITIVE[first : last + 1]
-        density = density[first : last + 1] * ((z + scale) / (z + scale + TUNE[4] * typical)) ** TUNE[5]
+        density = density[first : last + 1] * ((z + scale) / (z + scale + TUNE[12] * typical)) ** TUNE[5]
         place = np.append(0.0, np.arcsinh(z / scale))
         density = np.append(density[0], density)
     else:

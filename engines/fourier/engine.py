@@ -13,7 +13,7 @@ from sv_models.engines.factor.coefficients import generator
 from sv_models.engines.factor.grading import grade
 from sv_models.engines.fourier.march import ROW, march
 from sv_models.engines.fourier.pricer import TransformPricer, to_complex
-from sv_models.engines.fourier.stepping import schedule
+from sv_models.engines.factor.stepping import schedule
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 from sv_models.threads import parallel_map, thread_count
@@ -23,7 +23,7 @@ _RICHARDSON = ((1, 4 / 3), (2, -1 / 3))
 _USUAL_EXPONENT = 8.0
 _WORTH_A_THREAD = 6000
 """In solved nodes of a panel: about 0.2 ms, a few times what it costs to wake a thread."""
-T = {"dens": 4.5, "time": 10.0, "depth": 18, "first": 4}
+T = {"dens": 3.8, "time": 20.0, "depth": 18, "first": 3}
 
 
 class Fourier(Engine):

@@ -1,4 +1,4 @@
-"""Time steps for the Fourier engine: L-stable Padé approximants of the exponential, as products of resolvents."""
+"""Time steps for equations in the factor alone: L-stable Padé approximants, as products of resolvents."""
 
 import math
 from functools import cache

@@ -1,0 +1,119 @@
+"""Grouping a chain's legs into solves, and choosing each solve's meshes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sv_models.arrays import Floats
+from sv_models.engines.factor.axis import difference_weights
+from sv_models.engines.factor.coefficients import generator
+from sv_models.engines.fd.claims import FORWARD_PUT, Legs
+from sv_models.engines.fd.solver import Mesh
+from sv_models.engines.fd.timeline import Segment, graded_timeline, yearly_timeline
+from sv_models.engines.grids import Span
+from sv_models.engines.schemes import Scheme
+from sv_models.errors import InputError
+from sv_models.model import SVModel
+
+if TYPE_CHECKING:
+    from sv_models.engines.fd.engine import FiniteDifference
+
+Z = np.array([12.0, 24.0, 24.0])
+"""A march covers expiries up to this many times its first."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """Legs that one solution serves, and the meshes, fine first, whose weighted results extrapolate it."""
+
+    legs: Legs
+    scheme: Scheme
+    meshes: tuple[tuple[Mesh, float], ...]
+
+
+def split(legs: Legs, approach: str) -> list[Legs]:
+    """The paper's Approach I is `per_option` and its II `per_expiry`."""
+    if approach == "per_option":
+        return [legs.select(slice(i, i + 1)) for i in range(legs.rows.size)]
+    keys = legs.times
+    if approach == "single_sweep" and legs.claim == FORWARD_PUT:
+        spread = np.log(legs.times / legs.times.min())
+        bands = math.ceil(spread.max() / math.log(Z[0]))
+        keys = np.minimum(spread * (bands / spread.max()) // 1, bands - 1) if bands else spread
+    return [legs.select(np.flatnonzero(keys == key)) for key in np.unique(keys)]
+
+
+def least_intervals(cheapest: float, approach: str) -> tuple[int, int]:
+    """The paper's minimum resolution (§3, §3.1) for a solve whose cheapest quote is this share of the spot."""
+    if approach == "single_sweep" or not cheapest < 0.005:
+        return 0, 0
+    share = min(math.log(0.005 / max(cheapest, 1e-300)) / math.log(0.005 / 0.0001), 1)
+    ns, nv = (400, 100) if approach == "per_option" else (200, 80)
+    return round(120 + share * (ns - 120)), round(70 + share * (nv - 70))
+
+
+def plan_job(
+    engine: FiniteDifference, model: SVModel, legs: Legs, level: int, least: tuple[int, int], boost: float
+) -> Job:
+    """`boost` multiplies the sizes that the user fixed."""
+    claim, readings = legs.claim, np.unique(legs.times)
+    gaps = np.diff([0.0, *(date for date in claim.monitor_dates if date > 0), readings[0]])
+    span = Span(
+        model=model,
+        shortest=float(max(gaps.min(), gaps.mean() / 4)),
+        longest=float(readings[-1]),
+        low=float(legs.spots.min()),
+        high=float(legs.spots.max()),
+        strike=claim.strike,
+        logarithmic=(engine.coordinate or engine.grid.coordinate) == "log_spot",
+        level=level,
+    )
+    ns, nv = (
+        size and round(max(size, floor) * boost) for size, floor in zip((engine.ns, engine.nv), least, strict=True)
+    )
+    s = _checked(engine.grid.spot_nodes(span, ns), "spot", engine)
+    y = _checked(engine.grid.factor_nodes(span, nv), "factor", engine)
+    centre = int(np.argmin(np.abs(s - 1)))
+    if (
+        centre % 2
+        or abs(s[centre] - 1) > 1e-9
+        or not (s[0] <= span.low and span.high <= s[-1])
+        or (span.logarithmic and s[0] <= 0)
+    ):
+        raise InputError(
+            f"the spot nodes of {engine.grid!r} must cover {span.low:g} to {span.high:g}, have 1 at an even index, and be "
+            "positive in ln S"
+        )
+    s[centre] = 1
+    if claim.knocked_out and not claim.monitor_dates:
+        s = _checked(s[: centre + 1] if claim.knocked_out > 0 else s[centre:], "spot", engine)
+
+    if engine.nt:
+        fine = coarse = yearly_timeline(claim, readings, round(engine.nt * boost))
+    else:  # halving the steps with the spacing makes one extrapolation cancel the errors of both
+        jumps, steps = model.jumps(), (Z[1] if claim == FORWARD_PUT else Z[2]) * engine.scheme.effort * span.refinement
+        longest = 2 / (steps * jumps.jump_intensity) if jumps and jumps.jump_intensity else math.inf
+        coarse = graded_timeline(claim, readings, steps, engine.scheme.damps, longest)
+        fine = [Segment(end, 2 * count) for end, count in coarse]
+    drift, half_square, _, _ = generator(model, y)
+
+    def mesh(stride: int, segments: list[Segment]) -> Mesh:
+        nodes = y[::stride].copy()
+        differences = difference_weights(nodes, drift[::stride], half_square[::stride])
+        return Mesh(s[::stride].copy(), nodes, differences, segments, span.logarithmic)
+
+    meshes = ((mesh(1, fine), 4 / 3), (mesh(2, coarse), -1 / 3)) if engine.richardson else ((mesh(1, fine), 1.0),)
+    return Job(legs, engine.scheme, meshes)
+
+
+def _checked(nodes: Floats, direction: str, engine: FiniteDifference) -> Floats:
+    nodes = np.array(nodes, dtype=float)
+    if nodes.ndim != 1 or nodes.size < 11 or nodes.size % 2 == 0 or not np.all(np.diff(nodes) > 0):
+        raise InputError(
+            f"the {direction} nodes of {engine.grid!r} must increase, and be odd in number and at least 11"
+        )
+    return nodes

@@ -1,0 +1,101 @@
+"""The pricing equation discretised in space: dV/dt = F(V) = (A0 + A1 + A2) V + b."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sv_models.arrays import Floats
+from sv_models.engines.fd import kernels as k
+from sv_models.lanes import WIDTH, aligned_zeros
+
+_NO_FORCING = np.empty((0, 0))
+
+
+class SplitOperator:
+    """All that a scheme sees. Part 0 is the mixed derivative, part 1 the spot direction and part 2 the factor's.
+
+    Values are padded two-dimensional arrays; a scheme only adds and scales them. Factorisations are kept for as long
+    as the same `scale` is asked for.
+    """
+
+    def __init__(self, spot: Floats, factor: Floats, lean: int) -> None:
+        """From the tables of `stencils`, (spot node, 8) and (7, factor node)."""
+        self.nodes, self.lean = len(spot), lean
+        self.inner = np.s_[1 : self.nodes + 1, : factor.shape[1]]
+        """Where the real nodes are among the values."""
+        self.shape = -(-(self.nodes + 2) // WIDTH) * WIDTH, -(-factor.shape[1] // WIDTH) * WIDTH
+        self.spot, self.factor = np.zeros((self.shape[0], len(k.SPOT))), aligned_zeros(len(k.FACTOR), self.shape[1])
+        self.factor[k.STEP_WITH :] = 1
+        self.spot[self.inner[0]], self.factor[:, self.inner[1]] = spot, factor
+        self.forcing: Floats | None = None
+        """b, constant over a step."""
+        self._scratch, self._small = aligned_zeros(3, *self.shape), aligned_zeros(2, WIDTH, self.shape[1])
+        self._lu, self._scale = np.zeros((self.shape[1], 4)), np.nan
+        self._whole: tuple[float, Callable[[Floats], Floats]] | None = None
+
+    def padded(self, inner: Floats | float) -> Floats:
+        """New values, from anything that broadcasts to (spot node, factor node)."""
+        values = aligned_zeros(*self.shape)
+        values[self.inner] = inner
+        return values
+
+    def apply(self, values: Floats) -> Floats:
+        """F(values)."""
+        result = self._apply(values, 1.0, 1.0, 1.0)
+        return result if self.forcing is None else result + self.forcing
+
+    def apply_part(self, part: int, values: Floats) -> Floats:
+        """A_part values, for part 0, 1 or 2."""
+        return self._apply(values, *np.eye(3)[part])
+
+    def solve_part(self, part: int, scale: float, rhs: Floats) -> Floats:
+        """The x with x − scale A_part x = rhs, for part 1 or 2."""
+        if part not in (1, 2):
+            raise ValueError(f"only parts 1 and 2 can be solved alone, not {part}")
+        work = self._checked(rhs).copy()
+        k.solve_part(self.spot, self.factor, self.nodes, scale, *self._factors(scale), part, work, self._small[0])
+        return work
+
+    def solve(self, scale: float, rhs: Floats) -> Floats:
+        """The x with x − scale F(x) = rhs, by a sparse LU factorisation of the whole matrix."""
+        from sv_models.engines.fd.sparse import factorise  # SciPy's sparse package is slow to import
+
+        if self._whole is None or self._whole[0] != scale:
+            self._whole = scale, factorise(self.spot[self.inner[0]], self.factor[:, self.inner[1]], self.lean, scale)
+        return self.padded(self._whole[1]((rhs if self.forcing is None else rhs + scale * self.forcing)[self.inner]))
+
+    def adi(
+        self, values: Floats, dt: float, steps: int, theta: float, mixed: float, full: float, restart: float
+    ) -> Floats:
+        """Steps of the `Adi` family in one fused kernel, overwriting `values`."""
+        values, forcing = self._checked(values), _NO_FORCING if self.forcing is None else self._checked(self.forcing)
+        operator, weights = (self.spot, self.factor, self.nodes, self.lean), (dt, mixed, full, restart)
+        k.adi_steps(
+            *operator,
+            theta * dt,
+            *self._factors(theta * dt),
+            weights,
+            steps,
+            values,
+            forcing,
+            self._scratch,
+            self._small,
+        )
+        return values
+
+    def _apply(self, values: Floats, *weights: float) -> Floats:
+        out = np.zeros(self.shape)
+        k.apply_parts(self.spot, self.factor, self.nodes, self.lean, self._checked(values), *weights, out)
+        return out
+
+    def _factors(self, scale: float) -> tuple[Floats, Floats]:
+        if scale != self._scale:
+            k.factorise(self.spot, self.factor, self.nodes, scale, self._scratch[2], self._lu)
+            self._scale = scale
+        return self._scratch[2], self._lu
+
+    def _checked(self, values: Floats) -> Floats:
+        """The kernels check no bounds."""
+        if values.shape != self.shape:
+            raise ValueError(f"values of shape {values.shape} do not fit an operator of shape {self.shape}")
+        return np.ascontiguousarray(values, dtype=float)

@@ -1,0 +1,118 @@
+"""One backward march of the 2-D equation."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sv_models.arrays import Floats
+from sv_models.engines.factor.coefficients import generator
+from sv_models.engines.fd.claims import Claim
+from sv_models.engines.fd.conditions import EarlyExercise, JumpIntegral, StepCondition, events
+from sv_models.engines.fd.operator import SplitOperator
+from sv_models.engines.fd.payoffs import intrinsic, smoothed_payoff
+from sv_models.engines.fd.stencils import factor_weights, spot_weights
+from sv_models.engines.fd.timeline import Segment
+from sv_models.engines.schemes import Scheme
+from sv_models.model import SVModel
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """Spot nodes, factor nodes with their `difference_weights`, and time steps."""
+
+    s: Floats
+    y: Floats
+    differences: Floats
+    segments: list[Segment]
+    logarithmic: bool
+
+    @property
+    def work(self) -> int:
+        """Nodes times steps."""
+        return self.s.size * self.y.size * sum(segment.steps for segment in self.segments)
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The solution at the end of a segment. It is valid until the march goes on."""
+
+    time: float
+    operator: SplitOperator
+    padded: Floats
+    conditions: list[StepCondition]
+
+    @property
+    def values(self) -> Floats:
+        """(spot node, factor node)."""
+        return self.padded[self.operator.inner]
+
+    def ageing(self) -> Floats:
+        """The derivative of `values` in the time to expiry."""
+        self.operator.forcing = None
+        forcings = (condition.forcing(self.padded, 0.0) for condition in self.conditions)
+        return sum(forcings, self.operator.apply(self.padded))[self.operator.inner]
+
+
+def march(model: SVModel, claim: Claim, mesh: Mesh, scheme: Scheme) -> Iterator[Snapshot]:
+    """From the payoff back through every segment."""
+    s, jumps = mesh.s, model.jumps()
+    factor, lean = factor_weights(mesh.y, mesh.differences, generator(model, mesh.y))
+    flat_top = bool(claim.digital) or not claim.is_call
+    absorbing = None if claim.monitor_dates or not claim.knocked_out else (-1 if claim.knocked_out > 0 else 0)
+    compensator = jumps.jump_intensity * jumps.mean_jump if jumps else 0.0
+    operators = (
+        (
+            end,
+            SplitOperator(
+                spot_weights(s, mesh.logarithmic, rate, carry - compensator, flat_top, absorbing), factor, lean
+            ),
+        )
+        for end, rate, carry in claim.periods
+    )
+    period_end, operator = next(operators)
+
+    values = operator.padded(smoothed_payoff(claim, s)[:, None])
+    if absorbing is not None:
+        values[operator.inner][absorbing] = claim.rebate
+    conditions: list[StepCondition] = []
+    if jumps:
+        conditions.append(JumpIntegral(jumps, s, flat_top, absorbing, operator.shape[0]))
+    if claim.american:
+        conditions.append(EarlyExercise(intrinsic(claim, s), operator.shape))
+
+    now, calendar = 0.0, events(claim, s)
+    for end, steps in mesh.segments:
+        if now >= period_end:
+            period_end, operator = next(operators)
+        for event in calendar.get(now, ()):
+            values[operator.inner] = event(values[operator.inner])
+            for condition in conditions:
+                condition.restart(values)
+        values = _advance(scheme, operator, values, (end - now) / steps, steps, now == 0 or now in calendar, conditions)
+        now = end
+        yield Snapshot(now, operator, values, conditions)
+
+
+def _advance(
+    scheme: Scheme,
+    operator: SplitOperator,
+    values: Floats,
+    dt: float,
+    steps: int,
+    kinked: bool,
+    conditions: list[StepCondition],
+) -> Floats:
+    past: tuple[Floats, ...] = ()
+    for taken in range(steps):
+        first = kinked and not taken
+        if not (first or conditions or scheme.memory):
+            return scheme.repeat(operator, values, dt, steps - taken)
+        if conditions:
+            forcings = [condition.forcing(values, scheme.forcing_time * dt) for condition in conditions]
+            operator.forcing = sum(forcings[1:], forcings[0])
+        new = scheme.first_step(operator, values, dt) if first else scheme.step(operator, values, dt, past)
+        past, values = (values, *past)[: scheme.memory], np.ascontiguousarray(new)
+        for condition in conditions:
+            condition.settle(values, dt)
+    return values

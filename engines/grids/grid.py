@@ -1,0 +1,51 @@
+"""What a grid strategy provides."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from sv_models.arrays import Floats
+from sv_models.model import SVModel
+from sv_models.settings import Settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Span:
+    """What one solve must cover. Spots are in units of the strike, or of the barrier if there is one."""
+
+    model: SVModel
+    shortest: float
+    """The least time, in years, between a kink in the values and their being read."""
+    longest: float
+    low: float
+    """The lowest spot at which a value is read."""
+    high: float
+    strike: float
+    logarithmic: bool
+    """Whether differences are taken in ln S, so that the first node must be above zero."""
+    level: int
+    """2 at default accuracy."""
+
+    @property
+    def refinement(self) -> float:
+        """How many times the default's nodes this level needs in each direction."""
+        return 1.5 ** (self.level - 2)
+
+
+class Grid(Settings):
+    """Both methods return increasing nodes, odd in number, whose spacing varies smoothly.
+
+    Every second node makes the coarse grid of Richardson's extrapolation. `intervals` is the number that the user asked
+    for, which a grid may exceed, or None to choose from `span.refinement`.
+    """
+
+    coordinate: ClassVar[str] = "spot"
+    """The coordinate in which differences on these nodes are the more accurate."""
+
+    @abstractmethod
+    def spot_nodes(self, span: Span, intervals: int | None) -> Floats:
+        """Spots, with 1 among the coarse nodes."""
+
+    @abstractmethod
+    def factor_nodes(self, span: Span, intervals: int | None) -> Floats:
+        """Values of the factor."""

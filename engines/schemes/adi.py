@@ -1,0 +1,32 @@
+"""The two-stage alternating-direction schemes, as coefficients over one stepper."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, ClassVar
+
+from sv_models.arrays import Floats
+from sv_models.engines.schemes.scheme import Scheme
+
+if TYPE_CHECKING:
+    from sv_models.engines.fd.operator import SplitOperator
+
+
+class Adi(Scheme):
+    """With P = (1 − theta dt A1)(1 − theta dt A2):
+
+    predictor    P Δ  = dt F(V)
+    corrector    P Δ′ = dt F(V) + dt (mixed A0 + full A) Δ − restart Δ
+    result       V + restart Δ + Δ′
+    """
+
+    theta: ClassVar[float]
+    mixed: ClassVar[float]
+    full: ClassVar[float]
+    restart: ClassVar[float]
+    """1 if the corrector starts from the predicted values, and 0 if from the old ones."""
+
+    def step(self, operator: SplitOperator, values: Floats, dt: float, past: tuple[Floats, ...]) -> Floats:
+        return self.repeat(operator, values, dt, 1)
+
+    def repeat(self, operator: SplitOperator, values: Floats, dt: float, steps: int) -> Floats:
+        return operator.adi(values, dt, steps, self.theta, self.mixed, self.full, self.restart)
