@@ -30,6 +30,12 @@ def build_chain(quotes: Quotes, today: date | None, carry: Carry, options: ReadO
     """The quotes that are fit for a calibration."""
     if not any(map(quotes.has, ("implied_vol", "price", "last", "ask", "ask_vol"))):
         raise InputError(f"{quotes.name} has no quotes: it needs implied_vol, price, or both bid and ask")
+    if quotes.has("bid") and options.filters.positive_bid and not np.any(quotes["bid"] > 0):
+        notes.stop(
+            quotes.name,
+            "every bid is zero, as when a market is shut; last trades are stale, but can be fitted instead",
+            *(f"+read.columns.{name}=null" for name in ("bid", "ask", "implied_vol")),
+        )
     was_typed = quotes.has("type") or options.type is not None
     fields, pairs = _prepare(quotes, today, carry, options, notes, to_fit=True)
     for row in np.flatnonzero(quotes.live & ~np.array([terms.has_vol for terms in quotes["terms"]]))[:1]:
@@ -228,7 +234,9 @@ def _close(quotes: Quotes, notes: Notes) -> Reading:
 
 
 def _days(quotes: Quotes) -> Any:
-    return np.array(each(lambda day: np.datetime64(day, "D"), quotes["expiry"]), "datetime64[D]")
+    return np.array(each(lambda day: np.datetime64(day, "D").astype(np.int64).item(), quotes["expiry"]), np.int64).view(
+        "M8[D]"
+    )
 
 
 def _chain(quotes: Quotes, fields: dict[str, Any]) -> Chain:

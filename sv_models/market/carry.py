@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sv_models.arrays import Bools, Floats
+from sv_models.arrays import Bools, Floats, Ints
 from sv_models.errors import InputError
 from sv_models.market.curve import Curve
 from sv_models.market.files.schedules import load_curve, load_dividends
@@ -83,6 +83,8 @@ def what_to_infer(quotes: Quotes, has_pairs: bool, needs_spot: bool, notes: Note
         )
     if needs_spot and not quotes.has("spot"):
         notes.ask("early exercise, barriers and cash dividends need the spot", "read.spot=PRICE")
+    if needs_spot and is_given and not (has_discount or has_pairs):
+        notes.ask("early exercise, barriers and cash dividends need the rate", "read.rate=DECIMAL")
     return Inferred(forward=not is_given, discount=not has_discount and has_pairs)
 
 
@@ -100,7 +102,7 @@ def coin_to_currency(quotes: Quotes, pairs: Pairs, notes: Notes) -> None:
 
 
 def set_forwards(
-    quotes: Quotes, pairs: Pairs, calls: Any, inferred: Inferred, early: bool, fields: dict[str, Any], notes: Notes
+    quotes: Quotes, pairs: Pairs, calls: Ints, inferred: Inferred, early: bool, fields: dict[str, Any], notes: Notes
 ) -> None:
     """`calls` are the rows of the pairs' calls, and `early` says whether they can be exercised before expiry."""
     time, parity = quotes["time_to_expiry"], None
@@ -110,6 +112,8 @@ def set_forwards(
     if pairs.time.size:
         spot = float(np.nanmedian(quotes["spot"])) if quotes.has("spot") else np.nan
         parity = fit_parity(pairs, quotes["discount"][calls] if quotes.has("discount") else None, spot, early)
+    if parity and not inferred.discount and not early and quotes.has("discount"):
+        _compare_rates(pairs, quotes["discount"][calls], notes)
     if parity and inferred.discount:
         quotes["discount"] = parity.at(parity.discount, time)
         quotes.fill("discount", np.exp(-parity.rate * time.clip(0, 100)))
@@ -146,6 +150,15 @@ def _from_spot(quotes: Quotes, dividends: tuple[tuple[float, float], ...], curve
         share = np.minimum(when / time, 1)
         forward -= np.where(when <= time, amount * np.exp(growth * (1 - share) - np.where(share < 1, bend, 0)), 0)
     return forward
+
+
+def _compare_rates(pairs: Pairs, discount: Floats, notes: Notes) -> None:
+    """This is what catches a rate of 0.1 that meant 0.1%."""
+    implied = fit_parity(pairs, None, np.nan)
+    excess = float(np.median(np.log(implied.at(implied.discount, pairs.time) / discount) / pairs.time))
+    if abs(excess) > 0.02 + 4 * implied.rate_error:
+        side = "above" if excess > 0 else "below"
+        notes.warn(f"the rate given is {abs(excess):.1%} {side} the one in put-call parity; is it in the right unit?")
 
 
 def _compare(quotes: Quotes, parity: Parity, early: bool, notes: Notes) -> None:

@@ -15,10 +15,12 @@ from sv_models.market.curve import Curve
 from sv_models.market.report import Reading
 from sv_models.market.terms import EUROPEAN
 
-
-def _optional(value: Any) -> Any:
-    return field(default_factory=lambda: value)
-
+# A column's default is a scalar, which is spread over the contracts.
+_UNKNOWN: Any = np.nan
+_NO_DATE: Any = "NaT"
+_ONE: Any = 1.0
+_VANILLA: Any = EUROPEAN
+_OUT_OF_THE_MONEY: Any = None
 
 _COLUMNS: dict[str, Any] = {
     **dict.fromkeys(("time_to_expiry", "strike", "forward", "discount", "spot"), float),
@@ -43,17 +45,16 @@ class Chain:
     time_to_expiry: Floats
     strike: Floats
     forward: Floats
-    is_call: Bools = _optional(None)
-    """By default, the out-of-the-money side."""
-    discount: Floats = _optional(1.0)
-    spot: Floats = _optional(np.nan)
-    implied_vol: Floats = _optional(np.nan)
-    price: Floats = _optional(np.nan)
-    bid: Floats = _optional(np.nan)
-    ask: Floats = _optional(np.nan)
-    weight: Floats = _optional(np.nan)
-    expiry: NDArray[np.datetime64] = _optional("NaT")
-    terms: NDArray[np.object_] = _optional(EUROPEAN)
+    is_call: Bools = _OUT_OF_THE_MONEY
+    discount: Floats = _ONE
+    spot: Floats = _UNKNOWN
+    implied_vol: Floats = _UNKNOWN
+    price: Floats = _UNKNOWN
+    bid: Floats = _UNKNOWN
+    ask: Floats = _UNKNOWN
+    weight: Floats = _UNKNOWN
+    expiry: NDArray[np.datetime64] = _NO_DATE
+    terms: NDArray[np.object_] = _VANILLA
 
     name: str = "chain"
     dividends: tuple[tuple[float, float], ...] = ()

@@ -8,7 +8,7 @@ import numpy as np
 
 from sv_models.market.files.dates import has_time
 from sv_models.market.options import ReadOptions
-from sv_models.market.quotes import Quotes, each
+from sv_models.market.quotes import Quotes, group_ids
 from sv_models.market.report import Notes
 from sv_models.market.venues import MORNING_ROOTS, UNITED_STATES, VOLATILITY_INDEXES, Venue, underlying_of
 
@@ -45,8 +45,7 @@ def set_times(quotes: Quotes, options: ReadOptions, notes: Notes) -> None:
     venue = quotes.venue
     hours = venue or UNITED_STATES
 
-    def settle(key: tuple[datetime | None, datetime | None, str | None, bool | None]) -> tuple[datetime | None, float]:
-        start, end, root, flag = key
+    def settle(start: datetime | None, end: datetime | None, root: str, flag: float) -> tuple[datetime | None, float]:
         if end is None:
             return None, np.nan
         end = on_local_clock(end, venue)
@@ -58,10 +57,10 @@ def set_times(quotes: Quotes, options: ReadOptions, notes: Notes) -> None:
         if start is None:
             return day, np.nan
         by_root = (root in MORNING_ROOTS and third_week) or underlying_of(root or "") in VOLATILITY_INDEXES
-        morning = options.settlement == "am" if options.settlement else by_root if flag is None else flag
+        morning = options.settlement == "am" if options.settlement else by_root if np.isnan(flag) else flag
         if morning:
             end = datetime.combine(end, hours.opens or hours.closes)
-            if not options.settlement and flag is None:
+            if not options.settlement and np.isnan(flag):
                 notes.assume(f"the monthly options of root {root} settle at the open, {end:%H:%M}")
         elif not has_time(end):
             end = datetime.combine(end, hours.closes)
@@ -73,7 +72,8 @@ def set_times(quotes: Quotes, options: ReadOptions, notes: Notes) -> None:
                 notes.assume(f"the quotes are from {start:%H:%M} (read.quote_date takes a time too)")
         return day, (end - start) / _DAY / 365
 
-    flags = [bool(flag) if flag == flag else None for flag in quotes["am_settlement"].tolist()]
-    keys = zip(quotes["quote_date"], quotes["expiry"], quotes["root"], flags, strict=True)
-    quotes["expiry"], years = zip(*each(settle, keys), strict=True)
-    quotes.fill("time_to_expiry", years)
+    columns = [quotes[name] for name in ("quote_date", "expiry", "root", "am_settlement")]
+    _, firsts, series = np.unique(group_ids(*columns), return_index=True, return_inverse=True)
+    days, years = zip(*(settle(*(column[row] for column in columns)) for row in firsts), strict=True)
+    quotes["expiry"] = np.array(days, object)[series]
+    quotes.fill("time_to_expiry", np.array(years)[series])

@@ -156,7 +156,7 @@ def _rate(part: Pairs) -> tuple[float, float]:
     strike, gap, noise = part.strike - part.rough_forward(), part.gap, part.noise
     near = np.argsort(np.abs(strike))[:40]
     first, second = (near[index] for index in np.triu_indices(near.size, 1))
-    slope = np.median((gap[first] - gap[second]) / (strike[first] - strike[second]))
+    slope = np.median((gap[first] - gap[second]) / (part.strike[first] - part.strike[second]))
     level = np.median((gap - slope * strike)[near])
     for _ in range(4):
         weight, scale = _biweights((gap - level - slope * strike) / noise)

@@ -37,7 +37,8 @@ def find_pairs(quotes: Quotes) -> tuple[Pairs, Ints, Ints]:
     """The calls and puts that share an expiry and strike and have sound prices, and their rows."""
     bid, ask = quotes["bid"], quotes["ask"]
     sound = quotes.live & (quotes["price"] > 0) & ~(bid <= 0) & ~(bid > ask) & ~quotes.known("barrier")
-    sound &= ~quotes.known("payoff") | (np.char.lower(quotes["payoff"].astype(str)) == "vanilla")
+    if quotes.has("payoff"):
+        sound &= [terms.has_vol for terms in quotes["terms"]]
     place = quotes["time_to_expiry"] + 1j * quotes["strike"]
     calls, puts = (np.flatnonzero(sound & (quotes["type"] == side) & np.isfinite(place)) for side in (1, 0))
     _, first, second = np.intersect1d(place[calls], place[puts], return_indices=True)

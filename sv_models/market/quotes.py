@@ -42,12 +42,13 @@ class Quotes:
         self.columns[name][:] = values
 
     def known(self, name: str) -> Bools:
-        values = self[name]
+        if (values := self.columns.get(name)) is None:
+            return np.zeros(len(self), bool)
         return values.astype(bool) if name in OBJECT_COLUMNS else ~np.isnan(values)
 
     def has(self, *names: str) -> bool:
         """Whether each of these columns has a value somewhere."""
-        return all(name in self.columns and self.known(name).any() for name in names)
+        return all(self.known(name).any() for name in names)
 
     def distinct(self, name: str) -> list[Any]:
         """The known values of a column, in the order of their first appearance."""
@@ -93,10 +94,16 @@ def group_ids(*columns: NDArray[Any]) -> Ints:
         if column.dtype == object:
             values = column.tolist()
             codes = {value: code for code, value in enumerate(dict.fromkeys(values))}
-            column = np.array([*map(codes.get, values)], np.int64)
-        distinct, own = np.unique(column, return_inverse=True)
-        ids = np.unique(ids * distinct.size + own, return_inverse=True)[1] if distinct.size > 1 else ids
+            count, own = len(codes), np.array([*map(codes.get, values)] if len(codes) > 1 else 0, np.int64)
+        else:
+            count, own = _ranks(column)
+        ids = _ranks(ids * count + own)[1] if count > 1 else ids
     return ids
+
+
+def _ranks(values: NDArray[Any]) -> tuple[int, Ints]:
+    distinct = np.unique(values)
+    return distinct.size, np.searchsorted(distinct, values)
 
 
 def groups(keys: NDArray[Any], among: Bools | None = None) -> Iterator[Ints]:

@@ -48,7 +48,9 @@ def pick_date(quotes: Quotes, options: ReadOptions, notes: Notes) -> Quotes:
     if options.quote_date is None:
         if len(days) > 1:
             first, *_, last = days
-            notes.ask(f"it holds {len(days)} quote dates, from {first} to {last}", f"read.quote_date={last}")
+            usable = (day for day in reversed(days) if day and _reach(days[day], day) > options.filters.min_days)
+            problem = f"it holds {len(days)} quote dates, from {first} to {last}"
+            notes.ask(problem, f"read.quote_date={next(usable, last)}")
         return next(iter(days.values()))
     wanted = on_local_clock(given_date(options.quote_date, "read.quote_date", options), quotes.venue)
     chosen = days.get(last_traded(wanted, quotes.venue).date())
@@ -68,6 +70,11 @@ def pick_date(quotes: Quotes, options: ReadOptions, notes: Notes) -> Quotes:
     if has_time(wanted):
         chosen["quote_date"] = wanted
     return chosen
+
+
+def _reach(quotes: Quotes, day: date) -> float:
+    """Days to the last expiry."""
+    return max(((expiry.date() - day).days for expiry in quotes.distinct("expiry")), default=np.inf)
 
 
 def settle_moment(quotes: Quotes, notes: Notes) -> date | None:

@@ -99,3 +99,9 @@ def test_inspect_explains_and_saves(prices, save, tmp_path):
     assert len(read_chain(tmp_path / "clean.csv")) == 39
     with pytest.raises(InputError, match="overwrite"):
         inspect_chain(tmp_path / "clean.csv", ReadOptions(), tmp_path / "clean.csv")
+
+
+def test_contracts_may_run_for_decades(save):
+    chain = read_contracts(save("time_to_expiry,strike,forward\n10,100,100\n15,100,100\n"))
+    assert (chain.time_to_expiry.tolist(), chain.reading.warnings) == ([10, 15], ())
+    assert "for days" in read_contracts(save("time_to_expiry,strike,forward\n30,100,100\n")).reading.warnings[0]

@@ -138,3 +138,7 @@ def test_american_forwards_settle_once_premiums_are_removed(market, given):
         chain.implied_vol, chain.forward, chain.strike, chain.time_to_expiry, chain.is_call, chain.discount
     )
     assert values == pytest.approx(first.price)
+
+
+def test_a_rate_that_contradicts_parity_is_caught(prices, save):
+    assert "6.0% above" in read_chain(save(prices), rate=0.1).reading.warnings[0]

@@ -210,3 +210,9 @@ def test_every_container_gives_the_same_chain(prices, save, tmp_path):
         frame.sample(frac=1, random_state=1),
     ]
     assert [read_chain(source).fingerprint for source in files + frames] == [expected] * 8
+
+
+def test_a_matrix_with_a_row_of_forwards(save):
+    chain = read_chain(save("Strike,6M,1Y\nForward,101,102\nRate,2%,3%\n90,25,24\n100,20,\n110,18,19\n"))
+    assert chain.forward.tolist() == [101, 102, 101, 101, 102]
+    assert chain.discount[:2] == pytest.approx([0.990050, 0.970446], abs=1e-6)

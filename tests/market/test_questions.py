@@ -98,7 +98,7 @@ def history(save):
 
 
 def test_underlying_and_date_are_asked_together(history):
-    with pytest.raises(InputError, match=r"Add: read\.underlying=AAA read\.quote_date=2024-03-25$"):
+    with pytest.raises(InputError, match=r"Add: read\.underlying=AAA read\.quote_date=2024-03-14$"):
         read_chain(history)
     assert read_chain(history, underlying="bbb", quote_date="2024-03-14").implied_vol.tolist() == [0.14]
     with pytest.raises(InputError, match="its dates are 2024-03-13, 2024-03-14, 2024-03-25"):
@@ -114,3 +114,12 @@ def test_a_history_reports_the_dates_that_it_skips(history):
         assert len(list(read_history(history, underlying="AAA"))) == 2
     with pytest.raises(InputError, match=r"read\.underlying=AAA"):
         list(read_history(history))
+
+
+def test_a_shut_market_falls_back_on_last_trades_only_when_told(market, save):
+    path = save(market.long("t,strike,type,lastPrice,bid,ask,impliedVolatility", "{t},{k},{side},{m},0,0,0.00001"))
+    with pytest.raises(InputError, match=r"every bid is zero.*\nAdd: \+read\.columns\.bid=null"):
+        read_chain(path)
+    chain = read_chain(path, columns=dict.fromkeys(("bid", "ask", "implied_vol")))
+    market.assert_recovered(chain)
+    assert "last trades" in chain.reading.warnings[0]

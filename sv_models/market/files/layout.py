@@ -27,7 +27,7 @@ class NoTable(InputError):
         """Whether nothing in it looks like market data."""
 
 
-def read_table(grid: Grid, options: ReadOptions, needs_quotes: bool, notes: Notes) -> Table:
+def read_table(grid: Grid, options: ReadOptions, to_fit: bool, notes: Notes) -> Table:
     """Read a long table, calls and puts side by side, or a matrix."""
     head = list(islice(grid.rows, _TITLE_ROWS + _SAMPLE_ROWS))
     if not head:
@@ -42,10 +42,10 @@ def read_table(grid: Grid, options: ReadOptions, needs_quotes: bool, notes: Note
     has_strike = bool(fields & {"strike", "moneyness", "symbol"})
     has_quotes = bool(fields & set(QUOTE_FIELDS))
     table = None if has_strike and has_quotes else _matrix(grid, head, options, notes)
-    if table is None and has_strike and (has_quotes or not needs_quotes):
+    if table is None and has_strike and (has_quotes or not to_fit):
         table = _long(grid, head, top, columns, options, notes)
     if table is None:
-        raise _missing_columns(grid, head[top][1], has_strike, has_quotes or not needs_quotes)
+        raise _missing_columns(grid, head[top][1], has_strike, has_quotes or not to_fit)
     if not table.lines:
         raise InputError(f"{grid.label} has a header but no rows of data")
     return table

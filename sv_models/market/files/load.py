@@ -25,11 +25,11 @@ _SHEETS = {"mid": "", "bid": "bid", "ask": "ask", "offer": "ask"}
 _PLACE = ("expiry", "time_to_expiry", "strike", "moneyness", "type")
 
 
-def load_quotes(source: Any, options: ReadOptions, needs_quotes: bool, notes: Notes) -> Quotes:
+def load_quotes(source: Any, options: ReadOptions, to_fit: bool, notes: Notes) -> Quotes:
     tables, refusals = [], []
     for grid in open_grids(source, options, notes):
         try:
-            tables.append(read_table(grid, options, needs_quotes, notes))
+            tables.append(read_table(grid, options, to_fit, notes))
         except NoTable as refusal:
             refusals.append((grid, refusal))
         check_limit(grid.name, sum(len(table.lines) for table in tables), 2 * MAX_ROWS, "quotes")
@@ -39,7 +39,7 @@ def load_quotes(source: Any, options: ReadOptions, needs_quotes: bool, notes: No
         (notes.assume if grid.sheet and reason.is_blank else notes.warn)(
             f"{grid.label} holds no table of options and was passed over"
         )
-    parts = [_typed(table, len(tables) > 1, options, notes) for table in tables]
+    parts = [_typed(table, len(tables) > 1, options, to_fit, notes) for table in tables]
     roles = [_SHEETS.get(key_of(table.grid.sheet)) if table.is_matrix else None for table in tables]
     if len(parts) > 1 and None not in roles and len(set(roles)) == len(roles):
         quotes = _joined(dict(zip(roles, parts, strict=True)))
@@ -52,7 +52,7 @@ def load_quotes(source: Any, options: ReadOptions, needs_quotes: bool, notes: No
     return quotes
 
 
-def _typed(table: Table, is_one_of_many: bool, options: ReadOptions, notes: Notes) -> Quotes:
+def _typed(table: Table, is_one_of_many: bool, options: ReadOptions, to_fit: bool, notes: Notes) -> Quotes:
     _discard_unused(table, options)
     add_name_facts(table, is_one_of_many, notes)
     quotes = read_values(table, options, notes)
@@ -63,12 +63,12 @@ def _typed(table: Table, is_one_of_many: bool, options: ReadOptions, notes: Note
     if table.vendor:
         for name in ("spot", "forward"):
             quotes[name] = np.where(quotes[name] > 0, quotes[name], np.nan)
-    _fill_blanks(quotes, notes)
+    _fill_blanks(quotes, to_fit, notes)
     if table.vendor and (snapshot := table.vendor.snapshot) and "1545" in table.headers.get("bid", ""):
         stamps = quotes["quote_date"]
         quotes["quote_date"] = each(lambda t: datetime.combine(t, snapshot) if t and not has_time(t) else t, stamps)
     _name_underlyings(quotes)
-    convert_units(quotes, table, options, notes)
+    convert_units(quotes, table, options, to_fit, notes)
     if table.is_matrix:
         quotes = quotes.select(quotes.known("implied_vol") | quotes.known("price"))
     if not len(quotes):
@@ -108,7 +108,7 @@ def _discard_unused(table: Table, options: ReadOptions) -> None:
         del table.cells[name]
 
 
-def _fill_blanks(quotes: Quotes, notes: Notes) -> None:
+def _fill_blanks(quotes: Quotes, to_fit: bool, notes: Notes) -> None:
     """People write a value that holds for the whole table, or for a whole expiry, only once."""
     for name in ("quote_date", "underlying", "expiry"):
         known = quotes.known(name)
@@ -122,11 +122,14 @@ def _fill_blanks(quotes: Quotes, notes: Notes) -> None:
             quotes[name] = quotes[name][above]
             notes.assume(f"an empty {name} is the same as the one above it")
     for name in ("spot", "forward", "rate", "dividend_yield", "discount"):
-        if not quotes.has(name) or quotes.known(name).all():
+        filled = quotes.known(name)
+        on_first_line = name != "forward" and bool(np.all(quotes["line"][filled] == quotes["line"][0]))
+        # Contracts to price need have nothing in common, so their blanks are not filled from each other.
+        if filled.all() or not filled.any() or not (to_fit or on_first_line):
             continue
         shared = ("quote_date", "underlying") + (() if name == "spot" else ("expiry", "time_to_expiry"))
         ids = group_ids(*(quotes[key] for key in shared))
-        for rows in groups(np.zeros_like(ids) if name != "forward" and quotes.known(name).sum() == 1 else ids):
+        for rows in groups(np.zeros_like(ids) if on_first_line and name != "discount" else ids):
             known = rows[~np.isnan(quotes[name][rows])]
             if 0 < known.size < rows.size and np.ptp(quotes[name][known]) == 0:
                 for column in {name, f"{name}_scale"} & quotes.columns.keys():

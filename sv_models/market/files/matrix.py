@@ -8,11 +8,12 @@ from itertools import pairwise
 from sv_models.market.files.columns import Column, kind_of, kinds_held
 from sv_models.market.files.grid import Cell, Grid, text_of
 from sv_models.market.files.numbers import any_number, to_number
-from sv_models.market.files.table import Body, Table, interleave
+from sv_models.market.files.table import Body, Table
 from sv_models.market.files.vocabulary import NAMES, QUOTE_FIELDS, key_of, read_header
 
 _TIMES = {"expiry", "time_to_expiry"}
 _LEVELS = {"strike", "moneyness"}
+_BY_EXPIRY = ("forward", "rate", "dividend_yield", "discount", "time_to_expiry")
 _AT_THE_MONEY = ("atm", "atmf")
 
 
@@ -87,11 +88,21 @@ def _axis_field(cells: Sequence[Cell], is_time: bool) -> str | None:
 
 
 def unfold(grid: Grid, body: Body, matrix: Matrix, holds: str) -> Table:
-    """A row for each cell that is filled. `holds` is the field of those cells."""
-    count = len(matrix.labels)
-    cells = {column.field: interleave([body.columns[column.index]] * count) for column in matrix.beside}
-    cells[matrix.across] = [*matrix.labels.values()] * len(body.lines)
-    cells[holds] = interleave([body.columns[i] for i in matrix.labels])
-    # A row's other values may stand only beside its first cell, so empty cells are left out after those are spread.
+    """A row for each cell, empty or not. `holds` is the field of those cells."""
     headers = {column.field: column.header for column in matrix.beside} | {matrix.across: "columns", holds: "cells"}
-    return Table(grid, [line for line in body.lines for _ in range(count)], cells, headers, is_matrix=True)
+    by_column = {matrix.across: [*matrix.labels.values()]}
+    # Where the columns are expiries, a row called Forward or Rate gives one value for each.
+    rows = []
+    edge = next((body.columns[column.index] for column in matrix.beside if column.field in _LEVELS), None)
+    for row in range(len(body.lines)):
+        name = read_header(edge[row])[0] if edge else ""
+        if field := next((field for field in _BY_EXPIRY if name in NAMES[field] and field not in headers), None):
+            by_column[field] = [body.columns[i][row] for i in matrix.labels]
+            headers[field] = text_of(edge[row]) if edge else field
+        else:
+            rows.append(row)
+    count = len(matrix.labels)
+    cells = {field: values * len(rows) for field, values in by_column.items()}
+    cells |= {c.field: [body.columns[c.index][row] for row in rows for _ in range(count)] for c in matrix.beside}
+    cells[holds] = [body.columns[i][row] for row in rows for i in matrix.labels]
+    return Table(grid, [body.lines[row] for row in rows for _ in range(count)], cells, headers, is_matrix=True)

@@ -32,7 +32,7 @@ def to_number(cell: Cell, decimal: str = "point") -> float | None:
         if not (match := _PATTERNS[decimal].fullmatch(text)):
             return None
         cell = float(match[1] + match[2].translate(_TO_PYTHON[decimal]))
-    return cell if abs(cell) < 1e100 else None
+    return cell if abs(cell) < 1e15 else None
 
 
 def any_number(cell: Cell) -> float | None:

@@ -25,10 +25,10 @@ _ROOT = r"(?P<root>[A-Z][A-Z./]{0,5}\d?)"
 _STRIKE = r"(?P<strike>\d+(?:[.D]\d+)?)"
 # SPXW220610C00800000, padded or not, and the brokers' .SPXW220610C800
 _OCC = re.compile(rf"(?:O:|[-.^])?{_ROOT} *(?P<date>\d{{6}})(?P<side>[CP]){_STRIKE}")
-_FULL_OCC = re.compile(r"(.*[CP])([0-9]{8})")
+_FULL_OCC = re.compile(r".*[CP][0-9]{8}")
 # 11 Jan 1075.00 (SPXW1128A1075-E); before 2010, 09 Jan 800.00 (SPX AT-E)
 _CBOE = re.compile(
-    rf"(?P<year>\d\d) [A-Z]{{3}} (?:\d\d )?{_STRIKE} \((?P<root>[A-Z]+?\d??)"
+    rf"(?:20)?(?P<year>\d\d) [A-Z]{{3}} (?:\d\d )?{_STRIKE} \((?P<root>[A-Z]+?\d??)"
     r"(?:(?P=year)(?P<day>\d\d)(?P<month>[A-X])[\d.]+| ?(?P<old_month>[A-X])[A-Z])(?:-\w+)?\)"
 )
 # BTC-16JAN26-82000-C; other coin exchanges write the date as 260116
@@ -56,11 +56,12 @@ def parse_symbol(cell: Cell) -> Contract | None:
 
 def parse_symbols(cells: Sequence[Cell]) -> tuple[list[Contract | None], list[float]]:
     """The contracts and their strikes. Full OCC symbols are parsed once per series, so ignore `Contract.strike`."""
-    full = [isinstance(cell, str) and _FULL_OCC.fullmatch(cell) for cell in cells]
-    contracts = each(parse_symbol, (f"{match[1]}0" if match else cell for match, cell in zip(full, cells, strict=True)))
+    full = [isinstance(cell, str) and _FULL_OCC.fullmatch(cell) is not None for cell in cells]
+    series = (f"{str(cell)[:-8]}0" if is_full else cell for cell, is_full in zip(cells, full, strict=True))
+    contracts = each(parse_symbol, series)
     strikes = [
-        math.nan if not contract else int(match[2]) / 1000 if match else contract.strike
-        for match, contract in zip(full, contracts, strict=True)
+        math.nan if not contract else int(str(cell)[-8:]) / 1000 if is_full else contract.strike
+        for cell, is_full, contract in zip(cells, full, contracts, strict=True)
     ]
     return contracts, strikes
 

@@ -51,6 +51,7 @@ def read_body(grid: Grid, header: Sequence[Cell], rows: Iterable[Row], wanted: S
     """Keep the wanted columns only, and leave out units, totals, footers and repeated headers."""
     body = Body([], {}, [])
     kept: list[Cell] = []
+    seen: dict[Cell, Cell] = {}  # most cells are repeats, which can share one object
     section: Cell = ""
     skipped, widths, width = [], set(), len(header)
     last: Sequence[Cell] = ()
@@ -72,7 +73,7 @@ def read_body(grid: Grid, header: Sequence[Cell], rows: Iterable[Row], wanted: S
         else:
             body.lines.append(line)
             body.sections.append(section)
-            kept += cells
+            kept += map(seen.setdefault, cells, cells)
             widths.add(len(last))
             last = row
     body.columns = {index: kept[place :: len(wanted)] for place, index in enumerate(wanted)}
@@ -101,15 +102,10 @@ def stack_sides(grid: Grid, body: Body, columns: list[Column]) -> Table:
     cells = {}
     for name in dict.fromkeys(column.field for column in columns):
         own = {column.side: body.columns[column.index] for column in columns if column.field == name}
-        cells[name] = interleave([own.get(side) or own.get("", blank) for side in sides])
+        cells[name] = [*chain.from_iterable(zip(*(own.get(side) or own.get("", blank) for side in sides), strict=True))]
     headers = {name: " / ".join(dict.fromkeys(c.header for c in columns if c.field == name)) for name in cells}
     lines = [line for line in body.lines for _ in sides]
     table = Table(grid, lines, cells, headers, {column.field for column in columns if column.exact})
     if sides != [""] and not any(column.field == "type" and column.side for column in columns):
         table.cells["type"], table.headers["type"] = [*sides] * len(body.lines), "the side of the table"
     return table
-
-
-def interleave(columns: Sequence[Sequence[Cell]]) -> list[Cell]:
-    """Several columns as one, read row by row."""
-    return [*chain.from_iterable(zip(*columns, strict=True))]

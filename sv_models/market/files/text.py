@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from sv_models.errors import InputError
-from sv_models.market.files.grid import MAX_COLUMNS, Grid, Row, check_limit, limited
+from sv_models.market.files.grid import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, Grid, Row, check_limit, limited
 from sv_models.market.files.vocabulary import count_known
 from sv_models.market.report import Notes
 
@@ -44,6 +44,8 @@ def read_text(name: str, data: bytes, encoding: str | None, notes: Notes) -> Gri
             f"{name} holds HTML, XML or JSON, not a table; if it is a download, the download may have failed"
         )
     separator = max(_SEPARATORS, key=lambda candidate: _fitness(sample, candidate))
+    check_limit(name, max(text.count("\n"), text.count("\r")), MAX_ROWS, "rows")
+    check_limit(name, text.count(separator) if separator != " " else 0, MAX_CELLS, "cells")
     lines = _lines(name, io.TextIOWrapper(io.BytesIO(data), encoding, newline=""), separator)
     rows = limited(name, _rows(name, lines, separator))
     return Grid(name, rows, separator=separator, ends_mid_line=not text.endswith(("\n", "\r")))

@@ -19,12 +19,12 @@ _AS_VOLS = {"price": "implied_vol", "bid": "bid_vol", "ask": "ask_vol"}
 _SAYS_PERCENT = re.compile(r"%|pct|percent", re.IGNORECASE)
 
 
-def convert_units(quotes: Quotes, table: Table, options: ReadOptions, notes: Notes) -> None:
+def convert_units(quotes: Quotes, table: Table, options: ReadOptions, to_fit: bool, notes: Notes) -> None:
     units = options.units
     for price, vol in _AS_VOLS.items():
-        if price in quotes.columns and (units.price == "vol" or quotes.has(f"{price}_scale")):
+        if price in table.cells and (units.price == "vol" or quotes.has(f"{price}_scale")):
             _rename(quotes, price, vol)
-    if "strike" in quotes.columns and (units.strike == "moneyness" or quotes.has("strike_scale")):
+    if "strike" in table.cells and (units.strike == "moneyness" or quotes.has("strike_scale")):
         _rename(quotes, "strike", "moneyness")
     if units.strike == "thousandths" or (not units.strike and _in_thousandths(quotes, table)):
         quotes["strike"] = quotes["strike"] / 1000
@@ -36,7 +36,7 @@ def convert_units(quotes: Quotes, table: Table, options: ReadOptions, notes: Not
         _scale(quotes, name, 0.01 if _vols_in_percent(quotes, name, units, notes) else 1)
     _scale(quotes, "moneyness", 0.01 if _typical(quotes, "moneyness") > 10 else 1)
     convert_rates(quotes, options, notes)
-    _convert_times(quotes, options, notes)
+    _convert_times(quotes, options, to_fit, notes)
 
 
 def _rename(quotes: Quotes, old: str, new: str) -> None:
@@ -138,7 +138,7 @@ def _days_between(quotes: Quotes) -> Floats:
     return np.array([end.toordinal() - start.toordinal() if start and end else np.nan for start, end in pairs], float)
 
 
-def _convert_times(quotes: Quotes, options: ReadOptions, notes: Notes) -> None:
+def _convert_times(quotes: Quotes, options: ReadOptions, to_fit: bool, notes: Notes) -> None:
     """Dates are preferred to a vendor's rounded count of days or years, but not to our own `time_to_expiry`."""
     if not quotes.has("time_to_expiry"):
         return
@@ -149,10 +149,16 @@ def _convert_times(quotes: Quotes, options: ReadOptions, notes: Notes) -> None:
         quotes.discard("time_to_expiry", "time_to_expiry_scale")
         return
     unit = unit or ("days" if re.search(r"day|dte", key_of(header)) else None)
-    whole = bool(np.all(values % 1 == 0))
-    if not unit and values.size and (values.max() > 30 or (whole and (values.min() > 5 or values.max() > 15))):
-        _ask_about_days(quotes, header, values.max(), notes)
-        return
+    if not unit and values.size and not np.any(np.abs(quotes["time_to_expiry"] - days / 365) < 0.1):
+        doubtful = np.all(values % 1 == 0) and (values.min() > 5 or values.max() > 15)
+        # Nobody lists options so long, but people do price them.
+        if values.max() > 30 or (doubtful and to_fit):
+            _ask_about_days(quotes, header, values.max(), notes)
+            return
+        if doubtful and values.max() not in (10, 15, 20, 25):
+            notes.warn(
+                f"{header} is taken as years, up to {values.max():g}; for days, add read.units.time_to_expiry=days"
+            )
     _scale(quotes, "time_to_expiry", 1 / 365 if unit == "days" else 1)
     years = quotes["time_to_expiry"]
     for row in np.flatnonzero(np.abs(years - days / 365) > 0.05 * years + 4 / 365)[:1]:
@@ -172,4 +178,4 @@ def _ask_about_days(quotes: Quotes, header: str, longest: float, notes: Notes) -
             f"there is no quote date; {problem}, and would put it on {min(starts)}", f"read.quote_date={min(starts)}"
         )
     else:
-        notes.ask(problem, "read.units.time_to_expiry=days")
+        notes.ask(f"{problem} (if it is years, say so instead)", "read.units.time_to_expiry=days")
