@@ -51,6 +51,11 @@ def pair(real: Lanes, imag: Lanes) -> Lanes:
     return real + 1j * imag
 
 
+def turned(lanes: Lanes) -> Lanes:
+    """Complex lanes times i."""
+    return 1j * lanes
+
+
 def total(lanes: Lanes) -> float:
     """The sum of the real parts."""
     return float(lanes.real.sum())
@@ -194,6 +199,7 @@ _define(
 )
 _define(store, [(*_PLACE, _LanesType)], lambda a, i, lanes: types.none, _Emitter.write)
 _define(pair, [(_LanesType, _LanesType)], lambda a, b: _LanesType(a.width, True), lambda e: e.pack(list(e.values)))
+_define(turned, [(_LanesType,)], lambda a: a, lambda e: e.pack([e.builder.fneg(e.parts(0)[1]), e.parts(0)[0]]))
 _define(total, [(_LanesType,)], lambda lanes: types.f8, _Emitter.total)
 _define(transpose, [(*_PLACE, types.Integer) * 2], lambda a, i, s, b, j, t: types.none, _Emitter.transpose)
 

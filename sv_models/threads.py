@@ -2,6 +2,7 @@
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -28,12 +29,32 @@ def thread_count() -> int:
 @cache
 def _pool(process: int, threads: int) -> ThreadPoolExecutor:
     """Keyed on the process because a forked child inherits the pool but not its threads."""
-    return ThreadPoolExecutor(threads, "sv-models", initializer=lambda: setattr(_worker, "busy", True))
+    return ThreadPoolExecutor(threads, "sv-models")
 
 
 def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    """Map on the pool, starting the items in order. A call from inside the pool runs serially."""
+    """Map on this thread and the pool's, starting the items in order. A call from inside one runs serially."""
     threads = thread_count()
     if threads == 1 or len(items) < 2 or getattr(_worker, "busy", False):
         return [function(item) for item in items]
-    return list(_pool(os.getpid(), threads).map(function, items))
+    waiting, results = deque(enumerate(items)), {}
+
+    def work() -> None:
+        _worker.busy = True
+        try:
+            while True:
+                try:
+                    index, item = waiting.popleft()
+                except IndexError:
+                    return
+                results[index] = function(item)
+        finally:  # after an error or Ctrl-C, the other threads start nothing new
+            waiting.clear()
+            _worker.busy = False
+
+    others = [_pool(os.getpid(), threads - 1).submit(work) for _ in range(min(threads, len(items)) - 1)]
+    work()
+    for other in others:
+        if not other.cancel():
+            other.result()
+    return [results[index] for index in range(len(items))]

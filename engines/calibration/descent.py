@@ -1,8 +1,9 @@
 """Bounded least squares by a trust region, with a secant estimate of the curvature that Gauss-Newton leaves out.
 
 No model fits a real chain, so the residuals at the optimum are large and Gauss-Newton converges only linearly there:
-SciPy's solvers need about 20 evaluations for Chain A, where this needs half as many. The secant update is that of
-Dennis, Gay & Welsch's NL2SOL. It carries over from one resolution to the next.
+SciPy's solvers need about 20 evaluations for Chain A, where this needs half as many. As in Dennis, Gay & Welsch's
+NL2SOL, the estimate is used while it predicts better than Gauss-Newton. Its update is the symmetric rank-one formula,
+and it carries over from one resolution to the next.
 """
 
 import math
@@ -25,20 +26,25 @@ class Descent:
         self.curvature, self.use_curvature = np.zeros((size, size)), False
         self.converged, self.stop_reason = False, ""
 
-    def run(self, point: Point, tolerance: float) -> Point:
-        """Descend until the next step would move the residuals by less than `tolerance`, root mean square."""
+    def run(self, point: Point, tolerance: float, finish: bool = False) -> Point:
+        """Descend until a step moves the residuals by less than `tolerance`, root mean square.
+
+        That last step is taken only to `finish`, which costs prices but no Jacobian.
+        """
         problem, radius = point.plan.problem, 1.0
         root_count = math.sqrt(point.residuals.size)
         if self.on_step:
             self.on_step(point)
         while True:
-            step = self.step(point, point.residuals, radius)
+            step = self.step(point, radius)
             change = point.jacobian @ step
             effect, length = math.sqrt(change @ change) / root_count, math.sqrt(step @ step)
             if effect < tolerance or radius < 1e-6:
-                return self._settle(point, tolerance, limited=0.9 * radius < length < 0.1)
+                self._settle(point, tolerance, limited=0.9 * radius < length < 0.1)
+                return self._finish(point, step) if finish and length < 0.01 else point
             if self.evaluations >= self.max_evaluations:
-                return self._stop(point, False, f"the limit of {self.max_evaluations} evaluations was reached")
+                self.converged, self.stop_reason = False, f"the limit of {self.max_evaluations} evaluations was reached"
+                return point
 
             linear = -(point.residuals + change / 2) @ change
             bent = linear - step @ self.curvature @ step / 2
@@ -72,21 +78,27 @@ class Descent:
         except UNPRICEABLE:
             return None
 
-    def _settle(self, point: Point, tolerance: float, limited: bool) -> Point:
+    def _settle(self, point: Point, tolerance: float, limited: bool) -> None:
+        self.converged, self.stop_reason = True, f"the last step moved the residuals by less than {tolerance:.0e}"
         if limited:
-            remaining = point.jacobian @ self.step(point, point.residuals, 0.1)
-            if remaining @ remaining > max(2e-5 * point.cost, remaining.size * (20 * tolerance) ** 2):
-                return self._stop(point, False, "no step lowers the objective, although its slope is not zero")
-        return self._stop(point, True, f"the next step would move the residuals by less than {tolerance:.1e}")
+            remaining = point.jacobian @ self.step(point, 0.1)
+            if remaining @ remaining > max(2e-5 * point.cost, remaining.size * (10 * tolerance) ** 2):
+                self.converged, self.stop_reason = False, "no step lowers the objective, although its slope is not zero"
 
-    def _stop(self, point: Point, converged: bool, reason: str) -> Point:
-        self.converged, self.stop_reason = converged, reason
+    def _finish(self, point: Point, step: Floats) -> Point:
+        space = point.plan.problem.space
+        try:
+            point = point.plan.at(np.clip(point.x + step, space.low, space.high), last=point)
+        except UNPRICEABLE:
+            return point
+        if self.on_step:
+            self.on_step(point)
         return point
 
-    def step(self, point: Point, residuals: Floats, radius: float) -> Floats:
-        """The step that the quadratic model at `point` recommends for these residuals, within the radius and bounds."""
+    def step(self, point: Point, radius: float) -> Floats:
+        """The step that the quadratic model at `point` recommends, within the radius and bounds."""
         space, jacobian = point.plan.problem.space, point.jacobian
-        gradient, hessian = residuals @ jacobian, jacobian.T @ jacobian
+        gradient, hessian = point.residuals @ jacobian, jacobian.T @ jacobian
         if self.use_curvature:
             hessian += self.curvature
         below, above = space.low - point.x, space.high - point.x
@@ -108,15 +120,9 @@ class Descent:
 
     def _learn(self, old: Point, new: Point) -> None:
         step = new.x - old.x
-        wanted = new.residuals @ new.jacobian - new.residuals @ old.jacobian
-        turn = new.residuals @ new.jacobian - old.residuals @ old.jacobian
-        held = abs(step @ self.curvature @ step)
-        if held > abs(step @ wanted):
-            self.curvature *= abs(step @ wanted) / held
-        if (along := turn @ step) > 0:
-            miss = wanted - self.curvature @ step
-            half = np.outer(miss - turn * (miss @ step / along / 2), turn / along)
-            self.curvature += half + half.T
+        miss = new.residuals @ new.jacobian - new.residuals @ old.jacobian - self.curvature @ step
+        if abs(miss @ step) > 0.05 * math.sqrt((miss @ miss) * (step @ step)):
+            self.curvature += np.outer(miss, miss / (miss @ step))
 
 
 def _trust_step(hessian: Floats, gradient: Floats, radius: float) -> Floats:

@@ -1,6 +1,6 @@
 """A calibration as a function from coordinates to residuals."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -49,9 +49,13 @@ class Plan:
     guide: Pricer
     market_vol: Floats
 
-    def at(self, x: Floats) -> "Point":
-        """Evaluate on this discretisation."""
+    def at(self, x: Floats, last: "Point | None" = None) -> "Point":
+        """Evaluate on this discretisation. A `last` point close by lends its Jacobian."""
         model = self.problem.space.model_at(x)
+        if last:
+            point = Point(self, x, model, self.pricer.prices(model))
+            point.jacobian = last.jacobian
+            return point
         if self.pricer.cheap_jacobian:
             return Point(self, x, model, *self.pricer.jacobian(model, self.problem.space.names))
         return Point(self, x, model, self.pricer.prices(model))
@@ -87,7 +91,3 @@ class Point:
         """Unweighted, whatever the objective."""
         errors = self.vols.vol - self.plan.market_vol
         return float(np.sqrt(errors @ errors / errors.size))
-
-    def repriced(self, pricer: Pricer) -> "Point":
-        """The same place on another discretisation."""
-        return Point(replace(self.plan, pricer=pricer), self.x, self.model, pricer.prices(self.model))

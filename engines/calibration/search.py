@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -51,26 +52,26 @@ class Search:
         self._record(start)
         self.descent.run(self.optimizer.explore(start, self._record), 0.01 * vol_tolerance(0))
 
-    def polish(self, residuals: Residuals, engine: Engine, pricer: Pricer | None = None) -> None:
+    def polish(self, residuals: Residuals, engine: Engine) -> None:
         """Descend on the engine's own prices, at the present level."""
-        problem = Problem(self.space, residuals, engine, self.level, engine.guide_engine())
-        self.descent.run(problem.plan(self.point.x, pricer), min(0.01 * self.tolerance, 2e-6))
+        self._descend(Problem(self.space, residuals, engine, self.level, engine.guide_engine()).plan(self.point.x))
+
+    def _descend(self, start: Point) -> None:
+        self.descent.run(start, min(0.04 * self.tolerance, 4e-6), finish=True)
 
     def check(self) -> None:
-        """Reprice at the next level, and move the fit up to it for as long as the error is too large."""
-        engine, residuals = self.point.plan.problem.engine, self.point.plan.problem.residuals
+        """Reprice at the next level, and move the fit up to it for as long as the error is too large.
+
+        The residuals are large, so the error in the Jacobian moves the optimum as much as the error in the prices does.
+        """
+        engine = self.point.plan.problem.engine
         for spare in range(engine.spare_levels(), -1, -1):
-            point = self.point
-            pricer = engine.finer(point.model, point.chain, self.level)
-            assert pricer is not None
-            finer = point.repriced(pricer)
+            point, problem = self.point, replace(self.point.plan.problem, level=self.level + 1)
+            finer = problem.plan(point.x, engine.finer(point.model, point.chain, self.level))
             change = np.abs(finer.vols.vol - point.vols.vol) * (finer.vols.resolved | point.vols.resolved)
-            self.vol_error, self.shift = ERROR_PER_CHANGE * float(change.max()), self.shift_for(finer.residuals)
+            self.vol_error = ERROR_PER_CHANGE * float(change.max())
+            self.shift = ERROR_PER_CHANGE * np.abs(self.descent.step(finer, 1.0))
             if self.vol_error <= self.tolerance or not spare:
                 return
             self.level += 1
-            self.polish(residuals, engine, pricer)
-
-    def shift_for(self, residuals: Floats) -> Floats:
-        """How far the optimum is from here, if these are the residuals that a finer pricing gives."""
-        return ERROR_PER_CHANGE * np.abs(self.descent.step(self.point, residuals, 1.0))
+            self._descend(finer)

@@ -12,16 +12,18 @@ import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.engines.factor.coefficients import evaluate, undefined
+from sv_models.errors import InputError
 from sv_models.jit import helper, kernel
 from sv_models.model import SVModel
 
 _STEP = 0.125
 _PROBE = np.arange(-24, 24, _STEP)
+"""Where the model is sampled: ln y above a lower limit, or asinh of the distance from the start on the whole line."""
 _POSITIVE = np.exp(_PROBE)
-_SPREAD = 0.7
-_BLUR = np.exp(-0.5 * (np.arange(-20, 21) * _STEP / _SPREAD) ** 2)
+_BLUR = np.exp(-0.5 * (np.arange(-20, 21) * _STEP / 0.7) ** 2)
 _BLUR /= _BLUR.sum()
-TUNE = np.array([8.0, 0.25, 8.0, 0.15, 0.3, 0.2, 3.0, 2.5, 2.0, 0.5, 0.1, 8.0, 0.5, 0.3])
+_MARGIN = 20
+"""Probe steps kept beyond where the factor is likely, to leave room for the boundary."""
 
 
 @helper
@@ -32,38 +34,49 @@ def _rate(drift: float, square: float, killing: float) -> float:
     return rate if rate < 1e3 else 1e3
 
 
-@kernel("UniTuple(f8[::1], 2)(f8[::1], f8[::1], f8[::1], f8[:, ::1], f8[::1], f8[::1], f8[::1])")
+@kernel("UniTuple(f8[::1], 2)(f8[::1], f8[::1], f8[::1], f8[::1], f8[:], f8[:], f8, f8)")
 def _costs(
-    drift: Floats, square: Floats, variance: Floats, rarity: Floats, horizons: Floats, costs_out: Floats, tune: Floats
+    y: Floats,
+    drift: Floats,
+    square: Floats,
+    killing: Floats,
+    points: Floats,
+    masses: Floats,
+    shortest: float,
+    longest: float,
 ) -> tuple[Floats, Floats]:
-    """The cost of each probe point by the last horizon, and the density of nodes that any horizon asks for there.
+    """The cost of each probe point by the longest expiry, and the density of nodes that any expiry asks for there.
 
-    Coefficients are per unit of the probe coordinate. `rarity` is −ln of the starting mass (above, below) each point.
-    A path through high variance leaves nothing of the spot, which counts as being killed at the rate variance / 8.
+    `drift` and `square` are those of the probe coordinate. `points` and `masses` are the starting law. The constants in
+    the density were fitted on random parameters of all the models, to need the fewest nodes for a given error.
     """
-    n = drift.size
-    cost, density, steepness = np.zeros(n), np.zeros(n), np.zeros(n)
-    for horizon in horizons:
+    n = y.size
+    cost, density, rarity = np.zeros(n), np.zeros(n), np.zeros((2, n))
+    for side in range(2):  # −ln of the mass that starts at or beyond each probe point, going down and going up
+        mass, used = 0.0, 0
+        for step in range(n - 1):
+            j, sign = (n - 1 - step, 1) if side == 0 else (step, -1)
+            while used < points.size and sign * (points[-1 - used if side == 0 else used] - y[j - sign]) >= 0:
+                mass += masses[-1 - used if side == 0 else used]
+                used += 1
+            rarity[side, j] = max(-math.log(mass) - 0.7, 0.0) if mass > 0 else math.inf
+    for horizon in (shortest, math.sqrt(shortest * longest), longest):
         for j in range(n):
-            cost[j] = steepness[j] = 0.0
+            cost[j] = 0.0
         for side in range(2):
-            sign = 1 - 2 * side
-            for power in (1.0, 3.0, 9.0, 27.0):
+            for power in (1.0, 3.0, 9.0, 27.0):  # λT
                 running = 0.0
-                for j in range(n) if side == 0 else range(n - 1, -1, -1):
+                for step in range(n):
+                    j, sign = (step, 1) if side == 0 else (n - 1 - step, -1)
                     if rarity[side, j] > 0:
-                        rate = (
-                            _rate(sign * drift[j], square[j], power / horizon + variance[j] / 8)
-                            if running < 99
-                            else 0.0
-                        )
-                        running = min(running + rate * _STEP, rarity[side, j] + power)
+                        if running < 99:
+                            running += _STEP * _rate(sign * drift[j], square[j], power / horizon + killing[j])
+                        running = min(running, rarity[side, j] + power)
                         cost[j] = max(cost[j], running - power)
-        for j in range(n):
-            steep = min(math.sqrt(8 / (horizon * square[j])), tune[2]) if square[j] > 0 else tune[2]
-            rise = min(abs(cost[min(j + 1, n - 1)] - cost[max(j - 1, 0)]) / (2 * _STEP), tune[2])
-            scale = tune[0] if rarity[0, j] > 0 else tune[11]
-            density[j] = max(density[j], (1 + tune[1] * steep + tune[10] * rise) / (1 + (cost[j] / scale) ** tune[8]))
+        for j in range(1, n - 1):
+            slow = min(math.sqrt(8 / (horizon * square[j])), 8.0) if square[j] > 0 else 8.0
+            steep = min(abs(cost[j + 1] - cost[j - 1]) / (2 * _STEP), 8.0)
+            density[j] = max(density[j], (1 + 0.25 * slow + 0.1 * steep) / (1 + (cost[j] / 8) ** 2))
     return cost, density
 
 
@@ -95,8 +108,8 @@ class Grading:
 
     @property
     def length(self) -> float:
-        """One unit is a factor e in the variance where the factor is likely, so the nodes needed go with it."""
-        return float(self.count[-1] - self.count[0])
+        """The nodes needed go in proportion to this."""
+        return float(self.count[-1])
 
     def nodes(self, intervals: int) -> Floats:
         """Doubling `intervals` keeps every node."""
@@ -107,69 +120,67 @@ class Grading:
 
 
 def grade(model: SVModel, shortest: float, longest: float, depth: float, killed: bool = True) -> Grading:
-    """The grading for expiries in a range, cut where the factor's chance of going further is below exp(−depth)."""
-    low, high = model.support()
-    points, masses = model.initial_law()
-    if low > -math.inf:
-        origin, scale, stretch = low, 1.0, _POSITIVE
-        y = low + _POSITIVE
-    else:
-        origin = model.start()
-        scale = _variance_scale(model, origin)
-        y, stretch = origin + scale * np.sinh(_PROBE), scale * np.cosh(_PROBE)
+    """The grading for expiries in a range, cut where the factor's chance of going further is below exp(−depth).
+
+    A path through high variance leaves nothing of the spot. For prices it counts as `killed` at the rate variance / 8.
+    """
+    (low, high), (points, masses) = model.support(), model.initial_law()
+    bounded = low > -math.inf
+    origin = low if bounded else model.start()
+    scale = 1.0 if bounded else _variance_scale(model, origin)
+    stretch = _POSITIVE if bounded else scale * np.cosh(_PROBE)
+    y = origin + (_POSITIVE if bounded else scale * np.sinh(_PROBE))
     a, b, v = evaluate(model, np.minimum(y, high))
-    below = np.concatenate(([0.0], np.cumsum(masses)))[np.searchsorted(points, np.append(y[1:], np.inf))]
-    above = np.concatenate((np.cumsum(masses[::-1])[::-1], [0.0]))[np.searchsorted(points, np.append(-np.inf, y[:-1]))]
     with np.errstate(all="ignore"):
         square = (b / stretch) ** 2
-        drift = a / stretch - square / 2 if low > -math.inf else a / stretch
-        rarity = np.maximum(-np.log([above, below]) - 0.7, 0)
-        broken = ~np.isfinite(drift + square + v) | (v < 0)
-    horizons = np.array([shortest, math.sqrt(shortest * longest), longest])
-    cost, density = _costs(drift, square, v * killed, rarity, horizons, v, TUNE)
-
-    margin = round(TUNE[7] / _STEP)
+        drift = a / stretch - square * (bounded / 2)  # with Itô's term for the logarithm
+        sound = np.isfinite(drift + square + v) & (v >= 0)
+        cost, density = _costs(y, drift, square, v * (killed / 8), points, masses, shortest, longest)
     likely, possible = np.flatnonzero(cost < 3), np.flatnonzero(cost < depth)
-    last = min(max(possible[-1] + 1, likely[-1] + margin), y.size - 1, int(np.searchsorted(y, high)))
-    first = max(min(possible[0] - 1, likely[0] - margin), 0)
-    density = (
-        np.exp(np.convolve(np.log(np.maximum(density, TUNE[3])), _BLUR, "same")) * (1.02 - model.rho**2) ** -TUNE[13]
-    )
-    if low > -math.inf:
-        typical = _typical_level(y - low, a, points[np.searchsorted(np.cumsum(masses), 0.05)] - low, shortest)
-        at = min(max(int(np.searchsorted(_POSITIVE, 0.1 * typical)), 1), y.size - 1)
-        # A diffusion that vanishes faster than √y leaves the solution singular at zero.
-        singular = min(max(math.log(square[at] / square[at - 1]) / _STEP + 1, 0.0), 1.0) if square[at - 1] > 0 else 0.0
-        scale = max(TUNE[4] * typical * 10 ** (-TUNE[6] * math.sqrt(singular)), TUNE[9] * _POSITIVE[likely[0]], 1e-9)
-        scale = min(scale, (high - low) / 8)
+    if not likely.size or not y[0] - 1e-9 <= points[-1] < y[-_MARGIN]:
+        raise InputError(f"the factor of {model!r} starts outside its support, or too far out for a grid")
+    # Near perfect correlation the solution oscillates along the factor.
+    density = np.exp(np.convolve(np.log(np.maximum(density, 0.15)), _BLUR, "same")) * (1.02 - model.rho**2) ** -0.3
+
+    first, last = max(min(possible[0] - 1, likely[0] - _MARGIN), 0), max(possible[-1] + 1, likely[-1] + _MARGIN)
+    if bounded:
+        level = _level_felt(a, points[np.searchsorted(np.cumsum(masses), 0.05)] - low, shortest)
+        scale = min(max(_finest_scale(square, level), 0.5 * _POSITIVE[likely[0]], 1e-9), (high - low) / 8)
         first = max(int(np.searchsorted(_POSITIVE, scale / 8)) - 1, 0)
-        last = min(max(last, first + 40), y.size - 1, int(np.searchsorted(y, high)))
-        z = _POSITIVE[first : last + 1]
-        density = density[first : last + 1] * ((z + scale) / (z + scale + TUNE[12] * typical)) ** TUNE[5]
-        place = np.append(0.0, np.arcsinh(z / scale))
-        density = np.append(density[0], density)
-    else:
-        place, density = _PROBE[first : last + 1], density[first : last + 1]
-    if broken[first : last + 1].any():
-        raise undefined(model, y[first + np.argmax(broken[first : last + 1])])
-    count = np.append(0.0, np.cumsum(np.diff(place) * (density[1:] + density[:-1]) / 2))
-    if y[last] > high:
-        place[-1] = math.asinh((high - origin) / scale)
-        count[-1] = count[-2] + (place[-1] - place[-2]) * density[-1]
-    return Grading(origin, scale, count, place, 1 / density, (low, high))
+    kept = slice(first, min(max(last, first + 2 * _MARGIN), int(np.searchsorted(y, high))) + 1)
+    if not sound[kept].all():
+        raise undefined(model, y[kept][np.argmin(sound[kept])])
+    place, density = _PROBE[kept].copy(), density[kept]
+    if bounded:
+        z = _POSITIVE[kept]
+        place = np.concatenate([[0.0], np.arcsinh(np.minimum(z, high - low) / scale)])
+        density = density * ((z + scale) / (z + scale + 0.5 * level)) ** 0.2
+        density = np.concatenate([density[:1], density])
+    return Grading(origin, scale, integrate_density(place, density), place, 1 / density, (low, high))
 
 
-def _typical_level(z: Floats, drift: Floats, start: float, horizon: float) -> float:
+def integrate_density(place: Floats, density: Floats) -> Floats:
+    """The count of nodes up to each place."""
+    return np.concatenate([[0.0], np.cumsum((place[1:] - place[:-1]) * (density[1:] + density[:-1]) / 2)])
+
+
+def _level_felt(drift: Floats, start: float, horizon: float) -> float:
     """The start, plus as far as the drift lifts the factor off its lower limit by the first expiry."""
-    lift = max(drift[0], 0.0) * horizon
-    if drift.min() < 0:
-        lift = min(lift, z[np.argmax(drift < 0)])
+    lift, falling = max(drift[0], 0.0) * horizon, drift < 0
+    if falling.any():
+        lift = min(lift, _POSITIVE[np.argmax(falling)])
     return max(start + lift, 1e-8)
+
+
+def _finest_scale(square: Floats, level: float) -> float:
+    """Where spacing may stop shrinking towards zero. A diffusion that vanishes faster than √y is singular there."""
+    at = min(max(int(np.searchsorted(_POSITIVE, 0.1 * level)), 1), square.size - 1)
+    excess = math.log(square[at] / square[at - 1]) / _STEP + 1 if min(square[at], square[at - 1]) > 0 else 0.0
+    return 0.3 * level * 1e-3 ** math.sqrt(min(max(excess, 0.0), 1.0))
 
 
 def _variance_scale(model: SVModel, start: float) -> float:
     """How far a factor on the whole line moves before the variance has changed by about its own size."""
-    offsets = np.append(0.0, _POSITIVE)
-    change = np.fmax(*(np.abs((v := evaluate(model, start + sign * offsets)[2]) - v[0]) for sign in (1, -1)))
-    large = change > max(float(evaluate(model, np.array([start]))[2, 0]), 1e-3)
-    return float(offsets[np.argmax(large)]) if large.any() else 1.0
+    today, up, down = (evaluate(model, start + sign * _POSITIVE)[2] for sign in (0, 1, -1))
+    large = np.fmax(np.abs(up - today), np.abs(down - today)) > max(today[0], 1e-3)
+    return float(_POSITIVE[np.argmax(large)]) if large.any() else 1.0

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from sv_models.arrays import Complexes, Floats, Ints
-from sv_models.engines.engine import Engine, Pricer, vol_tolerance
+from sv_models.engines.engine import Engine, Pricer, refinement, vol_tolerance
 from sv_models.engines.factor.axis import difference_weights, reading_weights, vega_weights, weight_change
 from sv_models.engines.factor.coefficients import generator
 from sv_models.engines.factor.grading import grade
@@ -23,7 +23,6 @@ _RICHARDSON = ((1, 4 / 3), (2, -1 / 3))
 _USUAL_EXPONENT = 8.0
 _WORTH_A_THREAD = 6000
 """In solved nodes of a panel: about 0.2 ms, a few times what it costs to wake a thread."""
-T = {"dens": 3.8, "time": 20.0, "depth": 18, "first": 3}
 
 
 class Fourier(Engine):
@@ -43,8 +42,8 @@ class FourierPricer(TransformPricer):
 
     def __init__(self, model: SVModel, chain: Chain, level: int) -> None:
         super().__init__(chain, level)
-        grading = grade(model, self.times[0], self.times[-1], depth=T["depth"] + 1.5 * (level - 2))
-        self.y = grading.nodes(2 * math.ceil(max(grading.length, 3) * T["dens"] * 1.5 ** (level - 2)))
+        grading = grade(model, self.times[0], self.times[-1], depth=15 + 1.5 * level)
+        self.y = grading.nodes(2 * math.ceil(max(grading.length, 9) * 3.5 * refinement(level)))
         drift, half_square, _, variance = generator(model, self.y)
         self.grids = [self.y[::stride].copy() for stride, _ in _RICHARDSON]
         self.differences = [
@@ -62,8 +61,8 @@ class FourierPricer(TransformPricer):
             self.adapt(model, self.panels[-1][1])
 
     def _schedule(self, exponents: Floats) -> None:
-        tolerance = T["time"] * vol_tolerance(self.level)
-        self.stages, self.ends = schedule(self.times, exponents, tolerance, max(T["first"] + (self.level - 1) // 2, 3))
+        tolerance = 20 * vol_tolerance(self.level)
+        self.stages, self.ends = schedule(self.times, exponents, tolerance, max(3, 2 + (self.level + 1) // 2))
 
     def transform(self, model: SVModel, moved: Sequence[tuple[SVModel, float]], u: Floats, horizons: Ints) -> Floats:
         # The functions of the model are differenced; the solution is then differentiated exactly.
@@ -104,18 +103,35 @@ class FourierPricer(TransformPricer):
 
     def _solve(self, coefficients: Floats, readers: list[list[Floats]], u: Floats, horizons: Ints) -> Floats:
         """(panel, expiry, reader then tangent, lanes), extrapolated. `readers` is [reader][grid]."""
-        out = np.zeros((len(u), self.times.size, len(readers) + len(coefficients) - 1, ROW))
+        out = np.zeros((len(self.grids), len(u), self.times.size, len(readers) + len(coefficients) - 1, ROW))
         stacked = [weight * np.array([r[g] for r in readers]) for g, (_, weight) in enumerate(_RICHARDSON)]
-        jobs = np.column_stack([np.arange(len(u)), horizons])
+        # The grids of a panel are separate tasks, dealt out from the largest to whichever thread has least so far.
+        stages = self.ends[horizons - 1].tolist()
+        tasks = sorted(((-n * y.size, g, p) for g, y in enumerate(self.grids) for p, n in enumerate(stages)))
+        threads = max(min(thread_count(), sum(stages) * self.y.size * len(coefficients) // _WORTH_A_THREAD), 1)
+        loads, shares = [0] * threads, [[[] for _ in self.grids] for _ in range(threads)]
+        for work, g, p in tasks:
+            least = loads.index(min(loads))
+            loads[least] -= work
+            shares[least][g].append((p, horizons[p]))
 
-        def solve(share: Ints) -> None:
-            for (stride, _), weights, reader in zip(_RICHARDSON, self.differences, stacked, strict=True):
-                march(coefficients, stride, weights, reader, self.stages, self.ends, u, share, out)
+        def solve(share: list[list[tuple[int, int]]]) -> None:
+            for g, (stride, _) in enumerate(_RICHARDSON):
+                if share[g]:
+                    march(
+                        coefficients,
+                        stride,
+                        self.differences[g],
+                        stacked[g],
+                        self.stages,
+                        self.ends,
+                        u,
+                        np.array(share[g]),
+                        out[g],
+                    )
 
-        work = self.ends[horizons - 1].sum() * self.y.size * len(coefficients)
-        threads = max(min(thread_count(), len(u), work // _WORTH_A_THREAD), 1)
-        parallel_map(solve, [jobs[i::threads].copy() for i in range(threads)])
-        return out
+        parallel_map(solve, shares)
+        return out[0] + out[1]
 
 
 def _pull_back(reader: Floats, weights: Floats) -> Floats:

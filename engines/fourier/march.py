@@ -9,10 +9,13 @@ import numpy as np
 
 from sv_models.arrays import Complexes, Floats, Ints
 from sv_models.jit import helper, kernel
-from sv_models.lanes import WIDE, WIDTH, Lanes, load_complex, load_wide, pair, store
+from sv_models.lanes import WIDE, WIDTH, Lanes, load_complex, load_wide, pair, store, turned
 
 ROW = 2 * WIDE
 """The doubles in one set of complex lanes."""
+
+# The work array has these rows for each node, and then a state and a solved row for each tangent.
+_STATE, _SOLVED, _CARRY, _PIVOT = range(0, 4 * ROW, ROW)
 
 
 @helper
@@ -30,13 +33,80 @@ def _bands(coefficients: Floats, stride: int, weights: Floats) -> Floats:
 
 
 @helper
-def _row(bands: Floats, weights: Floats, j: int, u: Lanes, decay: Lanes, shift: complex) -> tuple[Lanes, Lanes, Lanes]:
-    """Row j of shift − A is (−lower, diagonal, −upper)."""
-    zero = u * 0.0
-    lower = pair(zero + bands[j, 0, 0], u * (bands[j, 0, 2] * weights[j, 4]))
-    upper = pair(zero + bands[j, 0, 1], u * (bands[j, 0, 2] * weights[j, 5]))
-    real = decay * bands[j, 0, 3] + (shift.real + bands[j, 0, 0] + bands[j, 0, 1])
-    return lower, pair(real, u * (bands[j, 0, 2] * (weights[j, 4] + weights[j, 5])) + shift.imag), upper
+def _neighbour(bands: Floats, weights: Floats, j: int, side: int, u: Lanes) -> Lanes:
+    """A's lower (side 0) or upper (side 1) weight in row j."""
+    return pair(u * 0.0 + bands[j, 0, side], u * (bands[j, 0, 2] * weights[j, 4 + side]))
+
+
+@helper
+def _solve(bands: Floats, weights: Floats, u: Lanes, stage: Complexes, work: Floats, base: int, pitch: int) -> Lanes:
+    """One stage for φ, leaving the factors and x = (shift − A)⁻¹ φ in `work`.
+
+    Row 0's lower weight multiplies x[2]. Over its pivot, that is the corner which this returns.
+    """
+    shift, keep, gain = stage[0], stage[1].real, stage[2]
+    decay = 0.5 * u * u + 0.125
+    corner = carry = solved = pair(u * 0.0, u * 0.0)
+    for j in range(len(bands)):
+        at = base + j * pitch
+        lower, upper = _neighbour(bands, weights, j, 0, u), _neighbour(bands, weights, j, 1, u)
+        real = decay * bands[j, 0, 3] + (shift.real + bands[j, 0, 0] + bands[j, 0, 1])
+        diagonal = pair(real, u * (bands[j, 0, 2] * (weights[j, 4] + weights[j, 5])) + shift.imag)
+        pivot = 1.0 / (diagonal - lower * carry)
+        if j == 0:
+            corner = lower * pivot
+        elif j == 1:
+            upper = upper + lower * corner
+        carry = upper * pivot
+        solved = (load_complex(work, at + _STATE) + lower * solved) * pivot
+        store(work, at + _CARRY, carry)
+        store(work, at + _SOLVED, solved)
+        if bands.shape[1] > 1:
+            store(work, at + _PIVOT, pivot)
+    for j in range(len(bands) - 1, -1, -1):
+        at = base + j * pitch
+        solved = load_complex(work, at + _SOLVED) + load_complex(work, at + _CARRY) * solved
+        if j == 0:
+            solved = solved + corner * load_complex(work, at + 2 * pitch + _SOLVED)
+        store(work, at + _SOLVED, solved)
+        store(work, at + _STATE, load_complex(work, at + _STATE) * keep + solved * gain)
+    return corner
+
+
+@helper
+def _solve_tangents(
+    bands: Floats, weights: Floats, u: Lanes, stage: Complexes, work: Floats, base: int, pitch: int, corner: Lanes
+) -> None:
+    """The same stage for each derivative φ′, whose equation is (shift − A) x′ = φ′ + A′ x."""
+    n, keep, gain = len(bands), stage[1].real, stage[2]
+    decay = 0.5 * u * u + 0.125
+    for j in range(n):
+        at = base + j * pitch
+        here = load_complex(work, at + _SOLVED)
+        down = load_complex(work, at + (-pitch if j else 2 * pitch) + _SOLVED) - here
+        up = load_complex(work, at + (pitch if j < n - 1 else 0) + _SOLVED) - here
+        lower, pivot = _neighbour(bands, weights, j, 0, u), load_complex(work, at + _PIVOT)
+        for p in range(1, bands.shape[1]):
+            own = at + (1 + p) * 2 * ROW
+            source = load_complex(work, own + _STATE) + down * bands[j, p, 0] + up * bands[j, p, 1]
+            if bands[j, p, 2] != 0:
+                source = source + turned(down * weights[j, 4] + up * weights[j, 5]) * (u * bands[j, p, 2])
+            if bands[j, p, 3] != 0:
+                source = source - load_complex(work, at + _SOLVED) * (decay * bands[j, p, 3])
+            if j:
+                source = source + lower * load_complex(work, own - pitch + _SOLVED)
+            store(work, own + _SOLVED, source * pivot)
+    for j in range(n - 1, -1, -1):
+        carry = load_complex(work, base + j * pitch + _CARRY)
+        for p in range(1, bands.shape[1]):
+            own = base + j * pitch + (1 + p) * 2 * ROW
+            solved = load_complex(work, own + _SOLVED)
+            if j < n - 1:
+                solved = solved + carry * load_complex(work, own + pitch + _SOLVED)
+            if j == 0:
+                solved = solved + corner * load_complex(work, own + 2 * pitch + _SOLVED)
+            store(work, own + _SOLVED, solved)
+            store(work, own + _STATE, load_complex(work, own + _STATE) * keep + solved * gain)
 
 
 @kernel(
@@ -65,75 +135,27 @@ def march(
     """
     n, sets = weights.shape[0], coefficients.shape[0]
     bands = _bands(coefficients, stride, weights)
-    size = n * ROW
-    work = np.empty((2 * sets + 3) * size + WIDTH)
-    # Offsets into `work`. State and solution of set p are at phi + p·pitch and x + p·pitch.
-    phi = -(np.int64(work.ctypes.data) >> 3) % WIDTH
-    x, pitch = phi + size, 2 * size
-    inverse, left, right = phi + sets * pitch, phi + sets * pitch + size, phi + sets * pitch + 2 * size
+    pitch = (2 * sets + 2) * ROW if sets > 1 else 3 * ROW
+    work = np.empty(n * pitch + WIDTH)
+    base = -(np.int64(work.ctypes.data) >> 3) % WIDTH  # starts the rows on a cache line
 
     for job in range(jobs.shape[0]):
         panel = jobs[job, 0]
         u = load_wide(frequencies, panel * WIDE)
-        decay = 0.5 * u * u + 0.125
-        zero = pair(u * 0.0, u * 0.0)
-        for p in range(sets):
-            for j in range(n):
-                store(work, phi + p * pitch + j * ROW, zero + (1.0 if p == 0 else 0.0))
-
+        for j in range(n):
+            for p in range(sets):
+                store(work, base + j * pitch + (2 * (1 + p) * ROW if p else 0), pair(u * 0.0 + (p == 0) * 1.0, u * 0.0))
         for expiry in range(jobs[job, 1]):
             for stage in range(ends[expiry - 1] if expiry else 0, ends[expiry]):
-                shift, keep, gain = stages[stage, 0], stages[stage, 1].real, stages[stage, 2]
-
-                # Factorise and eliminate downwards. Row 0's lower weight multiplies x[2]: it is the `corner`.
-                corner, carry, solved = zero, zero, zero
-                for j in range(n):
-                    lower, diagonal, upper = _row(bands, weights, j, u, decay, shift)
-                    pivot = 1.0 / (diagonal - lower * carry)
-                    if j == 0:
-                        corner = lower * pivot
-                    elif j == 1:
-                        upper = upper + lower * corner
-                    carry = upper * pivot
-                    solved = (load_complex(work, phi + j * ROW) + lower * solved) * pivot
-                    store(work, right + j * ROW, carry)
-                    store(work, x + j * ROW, solved)
-                    if sets > 1:
-                        store(work, inverse + j * ROW, pivot)
-                        store(work, left + j * ROW, lower)
-
-                for p in range(sets):
-                    state, solution = phi + p * pitch, x + p * pitch
-                    if p > 0:
-                        solved, here, before = zero, load_complex(work, x), load_complex(work, x + 2 * ROW)
-                        for j in range(n):
-                            after = load_complex(work, x + min(j + 1, n - 1) * ROW)
-                            down, up = before - here, after - here
-                            source = load_complex(work, state + j * ROW) + down * bands[j, p, 0] + up * bands[j, p, 1]
-                            if bands[j, p, 2] != 0:
-                                mixed = down * (bands[j, p, 2] * weights[j, 4]) + up * (bands[j, p, 2] * weights[j, 5])
-                                source = source + mixed * pair(u * 0.0, u)
-                            if bands[j, p, 3] != 0:
-                                source = source - here * (decay * bands[j, p, 3])
-                            source = source + load_complex(work, left + j * ROW) * solved
-                            solved = source * load_complex(work, inverse + j * ROW)
-                            store(work, solution + j * ROW, solved)
-                            before, here = here, after
-
-                    solved = zero
-                    for j in range(n - 1, -1, -1):
-                        solved = load_complex(work, solution + j * ROW) + load_complex(work, right + j * ROW) * solved
-                        if j == 0:
-                            solved = solved + corner * load_complex(work, solution + 2 * ROW)
-                        store(work, solution + j * ROW, solved)
-                        store(work, state + j * ROW, load_complex(work, state + j * ROW) * keep + solved * gain)
-
+                corner = _solve(bands, weights, u, stages[stage], work, base, pitch)
+                if sets > 1:
+                    _solve_tangents(bands, weights, u, stages[stage], work, base, pitch, corner)
             for column in range(out.shape[2]):
-                tangent = max(column + 1 - readers.shape[0], 0)
-                reader = 0 if tangent else column
+                p = max(column + 1 - readers.shape[0], 0)
+                reader, state = readers[0 if p else column], base + (2 * (1 + p) * ROW if p else 0)
                 at = ((panel * out.shape[1] + expiry) * out.shape[2] + column) * ROW
                 reading = load_complex(out, at)
                 for j in range(n):
-                    if readers[reader, j] != 0:
-                        reading = reading + load_complex(work, phi + tangent * pitch + j * ROW) * readers[reader, j]
+                    if reader[j] != 0:
+                        reading = reading + load_complex(work, state + j * pitch) * reader[j]
                 store(out, at, reading)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from sv_models.arrays import Floats
+from sv_models.engines.engine import refinement
 from sv_models.model import SVModel
 from sv_models.settings import Settings
 
@@ -29,7 +30,7 @@ class Span:
     @property
     def refinement(self) -> float:
         """How many times the default's nodes this level needs in each direction."""
-        return 1.5 ** (self.level - 2)
+        return refinement(self.level)
 
 
 class Grid(Settings):
