@@ -14,7 +14,7 @@ ERROR_PER_CHANGE = 1.5
 def doubts(model: SVModel, error: float, tolerance: float, unresolved: int, floor: float) -> list[str]:
     """Warnings about a set of prices whose worst numerical error in vol is estimated at `error`."""
     found = []
-    if not error <= tolerance:
+    if error > tolerance:
         found.append(f"the numerical error is estimated at {error:.1e} in vol, above the {tolerance:.0e} asked for")
     if unresolved:
         found.append(

@@ -13,7 +13,6 @@ from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 from sv_models.settings import Settings
 
-
 LEVELS = {"fast": 0, "default": 2, "reference": 4}
 """The level of resolution at which each accuracy starts."""
 
@@ -74,6 +73,10 @@ class Engine(Settings):
     def finer(self, model: SVModel, chain: Chain, level: int) -> Pricer | None:
         """A pricer against which to check that of `level`, unless the engine states its own errors."""
         return self.pricer(model, chain, level + 1)
+
+    def premiums(self, model: SVModel, chain: Chain, level: int, finer: bool = False) -> Floats:
+        """What each contract is worth beyond the plain European on the same forward, at `level` or the next."""
+        return np.zeros(len(chain))
 
     def spare_levels(self) -> int:
         """How many levels the engine may add when the check shows too large an error."""

@@ -1,10 +1,11 @@
 """Pricing contracts under a given model, to a checked accuracy."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sv_models import engines
 from sv_models.arrays import Bools, Floats
 from sv_models.engines.choice import choose_engine, level_of
 from sv_models.engines.doubts import ERROR_PER_CHANGE, announce, doubts
@@ -47,37 +48,45 @@ def price(
     model: SVModel, chain: Chain, *, engine: Engine | str = "auto", accuracy: str = "default", greeks: bool = True
 ) -> Valuation:
     """Price every contract, refining until the estimated error meets the accuracy, and warning if it does not."""
-    valuation = _value(model, chain, choose_engine(engine, model, chain), level_of(accuracy), greeks)
+    valuation = value(model, chain, choose_engine(engine, model, chain), level_of(accuracy), greeks)
     announce(valuation.warnings)
     return valuation
 
 
 def implied_vols(model: SVModel, chain: Chain, *, engine: Engine | str = "auto", accuracy: str = "default") -> Floats:
     """The model's Black vols, as decimals in the chain's order."""
-    valuation = _value(model, chain, choose_engine(engine, model, chain), level_of(accuracy), greeks=False)
+    valuation = value(model, chain, choose_engine(engine, model, chain), level_of(accuracy), greeks=False)
     announce(valuation.warnings)
     return valuation.implied_vol
 
 
-def _value(model: SVModel, chain: Chain, engine: Engine, level: int, greeks: bool) -> Valuation:
+def value(model: SVModel, chain: Chain, engine: Engine, level: int, greeks: bool) -> Valuation:
+    """`price` without issuing its warnings."""
+    plain = chain.is_plain
+    calls_and_puts = plain if plain.all() else np.array([terms.has_vol for terms in chain.terms])
+    others = np.flatnonzero(calls_and_puts & ~plain)
+    twin_engine = engines.Fourier() if others.size else engine  # loads its kernels before the clock starts
+
     cpu, wall = time.process_time(), time.perf_counter()
-    tolerance = vol_tolerance(level)
     pricer, prices, errors, vol_error = _refine(model, chain, engine, level)
     vols = model_vols(chain, prices, pricer.floor)
-    resolved, plain = vols.resolved | ~chain.is_plain, chain.is_plain
-    implied_vol = np.where(plain, vols.vol, np.nan)
-    others = np.flatnonzero(~plain & [terms.has_vol for terms in chain.terms])
-    if others.size:
-        twins = as_european(chain.select(others))
-        twin = _value(model, twins, choose_engine("auto", model, twins), level, greeks=False)
-        implied_vol[others], resolved[others] = twin.implied_vol, twin.resolved
-
-    noise = plain & (prices - chain.intrinsic < 1e-3 * pricer.floor * chain.unit)
+    resolved, implied_vol = vols.resolved | ~plain, np.where(plain, vols.vol, np.nan)
     missing = np.full(len(chain), np.nan)
     found = (pricer.greeks(model) if greeks else None) or Greeks(missing, missing, missing, missing)
+    # Noise may cross a bound that the true values keep to.
+    noise = plain & (prices - chain.intrinsic < 1e-3 * pricer.floor * chain.unit)
+    prices = np.where(noise, chain.intrinsic, np.maximum(prices, 0))
+    found = replace(found, gamma=np.where(calls_and_puts, np.maximum(found.gamma, 0), found.gamma))
+    if others.size:
+        twin = value(model, as_european(chain.select(others)), twin_engine, level, greeks=False)
+        implied_vol[others], resolved[others] = twin.implied_vol, twin.resolved
+        if not chain.dividends:
+            prices[others] = np.maximum(prices[others], twin.price)
+        prices, found = _exercised(chain, prices, found)
+
     sampling = pricer.sampling_errors(model)
     return Valuation(
-        price=np.where(noise, chain.intrinsic, np.maximum(prices, 0)),
+        price=prices,
         implied_vol=implied_vol,
         resolved=resolved,
         **vars(found),
@@ -87,9 +96,20 @@ def _value(model: SVModel, chain: Chain, engine: Engine, level: int, greeks: boo
         engine=engine.name,
         scheme=engine.scheme_name(),
         repricings=pricer.repricings,
-        warnings=tuple(doubts(model, vol_error, tolerance, int((~resolved).sum()), pricer.floor)),
+        warnings=tuple(doubts(model, vol_error, vol_tolerance(level), int((~resolved).sum()), pricer.floor)),
         cpu_time_s=time.process_time() - cpu,
         wall_time_s=time.perf_counter() - wall,
+    )
+
+
+def _exercised(chain: Chain, prices: Floats, greeks: Greeks) -> tuple[Floats, Greeks]:
+    """An American that is worth no more than exercising it is just its payoff."""
+    sign = np.where(chain.is_call, 1.0, -1.0)
+    payoff = sign * (chain.spot - chain.strike)
+    now = np.array([terms.exercise == "american" for terms in chain.terms]) & (prices <= payoff + 1e-9 * chain.strike)
+    exact = {"delta": sign, "gamma": 0.0, "vega": 0.0, "theta": 0.0}
+    return np.where(now, payoff, prices), Greeks(
+        **{name: np.where(now & np.isfinite(values), exact[name], values) for name, values in vars(greeks).items()}
     )
 
 

@@ -42,6 +42,24 @@ def calibrate(
     `fixed` keep their values, and `bounds` maps others to (low, high). `observer` sees every accepted step. Ctrl-C
     returns the best fit so far.
     """
+    fit = run_calibration(model, chain, engine, accuracy, optimizer, objective, fixed, bounds, observer)
+    announce(fit.warnings)
+    return fit
+
+
+def run_calibration(
+    model: SVModel,
+    chain: Chain,
+    engine: Engine | str = "auto",
+    accuracy: str = "default",
+    optimizer: LeastSquares | str = "least_squares",
+    objective: Objective | None = None,
+    fixed: Iterable[str] = (),
+    bounds: Bounds | None = None,
+    observer: Callable[[Iteration], None] | None = None,
+    check: bool = True,
+) -> Fit:
+    """`calibrate` without issuing its warnings. Only a fit that is a step towards another may skip the `check`."""
     engine, level = choose_engine(engine, model, chain), level_of(accuracy)
     if isinstance(optimizer, str):
         if optimizer not in OPTIMIZERS:
@@ -61,14 +79,13 @@ def calibrate(
         else:
             search.explore(residuals, engine)
             search.polish(residuals, engine)
-            search.check()
+            if check:
+                search.check()
     except KeyboardInterrupt:
         if not search.history:
             raise
         search.descent.converged, search.descent.stop_reason = False, "interrupted; this is the best fit so far"
-    fit = _summarise(search, engine, premiums, cpu, wall)
-    announce(fit.warnings)
-    return fit
+    return _summarise(search, engine, premiums, cpu, wall)
 
 
 def _residuals(objective: Objective, chain: Chain, engine: Engine, space: Space) -> Residuals:
@@ -99,6 +116,7 @@ def _summarise(search: Search, engine: Engine, premiums: Premiums | None, cpu: f
         warnings += doubts(point.model, search.vol_error, search.tolerance, unresolved, point.plan.pricer.floor)
         if errors.unidentified:
             warnings.append(f"the quotes do not identify {', '.join(errors.unidentified)}; consider fixing one of them")
+    warnings += premiums.warnings if premiums else []
     warnings += [f"{name} ended at its bound {point.model.params[name]:g}" for name in errors.at_bound]
     if point.rmse_iv > _POOR_FIT * point.chain.implied_vol.mean():
         warnings.append(

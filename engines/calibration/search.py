@@ -70,8 +70,12 @@ class Search:
             finer = problem.plan(point.x, engine.finer(point.model, point.chain, self.level))
             change = np.abs(finer.vols.vol - point.vols.vol) * (finer.vols.resolved | point.vols.resolved)
             self.vol_error = ERROR_PER_CHANGE * float(change.max())
-            self.shift = ERROR_PER_CHANGE * np.abs(self.descent.step(finer, 1.0))
+            self.shift = self.distance_to_optimum(finer)
             if self.vol_error <= self.tolerance or not spare:
                 return
             self.level += 1
             self._descend(finer)
+
+    def distance_to_optimum(self, finer: Point) -> Floats:
+        """The error in each coordinate, judged from the same place on more accurate prices."""
+        return ERROR_PER_CHANGE * np.abs(self.descent.step(finer, 1.0))

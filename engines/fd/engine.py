@@ -6,10 +6,11 @@ import numpy as np
 from pydantic import Field, SerializeAsAny
 
 from sv_models import engines
+from sv_models.arrays import Floats
 from sv_models.engines.engine import Engine, Pricer
 from sv_models.engines.fd.pricer import FdPricer
 from sv_models.engines.grids import Graded, Grid
-from sv_models.engines.schemes import HV1, Adi, Scheme
+from sv_models.engines.schemes import MCS, Adi, Scheme
 from sv_models.errors import InputError
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
@@ -20,7 +21,7 @@ class FiniteDifference(Engine):
 
     name: ClassVar[str] = "fd"
 
-    scheme: SerializeAsAny[Scheme] = HV1()
+    scheme: SerializeAsAny[Scheme] = MCS()
     grid: SerializeAsAny[Grid] = Graded()
     approach: Literal["single_sweep", "per_expiry", "per_option"] = "single_sweep"
     coordinate: Literal["spot", "log_spot"] | None = None
@@ -58,6 +59,9 @@ class FiniteDifference(Engine):
 
     def finer(self, model: SVModel, chain: Chain, level: int) -> Pricer:
         return FdPricer(self, model, chain, level + 1, boost=1.5)
+
+    def premiums(self, model: SVModel, chain: Chain, level: int, finer: bool = False) -> Floats:
+        return FdPricer(self, model, chain, level + finer, boost=1.5**finer, premiums=True).prices(model)
 
     def spare_levels(self) -> int:
         """A level costs 3.4 times the last, on top of a factor of 20 or more for a fully implicit scheme."""

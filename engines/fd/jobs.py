@@ -22,7 +22,7 @@ from sv_models.model import SVModel
 if TYPE_CHECKING:
     from sv_models.engines.fd.engine import FiniteDifference
 
-Z = np.array([12.0, 24.0, 24.0])
+_BAND = 12
 """A march covers expiries up to this many times its first."""
 
 
@@ -42,7 +42,7 @@ def split(legs: Legs, approach: str) -> list[Legs]:
     keys = legs.times
     if approach == "single_sweep" and legs.claim == FORWARD_PUT:
         spread = np.log(legs.times / legs.times.min())
-        bands = math.ceil(spread.max() / math.log(Z[0]))
+        bands = math.ceil(spread.max() / math.log(_BAND))
         keys = np.minimum(spread * (bands / spread.max()) // 1, bands - 1) if bands else spread
     return [legs.select(np.flatnonzero(keys == key)) for key in np.unique(keys)]
 
@@ -95,7 +95,7 @@ def plan_job(
     if engine.nt:
         fine = coarse = yearly_timeline(claim, readings, round(engine.nt * boost))
     else:  # halving the steps with the spacing makes one extrapolation cancel the errors of both
-        jumps, steps = model.jumps(), (Z[1] if claim == FORWARD_PUT else Z[2]) * engine.scheme.effort * span.refinement
+        jumps, steps = model.jumps(), (36 if claim == FORWARD_PUT else 24) * engine.scheme.effort * span.refinement
         longest = 2 / (steps * jumps.jump_intensity) if jumps and jumps.jump_intensity else math.inf
         coarse = graded_timeline(claim, readings, steps, engine.scheme.damps, longest)
         fine = [Segment(end, 2 * count) for end, count in coarse]

@@ -17,7 +17,7 @@ def spot_weights(
     """
     table, gaps = np.zeros((s.size, len(k.SPOT))), np.diff(s)
     inner, below, above = table[1:-1], gaps[:-1] / s[1:-1], gaps[1:] / s[1:-1]
-    down, up = (-np.log1p(-below), np.log1p(above)) if logarithmic else (below, above)
+    down, up = (np.log(s[1:-1] / s[:-2]), np.log1p(above)) if logarithmic else (below, above)
     # Weights (l, u) with l·below = u·above annihilate S; those with l·down² = −u·up² add no diffusion.
     inner[:, k.LOWER] = above / (above * down**2 + below * up**2)
     inner[:, k.UPPER] = below / (above * down**2 + below * up**2)

@@ -8,8 +8,6 @@ import numpy as np
 from sv_models.arrays import Floats
 from sv_models.engines.fd.claims import FORWARD_PUT, Claim
 
-Y = np.array([1.0, 0.6])
-
 
 class Segment(NamedTuple):
     """Equal steps up to `end` years before expiry."""
@@ -49,7 +47,7 @@ def graded_timeline(claim: Claim, readings: Floats, steps: float, damped: bool, 
         since = max(kink for kink in kinks if kink <= start)
         window = min(date for date in (*kinks, first) if date > since) - since
         if start >= first:
-            pieces = [(end, steps * Y[1] * math.log(end / start))]
+            pieces = [(end, steps * 0.8 * math.log(end / start))]
         else:
             # Each window between kinks gets its share of the steps, and at least a fixed part of them all.
             count = steps * max(math.sqrt((since + window) / first) - math.sqrt(since / first), _least_share(claim))
@@ -57,7 +55,7 @@ def graded_timeline(claim: Claim, readings: Floats, steps: float, damped: bool, 
             cuts = [since + window * share for share in cuts if count * math.sqrt(share) >= 0.9]
             marks = [start, *(cut for cut in cuts if start < cut < end), end]
             pieces = [
-                (b, count * Y[0] * (math.sqrt(b - since) - math.sqrt(a - since)) / math.sqrt(window))
+                (b, count * (math.sqrt(b - since) - math.sqrt(a - since)) / math.sqrt(window))
                 for a, b in zip(marks, marks[1:], strict=False)
             ]
         for stop, wanted in pieces:

@@ -11,9 +11,9 @@ from sv_models.engines.engine import Engine, Pricer, refinement, vol_tolerance
 from sv_models.engines.factor.axis import difference_weights, reading_weights, vega_weights, weight_change
 from sv_models.engines.factor.coefficients import generator
 from sv_models.engines.factor.grading import grade
+from sv_models.engines.factor.stepping import schedule
 from sv_models.engines.fourier.march import ROW, march
 from sv_models.engines.fourier.pricer import TransformPricer, to_complex
-from sv_models.engines.factor.stepping import schedule
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 from sv_models.threads import parallel_map, thread_count

@@ -1,0 +1,1 @@
+"""Simulation, as a check that shares no numerics with the PDE engines."""
