@@ -45,6 +45,7 @@ WIDE = {
     "puts_first": (",,Puts,,,Calls,\nDate,Expiry,Bid,Ask,Strike,Bid,Ask", "{q},{e},{pb},{pa},{k},{cb},{ca}", {}),
     "textbook": ("Maturity,Strike,Call,Put", "{t},{k},{c},{p}", {}),
     "vol_spreads": ("Texp,Strike,Bid,Ask,Fwd,CallMid", "{t},{k},{v},{v},{f},{c}", {"units": {"price": "vol"}}),
+    "vol_inside_its_spread": ("t,k,f,bid,implied_vol,ask", "{t},{k},{f},0.1,{v},0.4", {}),
     "percent_vols": ("Days,Strike,Forward,IV", "{days},{k},{f},{v100}", {}),
     "mapped": (
         "Laufzeit;Basis;Termin;Schwankung",

@@ -51,7 +51,9 @@ def _sheet_rows(name: str, page: Any) -> Iterator[Row]:
     page.reset_dimensions()  # the stated size is often wrong
     with refusing_damage(name, "workbook"):
         for line, row in enumerate(page.iter_rows(), 1):
-            yield line, [_shown(cell) for cell in row]
+            # Formatting a whole row leaves empty cells out to the sheet's edge.
+            width = max((place for place, cell in enumerate(row, 1) if cell.value is not None), default=0)
+            yield line, [_shown(cell) for cell in row[:width]]
 
 
 def _shown(cell: Any) -> Cell:

@@ -43,9 +43,9 @@ def find_matrix(header: Sequence[Cell], sample: Sequence[Sequence[Cell]], column
     if not fields & (_TIMES | _LEVELS):
         edge = min(labels) - 1 if min(labels) else max(labels) + 1
         down = [row[edge] for row in sample if edge < len(row)]
-        if edge >= len(header):
+        if not any(map(text_of, down)):
             return None
-        corner = text_of(header[edge])
+        corner = text_of(header[edge]) if edge < len(header) else ""
         if not (field := _edge_field(corner, down, list(labels.values()))):
             return None
         beside = [column for column in beside if column.index != edge] + [Column(field, edge, corner or "rows")]

@@ -53,7 +53,7 @@ def read_body(grid: Grid, header: Sequence[Cell], rows: Iterable[Row], wanted: S
     kept: list[Cell] = []
     seen: dict[Cell, Cell] = {}  # most cells are repeats, which can share one object
     section: Cell = ""
-    skipped, widths, width = [], set(), len(header)
+    skipped, widths, width, furthest = [], set(), len(header), max(wanted)
     last: Sequence[Cell] = ()
     line, row = 0, last
     for line, row in rows:
@@ -62,7 +62,7 @@ def read_body(grid: Grid, header: Sequence[Cell], rows: Iterable[Row], wanted: S
                 f"{grid.label}, line {line}: {len(row)} cells under a header of {width}; a value that holds the "
                 f"separator {grid.separator!r} must be in quotation marks"
             )
-        cells = [row[i] for i in wanted] if len(row) >= width else [row[i] if i < len(row) else "" for i in wanted]
+        cells = [row[i] for i in wanted] if len(row) > furthest else [row[i] if i < len(row) else "" for i in wanted]
         alone = len(wanted) > 1 and len(row) - row.count("") == 1
         first = row[0] or next(cell for cell in row if cell != "")
         if alone and (date := section_date(row)):

@@ -21,8 +21,14 @@ _SAYS_PERCENT = re.compile(r"%|pct|percent", re.IGNORECASE)
 
 def convert_units(quotes: Quotes, table: Table, options: ReadOptions, to_fit: bool, notes: Notes) -> None:
     units = options.units
+    vols = quotes["implied_vol"]
+    around = ((quotes["bid"] <= vols) & (vols <= quotes["ask"]))[quotes.known("bid") & (vols > 0)]
+    if not units.price and around.size > 3 and around.mean() > 0.9:
+        notes.understand("bid and ask are vols, since they enclose implied_vol")
+        _rename(quotes, "bid", "bid_vol")
+        _rename(quotes, "ask", "ask_vol")
     for price, vol in _AS_VOLS.items():
-        if price in table.cells and (units.price == "vol" or quotes.has(f"{price}_scale")):
+        if price in table.cells and price in quotes.columns and (units.price == "vol" or quotes.has(f"{price}_scale")):
             _rename(quotes, price, vol)
     if "strike" in table.cells and (units.strike == "moneyness" or quotes.has("strike_scale")):
         _rename(quotes, "strike", "moneyness")
