@@ -1,7 +1,6 @@
 defaults:
   - common
+  - model: garch
   - _self_
-  - model: null
 
-model: null  # garch, unless fit is given
 fit: null  # a result.json or its folder, in place of the model

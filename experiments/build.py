@@ -17,7 +17,7 @@ _FD_AXES = ("scheme", "grid", "approach")
 
 def build_model(config: JobConfig) -> SVModel:
     """The model in its wrappers. Only the parameters given are passed on, so that a fit estimates the others."""
-    model = core = construct({TARGET: "sv_models.Garch"} | config.model, "model", SVModel)
+    model = core = construct(config.model, "model", SVModel)
     for key in ("randomize", "jumps"):
         if is_set(getattr(config, key)):
             model = construct(getattr(config, key), key, SVModel, base=model)

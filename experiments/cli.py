@@ -1,6 +1,7 @@
 """The `sv-models` command. Nothing heavy is imported before the arguments are understood."""
 
 import argparse
+import atexit
 import gc
 import os
 import sys
@@ -24,11 +25,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     # Unlike parse_args, this accepts a flag between two overrides.
     arguments = commands[words[0]].parse_intermixed_args(words[1:], argparse.Namespace(command=words[0]))
-    _prepare_process()
+    if argv is None:
+        _prepare_process(arguments)
     module = "launch" if arguments.command in usage.HYDRA_COMMANDS else f"commands.{arguments.command}"
     try:
-        if arguments.command == "calibrate" and not (arguments.multirun or arguments.resume or arguments.cfg):
-            import_module("sv_models.experiments.plots.painter").start()
         return import_module(f"sv_models.experiments.{module}").main(arguments)
     except KeyboardInterrupt:
         complain("Interrupted.")
@@ -38,18 +38,18 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         complain(f"Error: {explain(error)}")
         return 1
-    finally:
-        # Spares the interpreter a last collection over every imported module, which takes tenths of a second.
-        gc.freeze()
 
 
-def _prepare_process() -> None:
-    """Set what must be set before numpy loads. The workers of every launcher inherit the environment."""
+def _prepare_process(arguments: argparse.Namespace) -> None:
+    """Tune a process that is ours alone, before numpy loads. The workers of every launcher inherit the environment."""
     # The engines run their own threads over small matrices, so BLAS threads would only spin and inflate CPU times.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(name, "1")
-    # Imports make a million objects and no garbage.
+    if arguments.command == "calibrate" and not (arguments.multirun or arguments.resume or arguments.cfg):
+        import_module("sv_models.experiments.plots.painter").start()
+    # Imports make a million objects and no garbage. Collecting among them, then and at exit, takes tenths of a second.
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -5,6 +5,7 @@ import hashlib
 import json
 import math
 import os
+import re
 import signal
 import sys
 import traceback
@@ -65,7 +66,11 @@ def run_job(command: str, sweep: Sweep | None, node: DictConfig) -> float:
 def _new_run(command: str, sweep: Sweep | None, hydra: Any) -> Run:
     typed: Any = OmegaConf.to_container(hydra.overrides.task)
     overrides = [word.lstrip("+") for word in typed if not key_of(word).startswith(("tracking", "hydra"))]
-    details = [word for word in overrides if "." not in key_of(word) or (sweep and key_of(word) in sweep.keys)]
+    details = [
+        re.sub(r"='(.*)'$", r"=\1", word)
+        for word in overrides
+        if "." not in key_of(word) or (sweep and key_of(word) in sweep.keys)
+    ]
     record = RunRecord(
         format_version=1,
         command=command,
@@ -131,7 +136,7 @@ def _inputs_hash(record: RunRecord, config: dict[str, Any]) -> str:
     read = config.get("read")
     names = [config.get("chain"), config.get("fit"), *(read.values() if isinstance(read, dict) else ())]
     stamps = []
-    for path in (Path(name).expanduser() for name in names if isinstance(name, str) and name):
+    for path in (Path(name) for name in names if isinstance(name, str) and name):
         with contextlib.suppress(OSError):
             files = sorted(path.iterdir()) if path.is_dir() else [path]
             stamps += [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files]

@@ -56,7 +56,9 @@ def _recall(arguments: Namespace) -> SweepRecord:
     earlier = SweepRecord.read(arguments.resume)
     if earlier.command != arguments.command:
         raise InputError(f"{arguments.resume} is a sweep of `sv-models {earlier.command}`")
-    words = [*earlier.overrides, *arguments.overrides, f"hydra.sweep.dir={literal(str(arguments.resume))}"]
+    relaunched = any(key_of(word) == "hydra/launcher" for word in arguments.overrides)
+    kept = [word for word in earlier.overrides if not (relaunched and key_of(word).startswith("hydra.launcher."))]
+    words = [*kept, *arguments.overrides, f"hydra.sweep.dir={literal(str(arguments.resume))}"]
     arguments.overrides = list({key_of(word): word for word in words}.values())
     arguments.config_dir = arguments.config_dir or (earlier.config_dir and Path(earlier.config_dir))
     arguments.config_name = arguments.config_name or earlier.config_name
@@ -68,7 +70,7 @@ def _sweep(app: Hydra, name: str, overrides: list[str], arguments: Namespace, ea
     if any(key_of(word) == "hydra.run.dir" for word in overrides):
         raise InputError("hydra.run.dir would be ignored in a sweep; use hydra.sweep.dir")
     config = compose(app, name, overrides)
-    folder = Path(config.hydra.sweep.dir).expanduser()
+    folder = Path(config.hydra.sweep.dir)
     overrides = [word for word in overrides if key_of(word) != "hydra.sweep.dir"]
     axes = _axes(app, config, overrides)
     on_slurm = config.hydra.launcher._target_.endswith("SlurmLauncher")
@@ -147,7 +149,7 @@ def _close(sweep: Sweep, folder: Path, command: str, tracking: Tracking, crash: 
             if entry.record.status != "running":
                 track(entry.folder, tracking)
     if crash:
-        complain(f"Error: the launcher stopped: {crash}")
+        complain(f"Error: the launcher lost a job, as when one is killed for its memory or time. {crash}")
 
     finished, expected = sum(job.record.status == "finished" for job in jobs), max(sweep.size or 0, len(jobs))
     quoted = shlex.quote(str(folder))

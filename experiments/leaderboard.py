@@ -40,13 +40,20 @@ class Ranking:
         date = f" of {result.quote_date}" if result.quote_date else ""
         return f"{result.chain}: {result.n_quotes:,} quotes{date} (data hash {result.data_hash})"
 
+    @property
+    def names(self) -> list[str]:
+        """The runs' names, less the chain's, which the title gives."""
+        chains = {result.chain for _, result in self.fits}
+        common = f" on {chains.pop()}" if len(chains) == 1 else ""
+        return [entry.record.name.replace(common, "", 1) for entry, _ in self.fits]
+
     def columns(self) -> dict[str, list[str]]:
         """The leaderboard."""
         least = min((result.bic for _, result in self.fits if result.bic is not None), default=math.nan)
         rows = [
             {
                 "rank": str(rank),
-                "run": entry.record.name,
+                "run": self.names[rank - 1],
                 "engine": "/".join(filter(None, (result.engine, result.scheme))),
                 "RMSE_IV": number(result.rmse_iv, ".4%"),
                 "free": str(len(result.std_errors)),

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable
+from pathlib import Path
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
@@ -57,10 +58,11 @@ def prepare(words: Iterable[str], sweep: bool) -> list[str]:
 
 
 def _exists(text: str) -> bool:
-    return os.path.exists(os.path.expanduser(text))  # noqa: PTH110, PTH111 (pathlib raises on names that are too long)
+    return os.path.exists(text)  # noqa: PTH110 (pathlib raises on names that are too long)
 
 
 def _text(value: str) -> str:
+    value = str(Path.home()) + value[1:] if value.startswith("~/") else value
     return literal(value) if _exists(value) else _quoted(value)
 
 

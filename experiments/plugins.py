@@ -63,8 +63,8 @@ def validated(kind: type[T], key: str, fields: Mapping[str, Any]) -> T:
 def construct(node: Mapping[str, Any], key: str, kind: type, **extra: Any) -> Any:
     """The object that the config node under `key` describes. A field with a `_target_` of its own is built first."""
     if not node.get(TARGET):
-        fields = ", ".join(f"{key}.{name}" for name in given(node))
-        raise InputError(f"{fields} would be ignored, because no {key}= is chosen")
+        fields = ", ".join(f"{key}.{name}" for name in given(node)) or key
+        raise InputError(f"{fields} belongs to no class: choose one with {key}=, or name yours in {key}.{TARGET}")
     values = {
         name: construct(value, f"{key}.{name}", Settings) if isinstance(value, dict) and TARGET in value else value
         for name, value in given(node).items()

@@ -32,7 +32,7 @@ def _section(ranking: Ranking) -> dict[str, Any]:
     fits, missing = [], []
     for place, (entry, _) in enumerate(ranking.fits[: len(COLOURS)], 1):
         try:
-            fits.append((f"{place}. {entry.record.name}", read_smiles(entry.folder)))
+            fits.append((f"{place}. {ranking.names[place - 1]}", read_smiles(entry.folder)))
         except (InputError, OSError) as error:
             missing.append(f"Ranks from {place} on are not drawn: {explain(error)}")
             break

@@ -121,7 +121,7 @@ def load_fit(path: str | Path) -> SavedFit:
     A model of your own is imported by its name, so its file must be importable; a `ResultWarning` says if it has
     changed since the fit.
     """
-    result = Result.read(Path(path).expanduser())
+    result = Result.read(Path(path).expanduser() if str(path).startswith("~/") else Path(path))
     try:
         model = _rebuild(result.model_spec, result.params)
     except InputError as error:

@@ -53,6 +53,7 @@ def record_fit(study: Run, folder: str, name: str, fit: "Fit", chain: Chain | No
     finish(run)
     if run.record.status == "interrupted":
         raise KeyboardInterrupt
+    study.check_stop()
     return result
 
 

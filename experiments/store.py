@@ -16,6 +16,7 @@ from urllib.parse import quote, unquote
 from sv_models.errors import InputError
 from sv_models.experiments.atomic import atomic
 from sv_models.experiments.config import Tracking
+from sv_models.experiments.view import VIEW_TAG, saved_view
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -65,7 +66,7 @@ class Store:
         uri = tracking.uri or os.environ.get("MLFLOW_TRACKING_URI") or _SQLITE + "mlflow.db"
         experiment = tracking.experiment or os.environ.get("MLFLOW_EXPERIMENT_NAME") or "sv-models"
         if uri.startswith(_SQLITE) and "?" not in uri:
-            file = Path(unquote(uri.removeprefix(_SQLITE))).expanduser().resolve()
+            file = Path(unquote(uri.removeprefix(_SQLITE))).resolve()
             return cls(_sqlite_uri(file), experiment, file)
         return cls(uri, experiment, None)
 
@@ -109,7 +110,7 @@ class Store:
             client.delete_experiment(found.experiment_id)
         try:
             artifacts = (self.file.parent / "mlartifacts").as_uri() if self.file else None
-            return client.create_experiment(self.experiment, artifacts)
+            return client.create_experiment(self.experiment, artifacts, {VIEW_TAG: saved_view()})
         except Exception:
             # On a server, another job may have just created it.
             if (found := client.get_experiment_by_name(self.experiment)) is None:

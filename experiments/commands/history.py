@@ -4,6 +4,7 @@ import hashlib
 import math
 import warnings
 from collections.abc import Iterable
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from sv_models.experiments.console import complain, format_table, number
 from sv_models.experiments.fitting import Fitter
 from sv_models.experiments.run import Run
 from sv_models.experiments.saving import save_fit
+from sv_models.market.chain import Chain
 from sv_models.market.read import read_history
 from sv_models.model import SVModel
 
@@ -26,43 +28,60 @@ Row = dict[str, Any]
 
 
 def work(run: Run, config: FitConfig) -> None:
-    """Fit the dates in order. The table is rewritten after each, so an interrupted history keeps them."""
-    model, fitter = build_model(config), Fitter(run, config)
-    rows: list[Row] = []
-    previous: Row = {}
+    """Fit the dates in order. One that cannot be read or fitted is reported, and leaves a gap."""
+    history = _History(run, config)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ResultWarning)
-            for chain in read_history(config.chain, **read_options(config.read, config.filter)):
-                if chain.quote_date is None:
-                    raise InputError(f"a history needs quote dates, and {chain.name} has none")
-                run.name_after(model.label, chain.name)
-                run.record.labels |= {"model": model.label, "chain": chain.name}
-                row: Row = {"quote_date": chain.quote_date, "data_hash": chain.fingerprint, "n_quotes": len(chain)}
-                day = run.child(f"dates/{chain.quote_date}", f"{model.label} on {chain.name} {chain.quote_date}")
-                try:
-                    fit = fitter(model, chain)
-                except InputError as error:
-                    row["warnings"] = day.record.failure = f"not fitted: {error}"
-                    day.end("failed")
-                else:
-                    row |= _figures(fit) | {"warnings": "; ".join(save_fit(day, fit, chain).warnings)}
-                    day.end()
-                    if previous:
-                        previous["next_day_rmse_iv"] = _error_on(model, fit, config.accuracy)
-                    model, previous = fit.model, row
-                    run.record.labels |= {"engine": fit.engine, "scheme": fit.scheme}
-                rows.append(row)
-                run.write_table("history.csv", _columns(rows))
-                run.say(_line(row, dropped=chain.reading.n_read - len(chain) if chain.reading else 0))
-                if day.record.status == "interrupted":
-                    raise KeyboardInterrupt
+            for chain in read_history(config.chain, history.skip, **read_options(config.read, config.filter)):
+                history.fit(chain)
     finally:
-        if previous:
-            _summarise(run, rows, model)
-    if failed := [row for row in rows if "rmse_iv" not in row]:
-        first = f"{failed[0]['quote_date']} was {failed[0]['warnings']}"
-        raise InputError(f"{len(failed)} of {len(rows)} dates could not be fitted; {first}")
+        if history.latest:
+            _summarise(run, history.rows, history.model)
+    if not history.latest:
+        raise InputError(f"no date could be fitted; {history.rows[0]['quote_date']} was {history.rows[0]['warnings']}")
+
+
+class _History:
+    """The table so far. It is rewritten after each date, so that an interrupted history keeps what it has."""
+
+    def __init__(self, run: Run, config: FitConfig) -> None:
+        self.run, self.accuracy = run, config.accuracy
+        self.model, self.fitter = build_model(config), Fitter(run, config)
+        self.rows: list[Row] = []
+        self.latest: Row | None = None
+        """The row of the fit that gave `model`."""
+
+    def skip(self, day: date | None, error: InputError) -> None:
+        self._add({"quote_date": day, "warnings": f"skipped: {error}"})
+
+    def fit(self, chain: Chain) -> None:
+        if chain.quote_date is None:
+            raise InputError(f"a history needs quote dates, and {chain.name} has none")
+        try:
+            fit = self.fitter(self.model, chain)
+        except InputError as error:
+            self.skip(chain.quote_date, error)
+            return
+        self.run.name_after(fit.model.label, chain.name)
+        day = self.run.child(f"dates/{chain.quote_date}", f"{fit.model.label} on {chain.name} {chain.quote_date}")
+        result = save_fit(day, fit, chain)
+        day.end()
+        self.run.record.labels |= day.record.labels
+        if self.latest and self.latest is self.rows[-1]:
+            self.latest["next_day_rmse_iv"] = _error_on(self.model, fit, self.accuracy)
+        counts = {"n_quotes": len(chain), "n_dropped": sum(result.dropped.values()), "data_hash": result.data_hash}
+        row = {"quote_date": chain.quote_date, **_figures(fit), **counts, "warnings": "; ".join(result.warnings)}
+        self.model, self.latest = fit.model, row
+        self._add(row)
+        if day.record.status == "interrupted":
+            raise KeyboardInterrupt
+
+    def _add(self, row: Row) -> None:
+        self.rows.append(row)
+        self.run.write_table("history.csv", _columns(self.rows))
+        figures = "RMSE_IV {rmse_iv:7.3%}  {n_quotes:5,} quotes ({n_dropped:,} dropped)  " if "rmse_iv" in row else ""
+        self.run.say(f"{row['quote_date']}  {figures.format_map(row)}{row['warnings']}".rstrip())
 
 
 def _figures(fit: Fit) -> Row:
@@ -81,11 +100,6 @@ def _columns(rows: list[Row]) -> dict[str, list[Any]]:
     return {name: [row.get(name) for row in rows] for name in max(rows, key=len)}
 
 
-def _line(row: Row, dropped: int) -> str:
-    counts = f"{row['n_quotes']:>5,} quotes ({dropped:,} dropped)"
-    return f"{row['quote_date']}  RMSE_IV {number(row.get('rmse_iv'), '.3%'):>7}  {counts}  {row['warnings']}".rstrip()
-
-
 def _mean(values: Iterable[float | None]) -> float:
     known = [value for value in values if value is not None]
     return sum(known) / len(known) if known else math.nan
@@ -96,15 +110,13 @@ def _summarise(run: Run, rows: list[Row], model: SVModel) -> None:
     from sv_models.experiments.plots.style import write_png
 
     columns, fitted = _columns(rows), [row for row in rows if "rmse_iv" in row]
-    if not fitted:
-        return
     values = {name: np.array([row[name] for row in fitted]) for name in model.params}
     moves = {name: _daily_move(series) for name, series in values.items()}
     errors = {name: _mean(columns[name]) for name in ("rmse_iv", "next_day_rmse_iv")}
-    run.record.labels["data_hash"] = hashlib.sha256("".join(columns["data_hash"]).encode()).hexdigest()[:16]
+    run.record.labels["data_hash"] = hashlib.sha256(str(columns["data_hash"]).encode()).hexdigest()[:16]
     run.record.metrics |= errors | {f"daily_move.{name}": move for name, move in moves.items()}
     run.record.metrics |= {name: sum(row[name] for row in fitted) for name in ("n_quotes", "cpu_time_s", "wall_time_s")}
-    run.record.metrics |= {"n_dates": len(rows), "converged": _mean(columns["converged"])}
+    run.record.metrics |= {"n_dates": len(fitted), "converged": _mean(columns["converged"])}
     run.record.series |= {f"date.{name}": columns[name] for name in (*errors, *model.params)}
     write_png(history_figure(run.record.name, columns, list(model.params)), run.path("history.png"))
 
@@ -116,8 +128,9 @@ def _summarise(run: Run, rows: list[Row], model: SVModel) -> None:
         f"\n{run.record.name}, {len(fitted)} dates. Mean RMSE_IV {number(errors['rmse_iv'], '.3%')}, and "
         f"{number(errors['next_day_rmse_iv'], '.3%')} on the next day's quotes.\n\n{format_table(table, ['parameter'])}"
     )
-    if doubtful := sum(bool(row["warnings"]) for row in fitted):
-        complain(f"Warning: {run.record.name}: {doubtful} of {len(fitted)} fits have warnings; see history.csv")
+    if doubtful := sum(bool(row["warnings"]) for row in rows):
+        counts = f"{doubtful} of {len(rows)} dates have warnings, and {len(rows) - len(fitted)} of those were skipped"
+        complain(f"Warning: {run.record.name}: {counts}; see history.csv")
 
 
 def _daily_move(series: np.ndarray) -> float:

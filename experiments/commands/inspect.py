@@ -13,6 +13,7 @@ from sv_models.experiments.console import say
 from sv_models.experiments.inspect_chain import inspect_chain
 from sv_models.experiments.overrides import prepare
 from sv_models.experiments.run import new_output_folder
+from sv_models.market.options import ReadOptions
 
 
 def main(arguments: Namespace) -> int:
@@ -25,5 +26,5 @@ def main(arguments: Namespace) -> int:
     nodes: Any = OmegaConf.to_container(config, resolve=True)
     source = arguments.file if Path(arguments.file).exists() else arguments.file.removeprefix("chain=")
     output = arguments.output or new_output_folder() / "chain.csv"
-    say(inspect_chain(source, read_options(nodes["read"], nodes["filter"]), output))
+    say(inspect_chain(source, ReadOptions(**read_options(nodes["read"], nodes["filter"])), output))
     return 0

@@ -10,6 +10,7 @@ from sv_models.errors import InputError, ResultWarning
 from sv_models.experiments.build import build_engine, build_model, is_set, read_options
 from sv_models.experiments.config import PriceConfig
 from sv_models.experiments.console import format_table, number
+from sv_models.experiments.plugins import TARGET
 from sv_models.experiments.result import Result, load_fit
 from sv_models.experiments.run import Run
 from sv_models.experiments.saving import quote_columns, save_result
@@ -26,7 +27,7 @@ _COPIED = ("engine", "scheme", "vol_error", "price_error", "repricings", "cpu_ti
 
 def work(run: Run, config: PriceConfig) -> None:
     """Price, save and show."""
-    model, doubts = _model(config)
+    model, doubts = _model(config, run.record.overrides)
     engine = build_engine(config)
     run.note_seed(engine)
     with warnings.catch_warnings():
@@ -62,15 +63,15 @@ def work(run: Run, config: PriceConfig) -> None:
     run.say("\n".join(["", _summary(result), "", _table(columns), *(f"Warning: {doubt}" for doubt in doubts)]))
 
 
-def _model(config: PriceConfig) -> tuple[SVModel, list[str]]:
+def _model(config: PriceConfig, overrides: list[str]) -> tuple[SVModel, list[str]]:
     """The model, and the reasons to doubt that it is the one meant."""
     if config.fit is None:
         model = build_model(config)
         defaults = ", ".join(name for name in model.params if name not in model.given())
         return model, [f"no value was given for {defaults}, so the defaults were used"] if defaults else []
-    for key in ("model", "randomize", "jumps"):
-        if is_set(getattr(config, key)):
-            raise InputError(f"fit= supplies the whole model, so {key} would be ignored; give one or the other")
+    chosen = config.model != {TARGET: "sv_models.Garch"} or "model=garch" in overrides
+    if chosen or is_set(config.randomize) or is_set(config.jumps):
+        raise InputError("fit= supplies the whole model, so model, randomize and jumps would be ignored")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ResultWarning)
         model = load_fit(config.fit).model

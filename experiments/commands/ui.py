@@ -11,17 +11,17 @@ import time
 import urllib.request
 from argparse import Namespace
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from urllib.parse import urlencode
 
 from sv_models.errors import InputError
 from sv_models.experiments.config import Tracking
 from sv_models.experiments.console import say
 from sv_models.experiments.store import ENVIRONMENT, Store, without_passwords
+from sv_models.experiments.view import VIEW_TAG, runs_link
 
 _HOST = "127.0.0.1"
 _START_SECONDS = 120
-_COLUMNS = ("metrics.`rmse_iv`", "metrics.`cpu_time_s`", "params.`model`", "params.`chain`", "params.`engine`")
 
 
 def main(arguments: Namespace) -> int:
@@ -29,24 +29,18 @@ def main(arguments: Namespace) -> int:
     store = Store.of(Tracking(uri=arguments.uri, experiment=arguments.experiment))
     served = store.uri.startswith(("http://", "https://"))
     port = 0 if served else _free_port(arguments.port)
-    with store.open(create=False) as (_, experiment):
-        pass
+    with store.open(create=False) as (client, experiment):
+        link = partial(runs_link, experiment=experiment, with_view=VIEW_TAG in client.get_experiment(experiment).tags)
     if served:
-        say(f"The runs are on a server: {runs_link(without_passwords(store.uri), experiment)}")
+        say(f"The runs are on a server: {link(without_passwords(store.uri))}")
         return 0
 
     say(f"Starting the MLflow UI on {store} ...")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with serving(store.uri, port) as server, contextlib.suppress(KeyboardInterrupt):
-        say(f"Open {runs_link(f'http://{_HOST}:{port}', experiment)}\nCtrl-C stops it.")
+        say(f"Open {link(f'http://{_HOST}:{port}')}\nCtrl-C stops it.")
         raise InputError(f"the MLflow UI stopped with exit code {server.wait()}")
     return 0
-
-
-def runs_link(address: str, experiment: str) -> str:
-    """The runs table, with RMSE_IV and CPU time showing. Left alone, the UI opens on a page for language models."""
-    view = {"workflowType": "machine_learning", "selectedColumns": ",".join((*_COLUMNS, "tags.`sweep`"))}
-    return f"{address.rstrip('/')}/#/experiments/{experiment}/runs?{urlencode(view)}"
 
 
 def _free_port(wanted: int | None) -> int:

@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
@@ -54,9 +55,18 @@ def cost_figure(results: Sequence[Result]) -> Figure:
             axes.margins(0.15)
             axes.grid()
             if np.isfinite(values).any():
-                axes.set(xscale="log", yscale="linear" if "RMSE_IV" in title else "log")
-                axes.set_xlim(axes.get_xlim()[0] / 1.5, axes.get_xlim()[1] * 1.5)
-                axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-                axes.xaxis.set_major_formatter("{x:g}")
-                axes.xaxis.set_minor_formatter(NullFormatter())
+                axes.set_xscale("log")
+                _label_decades(axes.xaxis)
+                if "RMSE_IV" not in title:
+                    axes.set_yscale("log")
+                    _label_decades(axes.yaxis)
     return figure
+
+
+def _label_decades(axis: Axis) -> None:
+    """Plain numbers on a log axis that is widened to hold a few of them, however close the points are."""
+    low, high = axis.get_data_interval()
+    axis.axes.set(**{f"{axis.axis_name}lim": (low / 2, high * 2)})  # type: ignore[attr-defined]
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())

@@ -23,7 +23,8 @@ def history_figure(title: str, columns: Mapping[str, Sequence[Any]], params: Seq
     rows = math.ceil((len(params) + 1) / 3)
     with styled():
         figure = Figure(figsize=(12, 2.7 * rows + 0.5), layout="constrained")
-        figure.suptitle(f"{printable(title)}: bands are one standard error", x=0.01, ha="left", size=12, weight="bold")
+        heading = f"{printable(title)}, {dates[0]} to {dates[-1]}, with bands of one standard error"
+        figure.suptitle(heading, x=0.01, ha="left", size=12, weight="bold")
         errors, *panels = (figure.add_subplot(rows, 3, place + 1) for place in range(len(params) + 1))
         errors.set_title("RMSE_IV, %", loc="left")
         errors.plot(dates, 100 * series("rmse_iv"), ".-", color=COLOURS[0], label="on its own quotes")
@@ -43,6 +44,6 @@ def history_figure(title: str, columns: Mapping[str, Sequence[Any]], params: Seq
         for axes in (errors, *panels):
             locator = AutoDateLocator(minticks=2, maxticks=7)
             axes.xaxis.set_major_locator(locator)
-            axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+            axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
             axes.grid()
     return figure

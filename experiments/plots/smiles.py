@@ -30,8 +30,10 @@ def smile_figure(title: str, fits: Sequence[tuple[str, Sequence[Smile]]]) -> Fig
     columns = min(len(shown), 4 if len(shown) <= 20 else 5)
     rows = math.ceil(len(shown) / columns)
     width = max(columns * _PANEL[0], 8.0)
-    legend_columns = max(1, int(width // (0.7 + 0.075 * max(len("bid to ask"), *(len(name) for name, _ in fits)))))
-    top = 0.75 + 0.2 * math.ceil((len(fits) + 2) / legend_columns)
+    entry = 0.7 + 0.075 * max(len("bid to ask"), *(len(name) for name, _ in fits))
+    legend_columns = 3 if len(fits) == 1 else max(1, int(width // entry))
+    heading = 0.32 if title else 0.0
+    top = heading + 0.43 + 0.2 * math.ceil((len(fits) + 2) / legend_columns)
     height = rows * _PANEL[1] * (1.5 if rows == 1 else 1) + top + _BOTTOM - 0.5
 
     with styled():
@@ -50,7 +52,7 @@ def smile_figure(title: str, fits: Sequence[tuple[str, Sequence[Smile]]]) -> Fig
             legend.values(),
             list(legend),
             loc="upper left",
-            bbox_to_anchor=((_LEFT - 0.1) / width, 1 - 0.32 / height),
+            bbox_to_anchor=((_LEFT - 0.1) / width, 1 - heading / height),
             ncols=legend_columns,
         )
     return figure
@@ -69,10 +71,10 @@ def _panel(axes: Axes, fits: Sequence[tuple[str, Smile]]) -> None:
         marker = "x" if x.size == 1 else ""
         axes.plot(smile.moneyness, 100 * smile.model_iv, color=colour, lw=1.3, marker=marker, label=printable(name))
     errors = (market.model_iv - market.market_iv)[np.isfinite(market.model_iv - market.market_iv)]
-    rmse = f"   {np.sqrt(np.mean(errors**2)):.2%}" if len(fits) == 1 and errors.size else ""
+    rmse = f"   RMSE {np.sqrt(np.mean(errors**2)):.2%}" if len(fits) == 1 and errors.size else ""
     axes.set_title(market.label + rmse, loc="left")
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3))
         axis.set_minor_locator(NullLocator())
         axis.set_label_coords(0, 0)  # else matplotlib measures every tick to place a label that is empty
 
@@ -82,9 +84,7 @@ def draw_run(picture: Path) -> None:
     result = json.loads(picture.with_name("result.json").read_bytes())
     rmse = "" if result["rmse_iv"] is None else f": RMSE_IV {result['rmse_iv']:.2%}"
     title = f"{result['model']} on {result['chain']}{rmse}"
-    write_png(
-        smile_figure(title, [("model, with each expiry's RMSE_IV in its title", read_smiles(picture.parent))]), picture
-    )
+    write_png(smile_figure(title, [("model", read_smiles(picture.parent))]), picture)
 
 
 def warm_up() -> None:

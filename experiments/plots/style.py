@@ -20,7 +20,7 @@ _STYLE: Any = {
     "text.parse_math": False,  # a file may be called $x^2$
     "text.usetex": False,
     "font.size": 9,
-    "axes.titlesize": 9.5,
+    "axes.titlesize": 9,
     "axes.titley": 1.0,  # spares the search for a place, which is slow
     "axes.spines.top": False,
     "axes.spines.right": False,

@@ -1,0 +1,58 @@
+"""Users' text stays text: in overrides, in the store's address, in the report and on the terminal."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from sv_models.experiments.run import Run, RunRecord
+
+NAMES = ["my chain é", "a=b [1] (2)", "x,y", "2024", 'it\'s "so" \\', "${oc.env:HOME} $x^$", "~50%20?#", "=1+1"]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_any_name_serves_for_a_chain_and_a_folder(user, name):
+    shutil.copy("small.csv", f"{name}.csv")
+    folder = name.replace("${", "{")  # in an output folder, Hydra's interpolations are wanted
+    assert not user.fit(f"chain={name}.csv", folder=folder).err
+    assert user.read(folder)["chain"] == name
+    assert (Path(folder) / "smiles.png").exists()
+    user.run("price", f"fit={folder}", f"chain={name}.csv", "tracking=off", "accuracy=fast")
+
+
+def test_odd_names_can_be_swept_resumed_and_repeated(user):
+    for name in ("a=b [1].csv", "${é}.csv", "x,y.csv"):
+        shutil.copy("small.csv", name)
+    user.fit("-m", "chain=a=b [1].csv,${é}.csv", folder="my sweep [1]")
+    assert [user.read(f"my sweep [1]/{job}")["chain"] for job in (0, 1)] == ["a=b [1]", "${é}"]
+    assert user.run("calibrate", "--resume", "my sweep [1]").out.count("finished earlier") == 2
+    user.run("calibrate", "-cd", "my sweep [1]/1", "-cn", "config", "tracking=off")
+    assert "[1/1] garch on x,y" in user.fit("-m", "chain=x,y.csv").out
+
+
+def test_the_store_may_lie_in_an_odd_folder(user, empty_database, monkeypatch):
+    chain, folder = Path("small.csv").resolve(), Path("é 50%20?a=b #[1]").resolve()
+    folder.mkdir()
+    shutil.copy(empty_database, folder)
+    monkeypatch.chdir(folder)
+    assert not user.fit(f"chain={chain}", "tracking.experiment=it's 100% [mine]").err
+    assert len(user.runs(experiment="it's 100% [mine]")) == 1
+    assert sorted(path.name for path in folder.parent.iterdir()) == ["small.csv", folder.name]
+    assert len(list(folder.glob("mlartifacts/*/artifacts/result.json"))) == 1
+
+
+def test_markup_and_control_characters_stay_text(user, store):
+    name = "<img src=x onerror=alert(1)>\x1b[2J"
+    shutil.copy("small.csv", f"{name}.csv")
+    swept = user.fit("-m", f"chain={name}.csv,<b>absent.csv", "tracking=mlflow", code=1)
+    compared = user.run("compare", "-o", "report.html")
+    page = Path("report.html").read_text()
+    assert "&lt;img src=x" in page and "&lt;b&gt;absent" in page
+    assert "<img src=x" not in page and "<b>absent" not in page
+    assert "\x1b" not in swept.out + compared.out
+
+
+def test_a_formula_in_a_runs_table_stays_text(tmp_path):
+    run = Run(tmp_path, RunRecord(format_version=1, command="calibrate", name="study", version="0", threads=1))
+    run.write_table("table.csv", {"run": ["=1+1 on chain", "@SUM(A1)"], "rho": [-0.5, -0.7]})
+    assert (tmp_path / "table.csv").read_text().splitlines() == ["run,rho", "'=1+1 on chain,-0.5", "'@SUM(A1),-0.7"]
