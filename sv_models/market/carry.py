@@ -118,7 +118,8 @@ def set_forwards(
         quotes["discount"] = parity.at(parity.discount, time)
         quotes.fill("discount", np.exp(-parity.rate * time.clip(0, 100)))
         notes.understand("discount factors come from put-call parity")
-        if parity.rate_error > 0.01:
+        # Over a few weeks, even a poor rate moves the discount factor too little to matter.
+        if parity.rate_error > max(0.01, 0.003 / parity.time.max()):
             notes.warn(
                 f"parity fixes the rate poorly ({parity.rate:.1%} ± {parity.rate_error:.1%}); add read.rate=DECIMAL"
             )
