@@ -34,7 +34,8 @@ def _heston(model: SVModel) -> Heston:
     inner = model.base if type(model) is LognormalJumps else model
     if type(inner) is not Heston:  # a subclass may have changed the dynamics
         raise InputError(
-            f"engine=analytic has a formula only for heston, with or without jumps, not for {model.label}; use engine=fourier"
+            f"engine=analytic has a formula only for heston, with or without jumps, not for {model.label}; "
+            "use engine=fourier"
         )
     return inner
 

@@ -18,8 +18,8 @@ def doubts(model: SVModel, error: float, tolerance: float, unresolved: int, floo
         found.append(f"the numerical error is estimated at {error:.1e} in vol, above the {tolerance:.0e} asked for")
     if unresolved:
         found.append(
-            f"{unresolved} model price(s) are within {floor:.0e} of the forward of a no-arbitrage bound, which is below "
-            "the engine's resolution; their vols are only bounds"
+            f"{unresolved} model price(s) have a time value below the engine's resolution, about {floor:.0e} of the "
+            "forward; their vols are only upper bounds"
         )
     if loses_mass(model):
         found.append(

@@ -99,6 +99,20 @@ class Engine(Settings):
             )
 
 
+def check_path_terms(chain: Chain) -> None:
+    """Raise `InputError` for a contract that no engine can price."""
+    for row in np.flatnonzero(~chain.is_plain):
+        terms, contract = chain.terms[row], f"contract {row + 1}"
+        if not chain.spot[row] > 0:
+            raise InputError(
+                f"{contract} is not a plain European call or put, so it needs the spot, not only a forward"
+            )
+        if terms.exercise != "european" and not terms.has_vol:
+            raise InputError(f"{contract} combines early exercise with a barrier or a digital, which is not supported")
+        if max((*terms.exercise_times, *terms.monitor_times), default=0) > chain.time_to_expiry[row] + 1e-9:
+            raise InputError(f"{contract} has an exercise or monitoring date after its expiry")
+
+
 def bump(model: SVModel, name: str, size: float) -> tuple[SVModel, float]:
     """The model with one parameter moved by a relative `size`, inward if it is at a limit, and the step taken."""
     value = model.params[name]

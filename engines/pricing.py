@@ -16,6 +16,7 @@ from sv_models.engines.vols import model_vols
 from sv_models.errors import InputError
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
+from sv_models.threads import serial_blas
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -60,6 +61,7 @@ def implied_vols(model: SVModel, chain: Chain, *, engine: Engine | str = "auto",
     return valuation.implied_vol
 
 
+@serial_blas()
 def value(model: SVModel, chain: Chain, engine: Engine, level: int, greeks: bool) -> Valuation:
     """`price` without issuing its warnings."""
     plain = chain.is_plain

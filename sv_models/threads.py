@@ -3,10 +3,13 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 from sv_models.errors import InputError
 
@@ -30,6 +33,18 @@ def thread_count() -> int:
 def _pool(process: int, threads: int) -> ThreadPoolExecutor:
     """Keyed on the process because a forked child inherits the pool but not its threads."""
     return ThreadPoolExecutor(threads, "sv-models")
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Our matrices are too small to gain from BLAS's threads, which would spin on the cores that the kernels need."""
+    with _libraries().limit(limits=1, user_api="blas"):
+        yield
 
 
 def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:

@@ -19,6 +19,7 @@ from sv_models.engines.engine import Engine
 from sv_models.errors import InputError, unknown
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
+from sv_models.threads import serial_blas
 
 _POOR_FIT = 0.25
 """An RMSE_IV above this share of the mean vol is more than any of these models misses a real market by."""
@@ -47,6 +48,7 @@ def calibrate(
     return fit
 
 
+@serial_blas()
 def run_calibration(
     model: SVModel,
     chain: Chain,
@@ -100,7 +102,7 @@ def _residuals(objective: Objective, chain: Chain, engine: Engine, space: Space)
     residuals = Residuals(objective, chain)
     if residuals.count < len(space.names):
         raise InputError(
-            f"{residuals.count} quotes cannot determine {len(space.names)} free parameters; add quotes or fix parameters"
+            f"{residuals.count} quotes cannot determine {len(space.names)} free parameters; add quotes, or fix some"
         )
     return residuals
 
@@ -116,7 +118,7 @@ def _summarise(search: Search, engine: Engine, premiums: Premiums | None, cpu: f
         warnings += doubts(point.model, search.vol_error, search.tolerance, unresolved, point.plan.pricer.floor)
         if errors.unidentified:
             warnings.append(f"the quotes do not identify {', '.join(errors.unidentified)}; consider fixing one of them")
-    warnings += premiums.warnings if premiums else []
+    warnings += point.chain.reading.warnings if point.chain.reading else ()
     warnings += [f"{name} ended at its bound {point.model.params[name]:g}" for name in errors.at_bound]
     if point.rmse_iv > _POOR_FIT * point.chain.implied_vol.mean():
         warnings.append(

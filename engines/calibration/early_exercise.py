@@ -31,7 +31,6 @@ class Premiums:
         self.fitter = engine.guide_engine() or engine
         self.values = np.zeros(len(chain))
         """The premiums that the search's chain is net of."""
-        self.warnings: list[str] = []
 
     def fit(self) -> None:
         """The premiums settle on coarse grids first. Each finer level then needs a round or two."""

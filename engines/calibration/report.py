@@ -67,7 +67,7 @@ def _expiries(fit: "Fit") -> list[str]:
     for index, time in enumerate(times):
         errors, date = (fit.model_iv - fit.chain.implied_vol)[expiry == index], fit.chain.expiry[expiry == index][0]
         lines.append(
-            f"  {'' if np.isnat(date) else str(date):<12}{time:>8.4f}{errors.size:>8}{np.sqrt(np.mean(errors**2)):>10.3%}"
-            f"{errors.mean():>+10.3%}{errors[np.argmax(np.abs(errors))]:>+10.3%}"
+            f"  {'' if np.isnat(date) else str(date):<12}{time:>8.4f}{errors.size:>8}"
+            f"{np.sqrt(np.mean(errors**2)):>10.3%}{errors.mean():>+10.3%}{errors[np.argmax(np.abs(errors))]:>+10.3%}"
         )
     return lines

@@ -87,7 +87,7 @@ def reading_weights(y: Floats, points: Floats, masses: Floats) -> Floats:
 
 
 def weight_change(y: Floats, law: tuple[Floats, Floats], weights: Floats) -> Floats:
-    """The reading weights of a nearby `law` less `weights`. Rounding in their sum would swamp a far wing's derivative."""
+    """The reading weights of a nearby `law` less `weights`. Rounding in their sum would swamp a far wing."""
     change = reading_weights(y, *law) - weights
     return change - change.sum() * weights
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sv_models.arrays import Floats, Ints
-from sv_models.engines.fd.carry import Period, periods
+from sv_models.engines.carry import Period, periods
 from sv_models.market.chain import Chain
 
 

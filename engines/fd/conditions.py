@@ -77,6 +77,7 @@ class JumpIntegral(StepCondition):
         inner = jumps.jump_intensity * (-np.diff(passed, prepend=1, append=0) - np.eye(s.size))
         if absorbing is not None:
             inner[absorbing] = 0
+        inner[np.abs(inner) < 1e-60] = 0  # subnormal numbers are very slow
         self.matrix = np.zeros((rows, rows))
         self.matrix[1 : s.size + 1, 1 : s.size + 1] = inner
         self.latest: Floats | None = None

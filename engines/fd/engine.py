@@ -2,16 +2,14 @@
 
 from typing import ClassVar, Literal
 
-import numpy as np
 from pydantic import Field, SerializeAsAny
 
 from sv_models import engines
 from sv_models.arrays import Floats
-from sv_models.engines.engine import Engine, Pricer
+from sv_models.engines.engine import Engine, Pricer, check_path_terms
 from sv_models.engines.fd.pricer import FdPricer
 from sv_models.engines.grids import Graded, Grid
 from sv_models.engines.schemes import MCS, Adi, Scheme
-from sv_models.errors import InputError
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 
@@ -41,18 +39,7 @@ class FiniteDifference(Engine):
     """The engine that gives a fit its start and its Jacobian. This engine's prices still decide the optimum."""
 
     def check(self, model: SVModel, chain: Chain) -> None:
-        for row in np.flatnonzero(~chain.is_plain):
-            terms = chain.terms[row]
-            if not chain.spot[row] > 0:
-                raise InputError(
-                    f"contract {row + 1} depends on the spot's path, so it needs the spot, not only a forward"
-                )
-            if terms.exercise != "european" and not terms.has_vol:
-                raise InputError(
-                    f"contract {row + 1} combines early exercise with a barrier or a digital payoff, which is not supported"
-                )
-            if max((*terms.exercise_times, *terms.monitor_times), default=0) > chain.time_to_expiry[row] + 1e-9:
-                raise InputError(f"contract {row + 1} has an exercise or monitoring date after its expiry")
+        check_path_terms(chain)
 
     def pricer(self, model: SVModel, chain: Chain, level: int) -> Pricer:
         return FdPricer(self, model, chain, level)

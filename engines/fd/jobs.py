@@ -11,7 +11,7 @@ import numpy as np
 from sv_models.arrays import Floats
 from sv_models.engines.factor.axis import difference_weights
 from sv_models.engines.factor.coefficients import generator
-from sv_models.engines.fd.claims import FORWARD_PUT, Legs
+from sv_models.engines.fd.claims import FORWARD_PUT, Claim, Legs
 from sv_models.engines.fd.solver import Mesh
 from sv_models.engines.fd.timeline import Segment, graded_timeline, yearly_timeline
 from sv_models.engines.grids import Span
@@ -85,8 +85,8 @@ def plan_job(
         or (span.logarithmic and s[0] <= 0)
     ):
         raise InputError(
-            f"the spot nodes of {engine.grid!r} must cover {span.low:g} to {span.high:g}, have 1 at an even index, and be "
-            "positive in ln S"
+            f"the spot nodes of {engine.grid!r} must cover {span.low:g} to {span.high:g}, have 1 at an even "
+            "index, and be positive in ln S"
         )
     s[centre] = 1
     if claim.knocked_out and not claim.monitor_dates:
@@ -94,11 +94,8 @@ def plan_job(
 
     if engine.nt:
         fine = coarse = yearly_timeline(claim, readings, round(engine.nt * boost))
-    else:  # halving the steps with the spacing makes one extrapolation cancel the errors of both
-        jumps, steps = model.jumps(), (36 if claim == FORWARD_PUT else 24) * engine.scheme.effort * span.refinement
-        longest = 2 / (steps * jumps.jump_intensity) if jumps and jumps.jump_intensity else math.inf
-        coarse = graded_timeline(claim, readings, steps, engine.scheme.damps, longest)
-        fine = [Segment(end, 2 * count) for end, count in coarse]
+    else:
+        coarse, fine = _timelines(engine.scheme, model, claim, readings, span.refinement)
     drift, half_square, _, _ = generator(model, y)
 
     def mesh(stride: int, segments: list[Segment]) -> Mesh:
@@ -108,6 +105,20 @@ def plan_job(
 
     meshes = ((mesh(1, fine), 4 / 3), (mesh(2, coarse), -1 / 3)) if engine.richardson else ((mesh(1, fine), 1.0),)
     return Job(legs, engine.scheme, meshes)
+
+
+def _timelines(
+    scheme: Scheme, model: SVModel, claim: Claim, readings: Floats, refinement: float
+) -> tuple[list[Segment], list[Segment]]:
+    """Coarse and fine steps whose errors differ fourfold, like the grids', so that one extrapolation cancels both.
+
+    Early exercise makes the error first order in time whatever the scheme, so there the fine steps are a quarter.
+    """
+    steps = refinement * (20 if claim.american else scheme.effort * (36 if claim == FORWARD_PUT else 24))
+    jumps = model.jumps()
+    longest = 2 / (steps * jumps.jump_intensity) if jumps and jumps.jump_intensity else math.inf
+    coarse = graded_timeline(claim, readings, steps, scheme.damps, longest)
+    return coarse, [Segment(end, count * (4 if claim.american else 2)) for end, count in coarse]
 
 
 def _checked(nodes: Floats, direction: str, engine: FiniteDifference) -> Floats:

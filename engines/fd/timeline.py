@@ -1,6 +1,7 @@
 """The time steps of one solve."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ def _dates(claim: Claim, readings: Floats) -> tuple[list[float], list[float]]:
 def yearly_timeline(claim: Claim, readings: Floats, per_year: int) -> list[Segment]:
     """The paper's rule (§3): an expiry T takes ⌊NT max(T, 1)⌋ equal steps."""
     dates, segments = _dates(claim, readings)[0], []
-    for start, end in zip(dates, dates[1:], strict=False):
+    for start, end in pairwise(dates):
         expiry = readings[np.searchsorted(readings, end)]
         segments.append(Segment(end, math.ceil(int(per_year * max(expiry, 1)) * (end - start) / expiry - 1e-9)))
     return segments
@@ -43,7 +44,7 @@ def graded_timeline(claim: Claim, readings: Floats, steps: float, damped: bool, 
     if claim != FORWARD_PUT:
         shares = [1 / 64, 1 / 16, 1 / 4] if damped else [1 / 256, 1 / 64, 1 / 16, 9 / 64, 1 / 4, 9 / 16]
     segments = []
-    for start, end in zip(dates, dates[1:], strict=False):
+    for start, end in pairwise(dates):
         since = max(kink for kink in kinks if kink <= start)
         window = min(date for date in (*kinks, first) if date > since) - since
         if start >= first:
@@ -56,7 +57,7 @@ def graded_timeline(claim: Claim, readings: Floats, steps: float, damped: bool, 
             marks = [start, *(cut for cut in cuts if start < cut < end), end]
             pieces = [
                 (b, count * (math.sqrt(b - since) - math.sqrt(a - since)) / math.sqrt(window))
-                for a, b in zip(marks, marks[1:], strict=False)
+                for a, b in pairwise(marks)
             ]
         for stop, wanted in pieces:
             length = stop - (segments[-1].end if segments else 0.0)

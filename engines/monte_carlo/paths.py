@@ -1,0 +1,83 @@
+"""Simulated paths of the factor and the spot, for any model."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from sv_models.arrays import Floats
+from sv_models.model import SVModel
+
+
+class Shocks(NamedTuple):
+    """One step's randomness: Brownian increments, the number of jumps, and their summed standard normal sizes."""
+
+    factor: Floats
+    spot: Floats
+    jump_count: Floats
+    jump_noise: Floats
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator, model: SVModel, dt: float, size: int) -> "Shocks":
+        """For a step of `dt` years."""
+        jumps, (factor, spot) = model.jumps(), rng.standard_normal((2, size)) * math.sqrt(dt)
+        if not jumps:
+            return cls(factor, spot, np.zeros(1), np.zeros(1))
+        count = rng.poisson(jumps.jump_intensity * dt, size).astype(float)
+        return cls(factor, spot, count, np.sqrt(count) * rng.standard_normal(size))
+
+    def then(self, later: "Shocks") -> "Shocks":
+        """The shocks of the two steps taken as one."""
+        return Shocks(*(a + b for a, b in zip(self, later, strict=True)))
+
+
+class Paths:
+    """X is the log of the spot over its forward.
+
+    Given the factor's path and the number of jumps, X is normal with `mean` and `variance`, so that a European's
+    expectation is Black's formula. `x` is one draw from that law, for barriers.
+    """
+
+    def __init__(self, model: SVModel, start: Floats) -> None:
+        self.model, self.y, self.support = model, start, model.support()
+        self.mean, self.variance, self.x = np.zeros((3, start.size))
+        self.before_jumps, self.step_variance = self.x, self.variance
+
+    def advance(self, dt: float, shocks: Shocks) -> None:
+        """One step, of weak order 1."""
+        model, y, rho = self.model, self.y, self.model.rho
+        drift, nudge = model.drift(y), 1e-6 * np.abs(y) + 1e-9
+        decay = np.clip((model.drift(y + nudge) - drift) / nudge * dt, -1e9, 1) - 1e-12
+        expected = np.clip(y + drift * dt * np.expm1(decay) / decay, *self.support)  # exact for a linear drift
+        middle = (y + expected) / 2
+        spread = model.diffusion(middle) * math.sqrt(dt)
+        innovation = shocks.factor / math.sqrt(dt)
+        if self.support[0] > -math.inf:
+            sign = np.where(spread < 0, -1, 1)
+            innovation = sign * _keep_positive(sign * innovation, spread / (expected - self.support[0] + 1e-100))
+        self.y = np.clip(expected + spread * innovation, *self.support)
+
+        self.step_variance = model.variance(middle) * dt
+        apart = (1 - rho**2) * (model.variance(y) + model.variance(self.y)) * (dt / 2)
+        move = rho * np.sqrt(self.step_variance) * innovation - (rho**2 * self.step_variance + apart) / 2
+        if jumps := model.jumps():
+            move -= jumps.jump_intensity * jumps.mean_jump * dt
+        self.mean, self.variance = self.mean + move, self.variance + apart
+        self.x = self.before_jumps = self.x + move + np.sqrt(apart / dt) * shocks.spot
+        if jumps:
+            self.mean += shocks.jump_count * jumps.mean_log_jump
+            self.variance += shocks.jump_count * jumps.jump_vol**2
+            self.x = self.x + shocks.jump_count * jumps.mean_log_jump + shocks.jump_noise * jumps.jump_vol
+
+
+def _keep_positive(normal: Floats, ratio: Floats) -> Floats:
+    """A variable of mean 0 and variance 1 that stays above −1 / |ratio|: Andersen's quadratic-exponential scheme."""
+    psi = ratio**2
+    tame = np.minimum(psi, 1.5)
+    root = np.sqrt(2 - tame + np.sqrt(2 * (2 - tame)))  # Andersen's b √psi, which is finite as psi → 0
+    result = (2 * root * normal + np.sqrt(tame) * (normal**2 - 1)) / (tame + root**2)
+    wild = np.flatnonzero(psi > 1.5)
+    stay = 2 / (psi[wild] + 1)
+    result[wild] = (np.maximum(np.log(stay / ndtr(-normal[wild])), 0) / stay - 1) / np.sqrt(psi[wild])
+    return result
