@@ -47,7 +47,7 @@ def _progress(run: Run) -> Iterator[Callable[[Iteration], None]]:
     from tqdm import tqdm
 
     live = run.stop_file is None and sys.stderr.isatty()
-    last_line = time.monotonic()
+    last_line: float | None = None
     with tqdm(disable=not live, leave=False, delay=0.3, bar_format="{elapsed}  iteration {n}  {desc}") as bar:
 
         def observe(step: Iteration) -> None:
@@ -56,6 +56,7 @@ def _progress(run: Run) -> Iterator[Callable[[Iteration], None]]:
             state = f"RMSE_IV {step.rmse_iv:.4%}  ({step.stage})"
             bar.set_description_str(state, refresh=False)
             bar.update()
+            last_line = last_line or time.monotonic()
             if not live and time.monotonic() - last_line > _SECONDS_BETWEEN_LINES:
                 last_line = time.monotonic()
                 complain(f"  fitting {run.record.name}: {state}")

@@ -48,6 +48,7 @@ def run_job(command: str, sweep: Sweep | None, node: DictConfig) -> float:
 
     with contextlib.chdir(hydra.runtime.cwd):
         run = _new_run(command, sweep, hydra)
+        _protect_inputs(run.folder, node)
         skipped = _attempt(run, node, sweep)
         if sweep:
             say(sweep.progress_line(hydra.job.num, run.record, skipped))
@@ -81,6 +82,16 @@ def _new_run(command: str, sweep: Sweep | None, hydra: Any) -> Run:
         overrides=overrides,
     )
     return Run(Path(hydra.runtime.output_dir), record, stop_file=sweep.stop_file if sweep else None, details=details)
+
+
+def _protect_inputs(folder: Path, node: DictConfig) -> None:
+    """Refuse, before anything is moved, to write where an input would have to make way."""
+    outputs = {(folder / name).resolve() for name in ("", "result.json", "quotes.csv", "history.csv")}
+    for key in ("chain", "fit"):
+        name = OmegaConf.select(node, key, throw_on_resolution_failure=False)
+        with contextlib.suppress(OSError):
+            if isinstance(name, str) and name and Path(name).exists() and Path(name).resolve() in outputs:
+                raise InputError(f"the output would replace {key}={name}; choose another hydra.run.dir")
 
 
 def _attempt(run: Run, node: DictConfig, sweep: Sweep | None) -> bool:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from hydra._internal.hydra import Hydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 
 from sv_models.errors import InputError
@@ -106,7 +107,7 @@ def _sweep(app: Hydra, name: str, overrides: list[str], arguments: Namespace, ea
             sweep.stop_file.touch()
         except Exception as error:
             # Before the first job this is a mistake in the overrides. After it, a worker has died.
-            if not any(find_runs([folder])) or type(error).__module__.startswith("hydra."):
+            if not any(find_runs([folder])) or isinstance(error, HydraException | InputError):
                 raise
             crash = explain(error)
     return _close(sweep, folder, arguments.command, tracking, crash)

@@ -110,10 +110,14 @@ class Run:
 
     def path(self, name: str) -> Path:
         """Where to write the file `name`, which is thereby listed among the run's own."""
+        path = self.folder / name
         if name not in self.record.files:
+            if path.exists():
+                console.complain(f"Warning: {path} was in the way, and is now in {_shelve(self.folder, [path])}")
+            path.parent.mkdir(parents=True, exist_ok=True)
             self.record.files.append(name)
             self.save()
-        return self.folder / name
+        return path
 
     def write_table(self, name: str, columns: Mapping[str, Any]) -> None:
         """Write a CSV file atomically."""
@@ -153,15 +157,22 @@ def own_files(folder: Path, record: RunRecord) -> list[Path]:
 
 def set_aside(folder: Path) -> None:
     """Move an earlier run's files to `.replaced/N`, where they are neither lost nor taken for the next run's."""
-    try:
-        files = own_files(folder, RunRecord.read(folder))
-    except InputError:
-        return
+    if (record := folder / RunRecord.file_name).exists():
+        try:
+            files = own_files(folder, RunRecord.read(folder))
+        except InputError:
+            files = [record]
+        _shelve(folder, files)
+
+
+def _shelve(folder: Path, files: list[Path]) -> Path:
     shelf = next(path for n in itertools.count(1) if not (path := folder / ".replaced" / str(n)).exists())
     for file in files:
         destination = shelf / file.relative_to(folder)
         destination.parent.mkdir(parents=True, exist_ok=True)
-        file.replace(destination)
+        if file.exists():  # it may have gone with its folder
+            file.replace(destination)
+    return shelf
 
 
 def find_runs(roots: Iterable[Path]) -> Iterator[Path]:

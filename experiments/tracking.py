@@ -68,10 +68,13 @@ def _log_values(client: "MlflowClient", run_id: str, record: RunRecord, timestam
 
     settings = dict(_flatten(record.config)) | record.model_dump(include={"version", "threads"})
     settings |= {"seed": str(record.seed).lower()} | record.labels
-    series = {name: [value] for name, value in record.metrics.items()} | record.series
+    # NaN for what a run lacks, so that runs of one model have the same keys.
+    single: dict[str, list[float | None]] = {
+        name: [math.nan if value is None else value] for name, value in record.metrics.items()
+    }
     metrics = [
         Metric(_key(name), value, timestamp, step)
-        for name, values in series.items()
+        for name, values in (single | record.series).items()
         for step, value in enumerate(values)
         if value is not None
     ]

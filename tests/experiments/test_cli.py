@@ -99,6 +99,15 @@ def test_a_reused_folder_sets_the_earlier_run_aside(user):
     assert Path("fit/notes.txt").read_text() == "mine"
 
 
+def test_a_users_own_files_are_never_overwritten(user):
+    Path("config.yaml").write_text("mine")
+    assert "was in the way" in user.fit(folder=".").err
+    assert Path(".replaced/1/config.yaml").read_text() == "mine"
+    assert "would replace fit=." in user.run("price", "fit=.", "hydra.run.dir=.", "tracking=off", code=1).err
+    assert "would replace chain=quotes.csv" in user.fit("chain=quotes.csv", folder=".", code=1).err
+    assert user.read(".")["converged"]
+
+
 def test_the_dropped_quotes_are_counted_and_saved(user):
     out = user.fit("filter.min_moneyness=0.8").out
     dropped = sum(user.read("fit")["dropped"].values())

@@ -5,8 +5,6 @@ from pathlib import Path
 
 import pytest
 
-from sv_models.experiments.run import Run, RunRecord
-
 NAMES = ["my chain é", "a=b [1] (2)", "x,y", "2024", 'it\'s "so" \\', "${oc.env:HOME} $x^$", "~50%20?#", "=1+1"]
 
 
@@ -52,7 +50,7 @@ def test_markup_and_control_characters_stay_text(user, store):
     assert "\x1b" not in swept.out + compared.out
 
 
-def test_a_formula_in_a_runs_table_stays_text(tmp_path):
-    run = Run(tmp_path, RunRecord(format_version=1, command="calibrate", name="study", version="0", threads=1))
-    run.write_table("table.csv", {"run": ["=1+1 on chain", "@SUM(A1)"], "rho": [-0.5, -0.7]})
-    assert (tmp_path / "table.csv").read_text().splitlines() == ["run,rho", "'=1+1 on chain,-0.5", "'@SUM(A1),-0.7"]
+def test_a_formula_in_a_name_stays_text_in_a_table(user):
+    shutil.copy("small.csv", "=1+1.csv")
+    user.fit("chain==1+1.csv", "filter.min_moneyness=0.8")
+    assert {line.split(",")[0] for line in Path("fit/dropped.csv").read_text().splitlines()} == {"file", "'=1+1.csv"}
