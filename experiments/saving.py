@@ -117,4 +117,5 @@ def _vol_of(chain: Chain, prices: Floats) -> Floats:
     """Vols on the footing of `chain.implied_vol`, which for an American is net of the early-exercise premium."""
     contract = chain.forward, chain.strike, chain.time_to_expiry, chain.is_call, chain.discount
     premium = np.nan_to_num(chain.price - black_price(chain.implied_vol, *contract))
-    return black_vols(prices - premium, *contract).vol
+    has_vol = chain.is_plain | np.isfinite(chain.implied_vol)
+    return np.where(has_vol, black_vols(prices - premium, *contract).vol, np.nan)

@@ -39,7 +39,7 @@ class Stored(BaseModel):
         try:
             content = json.loads(file.read_bytes(), object_pairs_hook=_without_repeats)
         except (ValueError, RecursionError) as error:
-            raise InputError(f"{file} is not a {cls.file_name}: it is not valid JSON in Unicode ({error})") from None
+            raise InputError(f"{file} is not a {cls.file_name}: it is not valid UTF-8 JSON ({error})") from None
         version = content.get("format_version") if isinstance(content, dict) else None
         if version is None:
             raise InputError(f"{file} is not a {cls.file_name} of sv-models: it has no format_version")
@@ -54,6 +54,7 @@ class Stored(BaseModel):
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     content: dict[str, Any] = {}
     for key, value in pairs:
-        if content.setdefault(key, value) != value:
+        if key in content and content[key] != value:
             raise ValueError(f"{key} has two values")
+        content[key] = value
     return content

@@ -67,7 +67,7 @@ def test_a_model_that_was_edited_since_the_fit_is_flagged(user):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda text: text[:200], "not valid JSON"),
+        (lambda text: text[:200], "not valid UTF-8 JSON"),
         (lambda text: "[]", "no format_version"),
         (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "reads only 1"),
         (lambda text: text.replace('"rho": -0.8', '"rho": -8'), r"rho must be a number in \[-1, 1\]"),
