@@ -1,0 +1,72 @@
+"""A study's findings, with the paper's numbers beside them."""
+
+import math
+import re
+import textwrap
+from dataclasses import dataclass, field, replace
+
+from sv_models.experiments.console import format_table, number
+from sv_models.experiments.run import Run
+from sv_models.experiments.studies.printed import Numbers
+
+_STYLES = {
+    **dict.fromkeys(("v0", "v_bar", "beta"), ".6f"),
+    **dict.fromkeys(("kappa", "xi", "p", "alpha"), ".4f"),
+    **dict.fromkeys(("feller", "order", "cpu_time_s", "wall_time_s"), ".2f"),
+    **dict.fromkeys(("gain", "repricings"), ".0f"),
+    **dict.fromkeys(("error", "rmse_iv"), ".4%"),
+    **dict.fromkeys(("price_error", "vol_error"), ".1e"),
+    "rho": ".5f",
+}
+
+
+@dataclass(frozen=True)
+class Row:
+    """Our quantities by name, and those among them that the paper gives."""
+
+    label: str
+    ours: Numbers
+    paper: Numbers = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Table:
+    """`name` is that of the CSV file, and leads the names of the metrics."""
+
+    name: str
+    title: str
+    rows: list[Row]
+    notes: str
+    """How the numbers were made, and above all where that departs from the paper."""
+    style: str | None = None
+    """One format for every cell, in place of each quantity's own."""
+
+    def without_paper(self) -> "Table":
+        """For a run whose numbers cannot be compared with the paper's, and which the notes do not describe."""
+        return replace(self, rows=[Row(row.label, row.ours) for row in self.rows], notes="")
+
+    def text(self) -> str:
+        """Each row of ours, with the paper's under it."""
+        lines = []
+        for row in self.rows:
+            lines += [(row.label, row.ours), *([("  paper", row.paper)] if row.paper else [])]
+        columns = {"": [label for label, _ in lines]}
+        for name in dict.fromkeys(name for row in self.rows for name in row.ours):
+            columns[name] = [number(values.get(name), self.style or _STYLES[name]) for _, values in lines]
+        return "\n".join([self.title, format_table(columns, left=("",)), *textwrap.wrap(self.notes, 110)])
+
+    def save(self, run: Run) -> None:
+        """Write a line for each number, and put ours among the run's metrics."""
+        cells = [
+            (row.label, name, float(value), row.paper.get(name, math.nan))
+            for row in self.rows
+            for name, value in row.ours.items()
+        ]
+        columns = zip(("row", "quantity", "ours", "paper"), map(list, zip(*cells, strict=True)), strict=True)
+        run.write_table(f"{self.name}.csv", dict(columns))
+        run.record.metrics |= {f"{self.name}.{slug(label)}.{name}": value for label, name, value, _ in cells}
+
+
+def slug(label: str) -> str:
+    """A label as the name of a folder or a metric."""
+    return re.sub(r"\W+", "_", label.lower()).strip("_")
