@@ -22,7 +22,7 @@ def vol_tolerance(level: int) -> float:
     return 5e-5 * (20**0.5 if level < 2 else 5) ** (2 - level)
 
 
-def refinement(level: int) -> float:
+def refinement(level: float) -> float:
     """How many times the default's nodes a level needs in each direction, for an error of fourth order."""
     return 1.5 ** (level - 2)
 

@@ -46,7 +46,7 @@ def _evolve(model: SVModel, y: Floats, time: float) -> Floats:
     masses = np.bincount(cell, shares * (cell + 1 - place), y.size) + np.bincount(
         cell + 1, shares * (place - cell), y.size
     )
-    for shift, keep, gain in schedule(np.array([time]), np.array([15.0]), 1e-5, 12)[0]:
+    for shift, keep, gain in schedule(np.array([time]), np.array([15.0]), 1e-5, density=4)[0]:
         masses = keep * masses + gain * solve_banded((1, 1), np.array([-down, shift + down + up, -up]), masses)
     return masses.real
 

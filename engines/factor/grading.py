@@ -1,8 +1,9 @@
 """Where a model's factor goes, and nodes that follow it.
 
-The chance that the factor reaches y within T is at most exp(λT) E[exp(−λτ)] for its hitting time τ and any λ. The WKB
-solution of the factor's own equation gives that expectation from the drift and diffusion alone. Minus the log of the
-best such bound is the *cost* of y. The grid ends where the cost is high, and is dense where it is low or changes fast.
+The chance that the factor reaches y within T is at most exp(λT) E[exp(−λτ)] for its hitting time τ and any λ. That
+expectation is exp(−∫ g) from the start to y, where g solves a Riccati equation in the drift and diffusion alone. Minus
+the log of the best such bound is the *cost* of y. The grid ends where the cost is high, and is dense where it is low
+or changes fast.
 """
 
 import math
@@ -27,11 +28,19 @@ _MARGIN = 20
 
 
 @helper
-def _rate(drift: float, square: float, killing: float) -> float:
-    """The positive root g of ½ square g² + drift g = killing, held below 1e3."""
+def _next_rate(rate: float, drift: float, square: float, killing: float) -> float:
+    """One probe step of ½ square (g′ + g²) + drift g = killing, with the coefficients frozen. g is held below 1e3."""
     root = math.sqrt(drift * drift + 2 * square * killing)
-    rate = 2 * killing / (root + drift) if drift > 0 else (root - drift) / square
-    return rate if rate < 1e3 else 1e3
+    rising = 2 * killing / (root + drift) if drift > 0 else (root - drift) / square
+    if not rising < 1e3:
+        return 1e3
+    gap = 2 * root / square  # between the equation's two constant solutions
+    if gap > 1e3:
+        return rising
+    x = gap * _STEP
+    lag = (rising - rate) / (1 + x * (1 + x / 2 * (1 + x / 3)))
+    falling = (-root - drift) / square if drift > 0 else -2 * killing / (root - drift)
+    return (rising * (rate - falling) + falling * lag) / (rate - falling + lag)
 
 
 @kernel("UniTuple(f8[::1], 2)(f8[::1], f8[::1], f8[::1], f8[::1], f8[:], f8[:], f8, f8)")
@@ -65,13 +74,13 @@ def _costs(
             cost[j] = 0.0
         for side in range(2):
             for power in (1.0, 3.0, 9.0, 27.0):  # λT
-                running = 0.0
+                running = rate = 0.0
                 for step in range(n):
                     j, sign = (step, 1) if side == 0 else (n - 1 - step, -1)
+                    if running < 99:
+                        rate = _next_rate(rate, sign * drift[j], square[j], power / horizon + killing[j])
                     if rarity[side, j] > 0:
-                        if running < 99:
-                            running += _STEP * _rate(sign * drift[j], square[j], power / horizon + killing[j])
-                        running = min(running, rarity[side, j] + power)
+                        running = min(running + _STEP * rate, rarity[side, j] + power)
                         cost[j] = max(cost[j], running - power)
         for j in range(1, n - 1):
             slow = min(math.sqrt(8 / (horizon * square[j])), 8.0) if square[j] > 0 else 8.0

@@ -27,20 +27,21 @@ def _pade(poles: int) -> Complexes:
     return np.column_stack([shifts, np.arange(poles) < poles - 1, gains])
 
 
-def schedule(times: Floats, exponents: Floats, tolerance: float, first_steps: int) -> tuple[Complexes, Ints]:
+def schedule(
+    times: Floats, exponents: Floats, tolerance: float, density: float = 1.0, spare: int = 0
+) -> tuple[Complexes, Ints]:
     """The stages that pass through every expiry, and how many of them precede each.
 
     A price far in the wing grows like exp(z ln t) for an `exponent` z, and each step gets the fewest poles that follow
-    this to a relative `tolerance` z. The first expiry takes at least `first_steps` steps, which is what damps the high
-    frequencies.
+    this to a relative `tolerance` z. It then gets `spare` poles more. At a `density` of 1, time at most grows 2.5-fold
+    in a step, and the first expiry takes at least three, which is what damps the high frequencies.
     """
     steps: list[tuple[int, float]] = []
     ends = []
     now, stages = 0.0, 0
     felt = np.maximum.accumulate((exponents / times)[::-1])[::-1] * times
     for expiry, exponent in zip(times.tolist(), felt.tolist(), strict=True):
-        count = math.ceil(math.log(expiry / now) / math.log(2.5)) if now else first_steps
-        count = max(count, 1)
+        count = max(math.ceil(density * (math.log(expiry / now, 2.5) if now else 3)), 1)
         while True:
             share = 1 - (now / expiry) ** (1 / count) if now else 1 / count
             allowed = tolerance * exponent * share
@@ -48,6 +49,7 @@ def schedule(times: Floats, exponents: Floats, tolerance: float, first_steps: in
             if poles := next(enough, 0):
                 break
             count += 1
+        poles += spare
         sizes = [expiry * share * (1 - share) ** k for k in range(count)][::-1] if now else [expiry / count] * count
         steps += [(poles, size) for size in sizes]
         now, stages = expiry, stages + poles * count

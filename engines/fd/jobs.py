@@ -57,7 +57,7 @@ def least_intervals(cheapest: float, approach: str) -> tuple[int, int]:
 
 
 def plan_job(
-    engine: FiniteDifference, model: SVModel, legs: Legs, level: int, least: tuple[int, int], boost: float
+    engine: FiniteDifference, model: SVModel, legs: Legs, level: float, least: tuple[int, int], boost: float
 ) -> Job:
     """`boost` multiplies the sizes that the user fixed."""
     claim, readings = legs.claim, np.unique(legs.times)
@@ -112,13 +112,14 @@ def _timelines(
 ) -> tuple[list[Segment], list[Segment]]:
     """Coarse and fine steps whose errors differ fourfold, like the grids', so that one extrapolation cancels both.
 
-    Early exercise makes the error first order in time whatever the scheme, so there the fine steps are a quarter.
+    Early exercise makes the error first order in time whatever the scheme. At first order the fine steps are
+    a quarter of the coarse ones.
     """
     steps = refinement * (20 if claim.american else scheme.effort * (36 if claim == FORWARD_PUT else 24))
     jumps = model.jumps()
     longest = 2 / (steps * jumps.jump_intensity) if jumps and jumps.jump_intensity else math.inf
     coarse = graded_timeline(claim, readings, steps, scheme.damps, longest)
-    return coarse, [Segment(end, count * (4 if claim.american else 2)) for end, count in coarse]
+    return coarse, [Segment(end, count * (4 if claim.american or scheme.order == 1 else 2)) for end, count in coarse]
 
 
 def _checked(nodes: Floats, direction: str, engine: FiniteDifference) -> Floats:

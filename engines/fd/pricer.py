@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -50,7 +51,8 @@ class FdPricer(Pricer):
 
         def plan(engine: FiniteDifference, legs: Legs, rise: int = 0) -> Job:
             least = least_intervals(np.fmin.reduce(share[legs.rows]), engine.approach)
-            return plan_job(engine, model, legs, level + rise, least, boost * 1.5**rise)
+            # Each rise doubles the nodes, so that it never lands on the mesh of the level that checks it.
+            return plan_job(engine, model, legs, level + rise * math.log(2, 1.5), least, boost * 2**rise)
 
         self.jobs = [plan(engine, part) for legs in self.portfolio.legs for part in split(legs, engine.approach)]
         readings = _solve(model, self.jobs, test=engine.reprice)

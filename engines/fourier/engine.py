@@ -43,7 +43,7 @@ class FourierPricer(TransformPricer):
     def __init__(self, model: SVModel, chain: Chain, level: int) -> None:
         super().__init__(chain, level)
         grading = grade(model, self.times[0], self.times[-1], depth=15 + 1.5 * level)
-        self.y = grading.nodes(2 * math.ceil(max(grading.length, 9) * 3.5 * refinement(level)))
+        self.y = grading.nodes(2 * math.ceil(max(grading.length, 9) * 3.2 * refinement(level)))
         drift, half_square, _, variance = generator(model, self.y)
         self.grids = [self.y[::stride].copy() for stride, _ in _RICHARDSON]
         self.differences = [
@@ -61,8 +61,10 @@ class FourierPricer(TransformPricer):
             self.adapt(model, self.panels[-1][1])
 
     def _schedule(self, exponents: Floats) -> None:
-        tolerance = 20 * vol_tolerance(self.level)
-        self.stages, self.ends = schedule(self.times, exponents, tolerance, max(3, 2 + (self.level + 1) // 2))
+        # A tighter tolerance alone might leave a step as it was, and its error unseen by the level that checks it.
+        base = 2 if self.level >= 2 else 0
+        density, spare = 1 + 0.3 * max(self.level - 2, 0), min(self.level - base, 4)
+        self.stages, self.ends = schedule(self.times, exponents, 20 * vol_tolerance(base), density, spare)
 
     def transform(self, model: SVModel, moved: Sequence[tuple[SVModel, float]], u: Floats, horizons: Ints) -> Floats:
         # The functions of the model are differenced; the solution is then differentiated exactly.

@@ -24,7 +24,7 @@ class Span:
     strike: float
     logarithmic: bool
     """Whether differences are taken in ln S, so that the first node must be above zero."""
-    level: int
+    level: float
     """2 at default accuracy."""
 
     @property

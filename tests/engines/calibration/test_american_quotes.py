@@ -1,0 +1,60 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from sv_models import Garch, Terms, calibrate, price, read_chain
+
+TRUTH = Garch(v0=0.06, v_bar=0.09, kappa=2.5, xi=3, rho=-0.6)
+TIMES = np.repeat([0.1, 0.4, 1.0, 2.0], 18)
+SIDES = np.tile(np.arange(18) < 9, 4)
+STRIKES = np.round(100 * np.exp(0.25 * np.sqrt(TIMES) * np.tile(np.linspace(-1.6, 1.2, 9), 8)))
+
+
+def table(prices, **columns):
+    sides = np.where(SIDES, "call", "put")
+    return pd.DataFrame(
+        {"time_to_expiry": TIMES, "strike": STRIKES, "type": sides, "price": prices, "spot": 100, **columns}
+    )
+
+
+@pytest.fixture(scope="module")
+def market(contracts):
+    chain = contracts(STRIKES, TIMES, rate=0.06, dividend_yield=0.02, is_call=SIDES, terms=Terms(exercise="american"))
+    return price(TRUTH, chain, greeks=False).price
+
+
+@pytest.mark.parametrize(
+    "known", [{"rate": 0.06, "dividend_yield": 0.02}, {"rate": 0.06}], ids=["forwards given", "from parity"]
+)
+def test_a_synthetic_chain_gives_back_its_parameters(known, market):
+    fit = calibrate(Garch(), read_chain(table(market, exercise="american", **known)))
+    assert fit.params == pytest.approx(TRUTH.params, rel=5e-3)
+    assert (fit.converged, fit.engine) == (True, "fd")
+    np.testing.assert_allclose(fit.chain.forward, 100 * np.exp(0.04 * fit.chain.time_to_expiry), rtol=1e-4)
+    assert np.abs(fit.model_price[:, None] - market).min(axis=1).max() < 2e-3
+
+
+def test_taking_it_as_european_does_not(market):
+    chain = read_chain(table(market, rate=0.06, dividend_yield=0.02))
+    assert calibrate(Garch(), chain).params != pytest.approx(TRUTH.params, rel=2e-2)
+
+
+def test_cash_dividends(contracts):
+    paid = {0.3: 1.5, 0.8: 1.5}
+    forward = 100 * np.exp(0.05 * TIMES) - sum(d * np.exp(0.05 * (TIMES - t)) * (t < TIMES) for t, d in paid.items())
+    terms, dividends = Terms(exercise="american"), tuple(paid.items())
+    chain = contracts(STRIKES, TIMES, rate=0.05, forward=forward, is_call=SIDES, terms=terms, dividends=dividends)
+    quotes = table(
+        price(TRUTH, chain, accuracy="fast", greeks=False).price, exercise="american", rate=0.05, dividend_yield=0
+    )
+    fit = calibrate(Garch(), read_chain(quotes, dividends=paid), accuracy="fast")
+    assert fit.params == pytest.approx(TRUTH.params, rel=5e-3)
+
+
+@pytest.mark.filterwarnings("ignore::sv_models.errors.ResultWarning")
+@pytest.mark.parametrize("file", ["hod_agilent_2016-01-05.csv", "optionsdx_spy_2022-12-30.csv"])
+def test_real_american_files(file, shared):
+    fit = calibrate(Garch(), read_chain(shared / "chains" / file))
+    assert fit.converged
+    assert fit.rmse_iv < 0.03
+    assert (fit.model_price >= np.where(fit.chain.is_call, 1, -1) * (fit.chain.spot - fit.chain.strike)).all()

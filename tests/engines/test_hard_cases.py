@@ -1,0 +1,127 @@
+"""The corners of the parameter space and of the chain."""
+
+import numpy as np
+import pytest
+
+from sv_models import Chain, Garch, Heston, InputError, PowerLaw, Randomized, ResultWarning, Terms, implied_vols, price
+from sv_models.engines import Fourier
+
+quiet = pytest.mark.filterwarnings("ignore::sv_models.errors.ResultWarning")
+
+
+def worst_against_formula(model, chain, **options):
+    found, exact = price(model, chain, **options), price(model, chain, engine="analytic")
+    assert np.isfinite(found.implied_vol).all()
+    assert (found.price >= 0).all()
+    return np.abs(found.implied_vol - exact.implied_vol)[exact.resolved & found.resolved].max()
+
+
+@pytest.mark.parametrize("engine", ["fourier", "fd"])
+@pytest.mark.parametrize("family", [Garch, Heston])
+@pytest.mark.parametrize(("v0", "v_bar", "kappa"), [(0.04, 0.04, 0), (0.09, 0.03, 3), (0.02, 0.1, 8)])
+def test_no_vol_of_vol_is_black_scholes(engine, family, v0, v_bar, kappa, smile):
+    chain = smile([0.05, 0.5, 3])
+    decay = -np.expm1(-kappa * chain.time_to_expiry) / (kappa * chain.time_to_expiry) if kappa else 1
+    vols = implied_vols(family(v0=v0, v_bar=v_bar, kappa=kappa, xi=0), chain, engine=engine)
+    np.testing.assert_allclose(vols, np.sqrt(v_bar + (v0 - v_bar) * decay), atol=5e-5, rtol=0)
+
+
+@pytest.mark.parametrize("engine", ["fourier", "fd"])
+def test_hours_to_fifteen_years_in_one_chain(engine, smile):
+    assert worst_against_formula(Heston(), smile([2 / 8760, 1 / 365, 2 / 365, 1, 15]), engine=engine) <= 5e-5
+
+
+@quiet
+@pytest.mark.parametrize(
+    "params",
+    [
+        {"rho": -1},
+        {"rho": 1},
+        {"xi": 1e-4},
+        {"v0": 0},
+        {"v0": 1e-6, "v_bar": 0.02, "kappa": 40.64, "xi": 5.65, "rho": -0.623},
+        {"v0": 0.0073, "v_bar": 0.036, "kappa": 6.8, "xi": 2.04},
+        {"v0": 2, "v_bar": 0.005, "xi": 6},
+    ],
+    ids=str,
+)
+def test_heston_corners(params, smile):
+    assert worst_against_formula(Heston(**params), smile([0.05, 0.5, 2])) <= 5e-5
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        Garch(rho=-1, xi=3),
+        Garch(v0=0.5, v_bar=0.005, kappa=1, xi=20),
+        Randomized(base=Garch(), alpha=0.5, beta=0.005),
+    ],
+    ids=["rho -1", "v0 far above v_bar", "a start with no mean"],
+)
+def test_garch_corners_agree_across_engines(model, smile):
+    chain = smile([0.1, 1], (-3, -1, 0, 0.4))
+    np.testing.assert_allclose(implied_vols(model, chain), implied_vols(model, chain, engine="fd"), atol=1e-4, rtol=0)
+
+
+def test_the_grid_follows_a_power_tail(chain_a, fitted):
+    tops = {name: Fourier().pricer(fitted[name], chain_a, 2).y[-1] for name in ("garch", "heston")}
+    assert tops["garch"] > 1000
+    assert tops["heston"] < 50
+
+
+@pytest.mark.parametrize("engine", ["analytic", "fourier", "fd"])
+def test_far_strikes_are_worth_nothing_and_say_so(engine):
+    chain = Chain(time_to_expiry=1 / 365, strike=[0.01, 30, 100, 200, 1e5], forward=100)
+    with pytest.warns(ResultWarning, match="4 model price.* below the engine's resolution"):
+        found = price(Heston(), chain, engine=engine)
+    assert found.price[[0, 1, 3, 4]].tolist() == [0, 0, 0, 0]
+    assert found.resolved.tolist() == [False, False, True, False, False]
+    assert np.isfinite(found.implied_vol).all()
+
+
+@pytest.mark.parametrize("model", [Garch(rho=0.5), Garch(rho=1, xi=1), PowerLaw(rho=0.5)], ids=repr)
+def test_a_strict_local_martingale_warns_and_keeps_parity(model, contracts):
+    with pytest.warns(ResultWarning, match="strict local martingale"):
+        call, put = price(model, contracts(110, 1, is_call=[True, False])).price
+    assert put - call == pytest.approx(10)
+
+
+@pytest.mark.parametrize("model", [Heston(rho=0.5), Garch(rho=0), Garch()], ids=repr)
+def test_a_true_martingale_does_not_warn(model, smile):
+    assert price(model, smile([1.0], (0,))).warnings == ()
+
+
+def test_prices_are_smooth_on_a_frozen_discretisation(chain_a):
+    pricer = Fourier().pricer(Garch(), chain_a, 2)
+    prices = np.array([pricer.prices(Garch(v0=0.05 * f, xi=5 * f)) for f in np.linspace(1, 1.02, 21)])
+    assert np.abs(np.diff(prices, 3, axis=0)).max() < 1e-6
+
+
+@quiet
+def test_random_garch_prices_are_free_of_arbitrage(paper_box):
+    strikes = np.linspace(40, 200, 33)
+    chain = Chain(time_to_expiry=np.repeat([0.05, 0.3, 2], 33), strike=np.tile(strikes, 3), forward=100, is_call=True)
+    for model in paper_box(25, seed=5):
+        calls = price(model, chain, greeks=False).price.reshape(3, 33)
+        assert np.diff(calls).max() < 1e-7
+        assert np.diff(calls, 2).min() > -1e-7
+        assert np.diff(calls, axis=0).min() > -1e-7
+
+
+@pytest.mark.parametrize(
+    ("model", "terms", "engine", "message"),
+    [
+        (Garch(), Terms(), "analytic", "only for heston"),
+        (Randomized(base=Heston()), Terms(), "analytic", "only for heston"),
+        (Heston(), Terms(exercise="american"), "fourier", "use engine=fd"),
+        (Heston(), Terms(payoff="digital"), "analytic", "use engine=fd"),
+        (Heston(), Terms(exercise="american"), "monte_carlo", "neither early exercise"),
+        (Heston(), Terms(exercise="american", barrier=80, barrier_type="down_out"), "auto", "not supported"),
+        (Heston(), Terms(exercise="american", payoff="digital"), "fd", "not supported"),
+        (Heston(), Terms(exercise="bermudan", exercise_times=(2.0,)), "fd", "after its expiry"),
+        (Heston(), Terms(), "forier", "choose from: auto, fd, fourier"),
+    ],
+)
+def test_what_an_engine_cannot_price_is_refused(model, terms, engine, message, contracts):
+    with pytest.raises(InputError, match=message):
+        price(model, contracts(100, 1, terms=terms), engine=engine)
