@@ -1,6 +1,6 @@
 defaults:
-  - common
-  - fitting
+  - base_job
+  - base_fit
   - _self_
   - experiment: null
 

@@ -1,4 +1,4 @@
 defaults:
-  - common
-  - fitting
+  - base_job
+  - base_fit
   - _self_

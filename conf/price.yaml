@@ -1,5 +1,5 @@
 defaults:
-  - common
+  - base_job
   - model: garch
   - _self_
 

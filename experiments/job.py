@@ -1,8 +1,6 @@
 """The life of one job, in whichever process a launcher runs it: work, save, plot, track, and survive a failure."""
 
 import contextlib
-import hashlib
-import json
 import math
 import os
 import re
@@ -25,7 +23,8 @@ from sv_models.experiments.config import Tracking
 from sv_models.experiments.console import complain, explain, say
 from sv_models.experiments.finishing import finish
 from sv_models.experiments.overrides import key_of
-from sv_models.experiments.plugins import source_hashes, validated
+from sv_models.experiments.plugins import validated
+from sv_models.experiments.resuming import finished_earlier, inputs_hash
 from sv_models.experiments.run import Run, RunRecord, set_aside
 from sv_models.experiments.sweep import Sweep
 from sv_models.threads import thread_count
@@ -102,8 +101,8 @@ def _attempt(run: Run, node: DictConfig, sweep: Sweep | None) -> bool:
             tracking = validated(Tracking, "tracking", values.pop("tracking", {}))
             if not (sweep and sweep.tracks_at_end):
                 run.tracking = tracking
-            run.record.config, run.record.inputs_hash = values, _inputs_hash(run.record, values)
-            if sweep and sweep.resumed and (earlier := _finished_earlier(run)):
+            run.record.config, run.record.inputs_hash = values, inputs_hash(run.record, values)
+            if sweep and sweep.resumed and (earlier := finished_earlier(run)):
                 run.record = earlier
                 return True
         finally:
@@ -140,28 +139,3 @@ def _write_config(run: Run) -> None:
     primary = {"defaults": [{"tracking": "mlflow"}, "_self_"]} | run.record.config
     text = yaml.safe_dump(primary, sort_keys=False, allow_unicode=True)
     write_text(run.path("config.yaml"), text.replace("${", "\\${"))
-
-
-def _inputs_hash(record: RunRecord, config: dict[str, Any]) -> str:
-    """Changes with anything that could change the result: the settings, the code, or a file that they name."""
-    read = config.get("read")
-    names = [config.get("chain"), config.get("fit"), *(read.values() if isinstance(read, dict) else ())]
-    stamps = []
-    for path in (Path(name) for name in names if isinstance(name, str) and name):
-        with contextlib.suppress(OSError):
-            files = sorted(path.iterdir()) if path.is_dir() else [path]
-            stamps += [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files]
-    inputs = [record.command, record.version, config, source_hashes(config), stamps]
-    return hashlib.sha256(json.dumps(inputs, default=str).encode()).hexdigest()[:16]
-
-
-def _finished_earlier(run: Run) -> RunRecord | None:
-    with contextlib.suppress(InputError):
-        earlier = RunRecord.read(run.folder)
-        if (earlier.status, earlier.inputs_hash, earlier.sweep) == (
-            "finished",
-            run.record.inputs_hash,
-            run.record.sweep,
-        ):
-            return earlier
-    return None

@@ -19,6 +19,7 @@ from sv_models.experiments.config import Tracking
 from sv_models.experiments.console import complain, explain, say
 from sv_models.experiments.job import run_job
 from sv_models.experiments.overrides import key_of, literal, prepare
+from sv_models.experiments.resuming import recall
 from sv_models.experiments.run import RunRecord, find_runs, new_sweep_id
 from sv_models.experiments.store import Store
 from sv_models.experiments.sweep import Sweep, SweepRecord
@@ -29,7 +30,7 @@ from sv_models.threads import thread_count
 def main(arguments: Namespace) -> int:
     """Run the command, and return its exit code."""
     thread_count()  # refuses a bad SV_MODELS_THREADS before any job starts
-    earlier = _recall(arguments) if arguments.resume else None
+    earlier = recall(arguments) if arguments.resume else None
     name = arguments.config_name or arguments.command
     overrides = prepare(arguments.overrides, sweep=arguments.multirun)
     with hydra_app(arguments.command, arguments.config_dir) as app:
@@ -50,21 +51,6 @@ def main(arguments: Namespace) -> int:
 
 def _asks_to_sweep(config: DictConfig) -> bool:
     return getattr(config.hydra.mode, "name", None) == "MULTIRUN"
-
-
-def _recall(arguments: Namespace) -> SweepRecord:
-    """Fill in the arguments of the sweep to resume. Overrides given now replace its own, key by key."""
-    earlier = SweepRecord.read(arguments.resume)
-    if earlier.command != arguments.command:
-        raise InputError(f"{arguments.resume} is a sweep of `sv-models {earlier.command}`")
-    relaunched = any(key_of(word) == "hydra/launcher" for word in arguments.overrides)
-    kept = [word for word in earlier.overrides if not (relaunched and key_of(word).startswith("hydra.launcher."))]
-    words = [*kept, *arguments.overrides, f"hydra.sweep.dir={literal(str(arguments.resume))}"]
-    arguments.overrides = list({key_of(word): word for word in words}.values())
-    arguments.config_dir = arguments.config_dir or (earlier.config_dir and Path(earlier.config_dir))
-    arguments.config_name = arguments.config_name or earlier.config_name
-    arguments.multirun = True
-    return earlier
 
 
 def _sweep(app: Hydra, name: str, overrides: list[str], arguments: Namespace, earlier: SweepRecord | None) -> int:
@@ -141,7 +127,7 @@ def _close(sweep: Sweep, folder: Path, command: str, tracking: Tracking, crash: 
     """Print the sweep's table and what to do next."""
     from sv_models.experiments.leaderboard import format_runs, load_entries, summarised
 
-    entries = [entry for entry in load_entries([folder]) if entry.record.sweep == sweep.id]
+    entries = [entry for entry in load_entries([folder]) if sweep.includes(entry.folder, entry.record)]
     folders = {entry.folder for entry in entries}
     jobs = [entry for entry in entries if folders.isdisjoint(entry.folder.parents)]
     say(f"\n{format_runs(summarised(entries))}\n")

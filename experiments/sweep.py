@@ -60,6 +60,11 @@ class Sweep:
         finally:
             signal.signal(signal.SIGINT, previous)
 
+    def includes(self, folder: Path, record: RunRecord) -> bool:
+        """Whether a run found in the sweep's folder is one of its own, not left over from a longer sweep."""
+        job = os.path.relpath(folder.resolve(), self.folder).partition(os.sep)[0]
+        return record.sweep == self.id and not (job.isdecimal() and self.size and int(job) >= self.size)
+
     def progress_line(self, job: int, record: RunRecord, skipped: bool) -> str:
         """How one job ended."""
         metrics = record.metrics

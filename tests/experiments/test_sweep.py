@@ -48,6 +48,11 @@ def test_resuming_skips_only_what_finished_on_the_same_inputs(user, store):
     assert len({run.data.tags["sweep"] for run in user.runs()}) == 1
 
 
+def test_a_sweep_can_be_resumed_without_the_job_that_failed(user):
+    user.fit("-m", "chain=small.csv,absent.csv", code=1)
+    assert "FAILED" not in user.run("calibrate", "--resume", "fit", "chain=small.csv").out
+
+
 def test_joblib_runs_a_users_model_on_a_share_of_the_cores(user):
     user.add_plugins()
     words = "model=own,misspelt,garch", "chain=small.csv", "tracking=off", "hydra.sweep.dir=fit"
