@@ -25,10 +25,10 @@ START: dict[str, Any] = {"v0": 0.05, "v_bar": 0.05, "kappa": 5.0, "xi": 5.0, "rh
 
 
 def quick_chain(chain: Chain) -> Chain:
-    """Every second quote of three expiries, less the far wings, which need fine grids."""
+    """Every third quote of three expiries, less the far wings, which need fine grids."""
     reach = chain.log_moneyness / (chain.implied_vol * np.sqrt(chain.time_to_expiry))
-    kept = np.flatnonzero(np.isin(chain.expiries[1], (1, 3, 5)) & (np.abs(reach) < 1.5))
-    return chain.select(kept[::2])
+    kept = np.flatnonzero(np.isin(chain.expiries[1], (1, 2, 4)) & (np.abs(reach) < 2.6))
+    return chain.select(kept[::3])
 
 
 class Lab:
@@ -44,7 +44,9 @@ class Lab:
 
     def engine(self, scheme: Scheme, nt: int, approach: str = "per_expiry", **changes: Any) -> FiniteDifference:
         """The set-up of the paper's §4: the hybrid grid at 60 × 30, extrapolated in space, with no guide."""
-        settings = {"grid": Hybrid(safety=1), "ns": 60, "nv": 30, "min_resolution": not self.quick, "guide": "none"}
+        settings = {"grid": Hybrid(safety=1), "ns": 60, "nv": 30, "guide": "none"}
+        if self.quick:
+            settings |= {"min_resolution": False, "reprice": False}
         return FiniteDifference.model_validate(settings | {"scheme": scheme, "nt": nt, "approach": approach} | changes)
 
     def announce(self, text: str) -> None:

@@ -23,17 +23,18 @@ def table1(lab: Lab) -> list[Table]:
 def table5(lab: Lab) -> list[Table]:
     """Approach I without and with extrapolation in space. A guide would lend its finer grid, so there is none."""
     exact, rows = benchmark(lab), []
+    ns = 120 if lab.quick else 60  # the quick version has no minimum resolution for its cheap quotes
     for richardson, label in ((False, "plain"), (True, "extrapolated")):
         fits = {
             nt: lab.fit(
                 f"garch hv1 per_option nt={nt} {label}",
-                lab.engine(HV1(), nt, "per_option", richardson=richardson),
+                lab.engine(HV1(), nt, "per_option", ns=ns, richardson=richardson),
                 per_option(lab, HV1(), nt).model,
             )
             for nt in ((25, 50) if lab.quick else (40, 60))
         }
         theirs = with_error(printed.TABLE_5[richardson], printed.TABLE_1)
-        rows.append(Row(f"60x30 {label}", with_error(in_time(fits), exact), theirs))
+        rows.append(Row(f"{ns}x30 {label}", with_error(in_time(fits), exact), theirs))
     for plain, better in ((rows[0].ours, rows[1].ours), (rows[0].paper, rows[1].paper)):
         better["gain"] = plain["error"] / better["error"]
     notes = (

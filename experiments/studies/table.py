@@ -10,14 +10,26 @@ from sv_models.experiments.run import Run
 from sv_models.experiments.studies.printed import Numbers
 
 _STYLES = {
-    **dict.fromkeys(("v0", "v_bar", "beta"), ".6f"),
-    **dict.fromkeys(("kappa", "xi", "p", "alpha"), ".4f"),
-    **dict.fromkeys(("feller", "order", "cpu_time_s", "wall_time_s"), ".2f"),
-    **dict.fromkeys(("gain", "repricings"), ".0f"),
-    **dict.fromkeys(("error", "rmse_iv"), ".4%"),
-    **dict.fromkeys(("price_error", "vol_error"), ".1e"),
+    "v0": ".6f",
+    "v_bar": ".6f",
+    "kappa": ".4f",
+    "xi": ".4f",
     "rho": ".5f",
+    "p": ".3f",
+    "alpha": ".3f",
+    "beta": ".5f",
+    "feller": ".2f",
+    "rmse_iv": ".4%",
+    "vol_error": ".1e",
+    "error": ".4%",
+    "gain": ".1f",
+    "price_error": ".1e",
+    "order": ".2f",
+    "cpu_time_s": ".2f",
+    "wall_time_s": ".2f",
+    "repricings": ".0f",
 }
+"""Every quantity that a table may hold, in the order of the columns, with its format."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +63,7 @@ class Table:
         for row in self.rows:
             lines += [(row.label, row.ours), *([("  paper", row.paper)] if row.paper else [])]
         columns = {"": [label for label, _ in lines]}
-        for name in dict.fromkeys(name for row in self.rows for name in row.ours):
+        for name in sorted({name for row in self.rows for name in row.ours}, key=list(_STYLES).index):
             columns[name] = [number(values.get(name), self.style or _STYLES[name]) for _, values in lines]
         return "\n".join([self.title, format_table(columns, left=("",)), *textwrap.wrap(self.notes, 110)])
 

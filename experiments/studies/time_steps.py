@@ -28,7 +28,7 @@ _METHOD = (
 
 def table2(lab: Lab) -> list[Table]:
     """The parameters for each scheme and NT, and the order at which they converge."""
-    steps, limit = (25, 50, 100) if lab.quick else (25, 50, 100, 200), time_converged(lab)
+    steps, limit = (50, 100, 200) if lab.quick else (25, 50, 100, 200), time_converged(lab)
     rows, orders = [], []
     for scheme in (HV1(), MCS()):
         name = name_of(scheme)
@@ -73,7 +73,7 @@ def table4(lab: Lab) -> list[Table]:
     """Extrapolation in time, and what it gains on the finer of its two fits."""
     limit, rows = time_converged(lab), []
     for scheme in (HV1(), MCS()):
-        for coarse, fine in [(25, 50)] if lab.quick else [(40, 60), (80, 100)]:
+        for coarse, fine in [(50, 100)] if lab.quick else [(40, 60), (80, 100)]:
             name, fits = name_of(scheme), {nt: per_option(lab, scheme, nt) for nt in (coarse, fine)}
             ours = with_error(in_time(fits), limit)
             ours["gain"] = worst_error(fits[fine].params, limit) / ours["error"]
