@@ -43,7 +43,7 @@ def _heston(model: SVModel) -> Heston:
 def _exponents(model: Heston, u: Floats, t: Floats) -> tuple[Complexes, Complexes]:
     """A and B of φ = exp(A + B v0), on the branch that is continuous in t, and with no division by xi."""
     source = u * u + 0.25
-    pull = model.kappa - model.rho * model.xi * (0.5 + 1j * u)
+    pull = model.kappa - model.rho * model.xi * (0.5 + 1j * u.astype(complex))
     root = np.sqrt(pull * pull + model.xi**2 * source) + 1e-150
     elapsed = -np.expm1(-root * t) / root
     limit = -source / (pull + root)

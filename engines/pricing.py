@@ -109,7 +109,7 @@ def _exercised(chain: Chain, prices: Floats, greeks: Greeks) -> tuple[Floats, Gr
     sign = np.where(chain.is_call, 1.0, -1.0)
     payoff = sign * (chain.spot - chain.strike)
     now = np.array([terms.exercise == "american" for terms in chain.terms]) & (prices <= payoff + 1e-9 * chain.strike)
-    exact = {"delta": sign, "gamma": 0.0, "vega": 0.0, "theta": 0.0}
+    exact: dict[str, Floats | float] = {"delta": sign, "gamma": 0.0, "vega": 0.0, "theta": 0.0}
     return np.where(now, payoff, prices), Greeks(
         **{name: np.where(now & np.isfinite(values), exact[name], values) for name, values in vars(greeks).items()}
     )
@@ -123,14 +123,14 @@ def _refine(model: SVModel, chain: Chain, engine: Engine, level: int) -> tuple[P
     for extra in range(spare + 1):
         finer = engine.finer(model, chain, level + extra)
         if finer is None:
-            errors = pricer.sampling_errors(model)
-            assert errors is not None
-            return pricer, prices, errors, worst_in_vol(chain, prices, prices + errors, pricer.floor)
+            stated = pricer.sampling_errors(model)
+            assert stated is not None
+            return pricer, prices, stated, _worst_in_vol(chain, prices, prices + stated, pricer.floor)
         better = finer.prices(model)
         if not np.isfinite(better + prices).all():
             raise InputError(f"engine={engine.name} broke down on {model!r}; try another engine, scheme or grid")
         errors = ERROR_PER_CHANGE * np.abs(better - prices)
-        vol_error = ERROR_PER_CHANGE * worst_in_vol(chain, prices, better, pricer.floor)
+        vol_error = ERROR_PER_CHANGE * _worst_in_vol(chain, prices, better, pricer.floor)
         if spare:  # otherwise the user fixed the resolution, and wants its prices
             pricer, prices = finer, better
         if vol_error <= tolerance:
@@ -138,7 +138,7 @@ def _refine(model: SVModel, chain: Chain, engine: Engine, level: int) -> tuple[P
     return pricer, prices, errors, vol_error
 
 
-def worst_in_vol(chain: Chain, prices: Floats, others: Floats, floor: float) -> float:
+def _worst_in_vol(chain: Chain, prices: Floats, others: Floats, floor: float) -> float:
     """The largest difference between two sets of prices, in vol."""
     first = model_vols(chain, prices, floor)
     second = model_vols(chain, others, floor, first.vol)

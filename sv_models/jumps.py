@@ -29,7 +29,7 @@ class LognormalJumps(Wrapper):
 
     def exponent(self, u: Floats) -> Complexes:
         """ψ(u) such that the compensated jumps multiply E[exp((iu + ½) X)] by exp(ψ t)."""
-        z = 0.5 + 1j * u
+        z: Complexes = 0.5 + 1j * u.astype(complex)
         return self.jump_intensity * (
             np.expm1(z * self.mean_log_jump + (z * self.jump_vol) ** 2 / 2) - z * self.mean_jump
         )

@@ -20,7 +20,7 @@ _LEVELS = {MeanRevertingVariance.drift: "v_bar", InverseGammaVol.drift: "sigma_b
 
 def to_risk_neutral(model: M, vol_risk_price: float) -> M:
     """The pricing model that goes with a real-world one. For an equity index the price of vol risk is negative."""
-    level = _LEVELS.get(type(model).drift)  # type: ignore[call-overload]
+    level = _LEVELS.get(type(model).drift)
     if level is None:
         raise InputError(f"the change of measure needs a plain model with a linear drift, which {model.label} is not")
     params = model.params

@@ -3,6 +3,7 @@
 import copy
 import time
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -124,11 +125,13 @@ def _summarise(search: Search, engine: Engine, premiums: Premiums | None, cpu: f
         warnings.append(
             f"RMSE_IV is {point.rmse_iv:.1%}: check the quotes and their units, or try optimizer=multistart"
         )
+    premium = premiums.values if premiums else np.zeros(len(point.chain))
     return Fit(
         model=point.model,
-        chain=copy.copy(point.chain),
+        chain=replace(premiums.chain if premiums else point.chain, implied_vol=point.chain.implied_vol),
+        premium=premium,
         model_iv=point.vols.vol,
-        model_price=np.maximum(point.prices, point.chain.intrinsic) + (premiums.values if premiums else 0),
+        model_price=np.maximum(point.prices, point.chain.intrinsic) + premium,
         rmse_iv=point.rmse_iv,
         engine=engine.name,
         scheme=engine.scheme_name(),

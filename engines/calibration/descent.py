@@ -46,8 +46,8 @@ class Descent:
                 self.converged, self.stop_reason = False, f"the limit of {self.max_evaluations} evaluations was reached"
                 return point
 
-            linear = -(point.residuals + change / 2) @ change
-            bent = linear - step @ self.curvature @ step / 2
+            linear = -float((point.residuals + change / 2) @ change)
+            bent = linear - float(step @ self.curvature @ step) / 2
             predicted = bent if self.use_curvature else linear
             # A new discretisation shifts the cost a little, so a step on one is judged only if it promises much.
             trial = self._try(point, np.clip(point.x + step, problem.space.low, problem.space.high), predicted)

@@ -5,7 +5,7 @@ again on the 2-D engine, until they settle. Forwards that came from put-call par
 since parity holds only for the stripped prices.
 """
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,14 +33,13 @@ class Premiums:
         """The premiums that the search's chain is net of."""
 
     def fit(self) -> None:
-        """The premiums settle on coarse grids first. Each finer level then needs a round or two."""
+        """The premiums settle on coarse grids first. Those of the accuracy asked for then need a round or two."""
         search, target = self.search, self.search.level
         search.explore(self._residuals(self.chain, self.values), self.fitter)
-        level, offset, settled = target - 2, 0.0, False
+        level, settled = target - 2, False
         for _ in range(_MOST_ROUNDS):
             before = search.point.chain.implied_vol
-            found = self._compute(level) + offset
-            self.chain, self.values = self._updated(found)
+            self.chain, self.values = self._updated(self._compute(level))
             residuals = self._residuals(self.chain, self.values)
             search.polish(residuals, self.fitter)
             settled = np.sqrt(np.mean((residuals.chain.implied_vol - before) ** 2)) < 0.1 * search.tolerance
@@ -56,12 +55,8 @@ class Premiums:
 
     def _compute(self, level: int, finer: bool = False) -> Floats:
         """The premiums of the quotes and then of the parity pairs, which share their solves."""
-        contracts = self.chain
-        if pairs := contracts.parity_pairs:
-            columns = [f.name for f in fields(Chain) if isinstance(getattr(contracts, f.name), np.ndarray)]
-            contracts = replace(
-                contracts, **{name: np.append(getattr(contracts, name), getattr(pairs, name)) for name in columns}
-            )
+        pairs = self.chain.parity_pairs
+        contracts = self.chain.joined(pairs) if pairs else self.chain
         premiums = self.engine.premiums(self.search.point.model, contracts, level, finer)
         return premiums if contracts.dividends else np.maximum(premiums, 0)
 
@@ -72,8 +67,7 @@ class Premiums:
         """A quote given as a vol is a European equivalent already."""
         stripped = model_vols(chain, np.nan_to_num(chain.price - premiums), Pricer.floor)
         vols = np.where(np.isnan(chain.price) | chain.is_plain, chain.implied_vol, stripped.vol)
-        net = {name: getattr(chain, name) - premiums for name in ("price", "bid", "ask")}
-        return Residuals(self.objective, replace(as_european(chain), implied_vol=vols, **net))
+        return Residuals(self.objective, replace(as_european(chain), implied_vol=vols))
 
     def _check(self, level: int) -> None:
         """Add the error of the premiums to that of the European prices."""

@@ -25,7 +25,9 @@ class Fit:
 
     model: SVModel
     chain: Chain
-    """The quotes fitted. For American quotes, its vols and forwards are net of the early-exercise premiums."""
+    """The quotes fitted. Its vols, and forwards that came from parity, are those of the prices less `premium`."""
+    premium: Floats
+    """What early exercise and cash dividends add to each `model_price`; zero for a plain European."""
     model_iv: Floats
     model_price: Floats
     rmse_iv: float

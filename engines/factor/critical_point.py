@@ -41,11 +41,11 @@ def _evolve(model: SVModel, y: Floats, time: float) -> Floats:
     up[1:-1] += lack / gaps[1:]
 
     points, shares = model.initial_law()
-    place = np.interp(points, y, np.arange(y.size - 1e-9))
+    place = np.interp(points, y, np.arange(y.size))
     cell = np.minimum(place.astype(int), y.size - 2)
-    masses = np.bincount(cell, shares * (cell + 1 - place), y.size) + np.bincount(
-        cell + 1, shares * (place - cell), y.size
-    )
+    masses = np.zeros(y.size)
+    np.add.at(masses, cell, shares * (cell + 1 - place))
+    np.add.at(masses, cell + 1, shares * (place - cell))
     for shift, keep, gain in schedule(np.array([time]), np.array([15.0]), 1e-5, density=4)[0]:
         masses = keep * masses + gain * solve_banded((1, 1), np.array([-down, shift + down + up, -up]), masses)
     return masses.real

@@ -122,7 +122,7 @@ class Grading:
 
     def nodes(self, intervals: int) -> Floats:
         """Doubling `intervals` keeps every node."""
-        targets = np.arange(intervals + 1) * (self.length / intervals)
+        targets = np.arange(intervals + 1, dtype=float) * (self.length / intervals)
         y = self.origin + self.scale * np.sinh(equidistribute(self.count, self.place, self.slope, targets))
         y[0], y[-1] = max(y[0], self.limits[0]), min(y[-1], self.limits[1])
         return y

@@ -20,7 +20,7 @@ def _pade(poles: int) -> Complexes:
 
     def roots(degree: int, sign: int) -> Complexes:
         terms = [math.comb(degree, k) * math.factorial(2 * poles - 1 - k) * sign**k for k in range(degree + 1)]
-        return np.sort_complex(np.roots(np.array(terms[::-1], dtype=float)))
+        return np.sort_complex(np.roots(np.array(terms[::-1], dtype=float)).astype(complex))
 
     shifts, zeros = roots(poles, -1), roots(poles - 1, 1)
     gains = np.append(zeros - shifts[:-1], np.prod(shifts) / np.prod(zeros))

@@ -11,7 +11,8 @@ import numpy as np
 from sv_models.arrays import Floats
 from sv_models.engines.factor.axis import difference_weights
 from sv_models.engines.factor.coefficients import generator
-from sv_models.engines.fd.claims import FORWARD_PUT, Claim, Legs
+from sv_models.engines.fd.claims import FORWARD_PUT, Claim
+from sv_models.engines.fd.portfolio import Legs
 from sv_models.engines.fd.solver import Mesh
 from sv_models.engines.fd.timeline import Segment, graded_timeline, yearly_timeline
 from sv_models.engines.grids import Span
@@ -33,6 +34,11 @@ class Job:
     legs: Legs
     scheme: Scheme
     meshes: tuple[tuple[Mesh, float], ...]
+
+    @property
+    def fine(self) -> Mesh:
+        """The finest mesh."""
+        return self.meshes[0][0]
 
 
 def split(legs: Legs, approach: str) -> list[Legs]:
@@ -115,7 +121,9 @@ def _timelines(
     Early exercise makes the error first order in time whatever the scheme. At first order the fine steps are
     a quarter of the coarse ones.
     """
-    steps = refinement * (20 if claim.american else scheme.effort * (36 if claim == FORWARD_PUT else 24))
+    steps = refinement * (
+        36 * scheme.effort if claim == FORWARD_PUT else 20 if claim.american else 24 * max(scheme.effort, 1)
+    )
     jumps = model.jumps()
     longest = 2 / (steps * jumps.jump_intensity) if jumps and jumps.jump_intensity else math.inf
     coarse = graded_timeline(claim, readings, steps, scheme.damps, longest)

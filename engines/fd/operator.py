@@ -83,9 +83,9 @@ class SplitOperator:
         )
         return values
 
-    def _apply(self, values: Floats, *weights: float) -> Floats:
+    def _apply(self, values: Floats, w0: float, w1: float, w2: float) -> Floats:
         out = np.zeros(self.shape)
-        k.apply_parts(self.spot, self.factor, self.nodes, self.lean, self._checked(values), *weights, out)
+        k.apply_parts(self.spot, self.factor, self.nodes, self.lean, self._checked(values), w0, w1, w2, out)
         return out
 
     def _factors(self, scale: float) -> tuple[Floats, Floats]:

@@ -9,6 +9,9 @@ import numpy as np
 from sv_models.arrays import Floats
 from sv_models.engines.fd.claims import FORWARD_PUT, Claim
 
+_CUTS = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 9 / 16)
+_FEW_CUTS = (1 / 64, 1 / 16, 1 / 4)
+
 
 class Segment(NamedTuple):
     """Equal steps up to `end` years before expiry."""
@@ -36,34 +39,22 @@ def yearly_timeline(claim: Claim, readings: Floats, per_year: int) -> list[Segme
 def graded_timeline(claim: Claim, readings: Floats, steps: float, damped: bool, longest_step: float) -> list[Segment]:
     """About `steps` steps to the first reading, and then steps in proportion to the time elapsed.
 
-    After a kink the steps grow like √t, unless the scheme is `damped` and has no exercise boundary to follow.
+    After a kink the steps grow like √t, in pieces of equal steps that end at the `_CUTS`. A scheme that is `damped`
+    pays for each new step size with factorisations, so it gets fewer pieces, and a European none.
     """
-    dates, kinks = _dates(claim, readings)
-    first = readings[0]
-    shares = [] if damped and claim == FORWARD_PUT else [1 / 256, 1 / 64, 1 / 16, 1 / 4]
-    if claim != FORWARD_PUT:
-        shares = [1 / 64, 1 / 16, 1 / 4] if damped else [1 / 256, 1 / 64, 1 / 16, 9 / 64, 1 / 4, 9 / 16]
-    segments = []
+    (dates, kinks), first = _dates(claim, readings), readings[0]
+    shares = (() if claim == FORWARD_PUT else _FEW_CUTS) if damped else _CUTS
+    rough = bool(claim.monitor_dates or claim.dividends)  # each such date is as sharp as the payoff
+    wanted: list[tuple[float, float]] = []
     for start, end in pairwise(dates):
-        since = max(kink for kink in kinks if kink <= start)
-        window = min(date for date in (*kinks, first) if date > since) - since
         if start >= first:
-            pieces = [(end, steps * 0.8 * math.log(end / start))]
-        else:
-            # Each window between kinks gets its share of the steps, and at least a fixed part of them all.
-            count = steps * max(math.sqrt((since + window) / first) - math.sqrt(since / first), _least_share(claim))
-            cuts = shares if since == 0 or claim.monitor_dates or claim.dividends else []
-            cuts = [since + window * share for share in cuts if count * math.sqrt(share) >= 0.9]
-            marks = [start, *(cut for cut in cuts if start < cut < end), end]
-            pieces = [
-                (b, count * (math.sqrt(b - since) - math.sqrt(a - since)) / math.sqrt(window))
-                for a, b in pairwise(marks)
-            ]
-        for stop, wanted in pieces:
-            length = stop - (segments[-1].end if segments else 0.0)
-            segments.append(Segment(stop, math.ceil(max(wanted, length / longest_step))))
-    return segments
-
-
-def _least_share(claim: Claim) -> float:
-    return 0.25 if claim.monitor_dates or claim.dividends else 0.05
+            wanted.append((end, 0.8 * steps * math.log(end / start)))
+            continue
+        since = max(kink for kink in kinks if kink <= start)
+        until = min(date for date in (*kinks, first) if date > since)
+        count = steps * max(math.sqrt(until / first) - math.sqrt(since / first), 0.25 if rough else 0.05)
+        cuts = [since + (until - since) * s for s in shares if (rough or not since) and count * math.sqrt(s) >= 0.9]
+        for a, b in pairwise([start, *(cut for cut in cuts if start < cut < end), end]):
+            wanted.append((b, count * (math.sqrt(b - since) - math.sqrt(a - since)) / math.sqrt(until - since)))
+    pieces = pairwise([(0.0, 0.0), *wanted])
+    return [Segment(end, math.ceil(max(count, (end - start) / longest_step))) for (start, _), (end, count) in pieces]

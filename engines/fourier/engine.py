@@ -111,7 +111,8 @@ class FourierPricer(TransformPricer):
         stages = self.ends[horizons - 1].tolist()
         tasks = sorted(((-n * y.size, g, p) for g, y in enumerate(self.grids) for p, n in enumerate(stages)))
         threads = max(min(thread_count(), sum(stages) * self.y.size * len(coefficients) // _WORTH_A_THREAD), 1)
-        loads, shares = [0] * threads, [[[] for _ in self.grids] for _ in range(threads)]
+        loads = [0] * threads
+        shares: list[list[list[tuple[int, int]]]] = [[[] for _ in self.grids] for _ in loads]
         for work, g, p in tasks:
             least = loads.index(min(loads))
             loads[least] -= work

@@ -137,7 +137,7 @@ def march(
     bands = _bands(coefficients, stride, weights)
     pitch = (2 * sets + 2) * ROW if sets > 1 else 3 * ROW
     work = np.empty(n * pitch + WIDTH)
-    base = -(np.int64(work.ctypes.data) >> 3) % WIDTH  # starts the rows on a cache line
+    base = int(-(np.int64(work.ctypes.data) >> 3) % WIDTH)  # starts the rows on a cache line
 
     for job in range(jobs.shape[0]):
         panel = jobs[job, 0]

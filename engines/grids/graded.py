@@ -28,7 +28,7 @@ class Graded(Grid):
         strike, width = math.log(span.strike), 0.6 * near
         low, high = min(math.log(span.low), strike, 0), max(math.log(span.high), strike, 0)
         # A martingale rises by a factor exp(beyond) with a chance of at most exp(−beyond), however heavy its tails.
-        beyond = min(4 + span.level + 5 * far, 60)
+        beyond = min(5 + 1.5 * span.level + 5 * far, 60)
 
         side = width * np.sinh(np.linspace(0, math.asinh((max(-low, high) + 2 * beyond) / width), 300))
         x = np.concatenate([-side[:0:-1], side])
@@ -37,7 +37,7 @@ class Graded(Grid):
         density = closeness**0.42 / near * (0.1 + 1 / (1 + outside**2))
         count = integrate_density(x, density)
         count -= count[side.size - 1]
-        first, last = np.interp([low - beyond / 2, high + beyond], x, count)
+        first, last = np.interp([low - beyond, high + beyond], x, count)
         step = (last - first) / intervals if intervals else (1.05 - model.rho**2) ** 0.25 / (18 * span.refinement)
         targets = step * np.arange(
             2 * min(math.floor(first / step / 2), -5), 2 * max(math.ceil(last / step / 2), 5) + 1

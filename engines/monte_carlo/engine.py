@@ -39,8 +39,8 @@ class MonteCarlo(Engine):
                 t <= chain.time_to_expiry[row] for t, _ in chain.dividends
             ):
                 raise InputError(
-                    f"engine=monte_carlo has neither early exercise nor cash dividends, which contract {row + 1} needs; "
-                    "use engine=fd"
+                    f"engine=monte_carlo has neither early exercise nor cash dividends, which contract {row + 1} "
+                    "needs; use engine=fd"
                 )
 
     def pricer(self, model: SVModel, chain: Chain, level: int) -> Pricer:

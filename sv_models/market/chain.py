@@ -4,7 +4,7 @@ import hashlib
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -68,6 +68,12 @@ class Chain:
     discount_inferred: bool = False
     """Whether `discount` came from put-call parity, for want of rates."""
 
+    if TYPE_CHECKING:  # the columns come out as arrays, but go in as anything that converts to one
+
+        def __init__(
+            self, *, time_to_expiry: ArrayLike, strike: ArrayLike, forward: ArrayLike, **more: Any
+        ) -> None: ...
+
     def __post_init__(self) -> None:
         if self.is_call is None:
             object.__setattr__(self, "is_call", np.greater_equal(self.strike, self.forward))
@@ -102,6 +108,11 @@ class Chain:
         ]
         dividends = [f"{time:.9g} {amount:.9g}" for time, amount in self.dividends]
         return hashlib.sha256("\n".join(sorted(rows) + dividends).encode()).hexdigest()[:16]
+
+    def joined(self, other: "Chain") -> Self:
+        """These contracts followed by the other's."""
+        columns: dict[str, Any] = {name: np.append(getattr(self, name), getattr(other, name)) for name in _COLUMNS}
+        return replace(self, **columns)
 
     @cached_property
     def expiries(self) -> tuple[Floats, Ints]:

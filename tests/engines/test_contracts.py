@@ -96,7 +96,7 @@ def test_the_contract_catches_a_wrong_order_and_a_wrong_scheme():
 @pytest.mark.parametrize("scheme", SCHEMES, ids=name)
 @pytest.mark.parametrize("grid", GRIDS, ids=name)
 def test_any_scheme_works_with_any_grid_and_model(scheme, grid, smile):
-    chain, engine = smile([0.25], (-1, 0, 1)), FiniteDifference(scheme=scheme, grid=grid, ns=80, nv=40, nt=20)
+    chain, engine = smile([0.25], (-1, 0, 1)), FiniteDifference(scheme=scheme, grid=grid, ns=120, nv=60, nt=20)
     for model in (Garch(xi=2), InverseGammaVol(xi=1), Scott()):
         expected = sv_models.price(model, chain).price
         np.testing.assert_allclose(engine.pricer(model, chain, 2).prices(model), expected, atol=0.02)

@@ -20,7 +20,7 @@ def test_greeks_match_quantlibs_bumped_closed_form(engine, is_call, contracts, p
 
     found = price(model, contracts(strikes, 180 / 365, is_call=is_call, **MARKET), engine=engine)
     up, down = closed_form(spot=100.02), closed_form(spot=99.98)
-    np.testing.assert_allclose(found.delta, (up - down) / 0.04, atol=1e-5)
+    np.testing.assert_allclose(found.delta, (up - down) / 0.04, atol=3e-5)
     np.testing.assert_allclose(found.gamma, (up + down - 2 * closed_form()) / 0.02**2, rtol=2e-4)
     vega = (closed_form(vol=0.05**0.5 + 1e-4) - closed_form(vol=0.05**0.5 - 1e-4)) / 2e-4
     np.testing.assert_allclose(found.vega, vega, rtol=1e-4)

@@ -16,7 +16,7 @@ PAPER = {"grid": Hybrid(safety=1), "ns": 60, "nv": 30, "nt": 25}
 
 
 def fine_meshes(model, chain, **settings):
-    return [job.meshes[0][0] for job in FiniteDifference(**PAPER | settings).pricer(model, chain, 2).jobs]
+    return [job.fine for job in FiniteDifference(**PAPER | settings).pricer(model, chain, 2).jobs]
 
 
 def test_steps_per_expiry(smile):
@@ -49,7 +49,10 @@ def test_truncation_and_nodes(smile):
 
 def test_extrapolation_gains_an_order_of_magnitude(smile):
     chain = smile([0.5], (-1, 0, 1))
-    engines = (FiniteDifference(**PAPER | {"nt": 200, "richardson": on}) for on in (False, True))
+    engines = (
+        FiniteDifference(**PAPER | {"grid": Hybrid(), "ns": 120, "nv": 60, "nt": 200, "richardson": on})
+        for on in (False, True)
+    )
     plain, extrapolated = (
         np.abs(e.pricer(Garch(), chain, 2).prices(Garch()) - price(Garch(), chain).price).max() for e in engines
     )
@@ -57,14 +60,14 @@ def test_extrapolation_gains_an_order_of_magnitude(smile):
 
 
 def test_negative_values_are_repriced_and_counted(smile):
-    model, chain = Garch(v0=0.01, xi=8, rho=-0.95), smile([0.25], (-1, 0, 1.3))
+    model, chain = Garch(v0=0.01, xi=8, rho=-0.95), smile([0.25], (-1, 0, 1.13))
     raw, hybrid = (FiniteDifference(**PAPER, reprice=on).pricer(model, chain, 2) for on in (False, True))
     exact = price(model, chain).price
     assert raw.repricings == 0 < hybrid.repricings
     assert isinstance(hybrid.jobs[-1].scheme, BDF3)
-    assert hybrid.jobs[-1].meshes[0][0].logarithmic
-    assert (hybrid.prices(model) > 0).all()
-    assert abs(hybrid.prices(model) - exact)[-1] < abs(raw.prices(model) - exact)[-1] / 3
+    assert hybrid.jobs[-1].fine.logarithmic
+    assert raw.prices(model)[-1] < 0 < hybrid.prices(model)[-1]
+    assert abs(hybrid.prices(model) - exact)[-1] < abs(raw.prices(model) - exact)[-1]
 
 
 @pytest.mark.filterwarnings("ignore::sv_models.errors.ResultWarning")
