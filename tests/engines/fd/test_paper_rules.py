@@ -48,14 +48,10 @@ def test_truncation_and_nodes(smile):
 
 
 def test_extrapolation_gains_an_order_of_magnitude(smile):
-    chain = smile([0.5], (-1, 0, 1))
-    engines = (
-        FiniteDifference(**PAPER | {"grid": Hybrid(), "ns": 120, "nv": 60, "nt": 200, "richardson": on})
-        for on in (False, True)
-    )
-    plain, extrapolated = (
-        np.abs(e.pricer(Garch(), chain, 2).prices(Garch()) - price(Garch(), chain).price).max() for e in engines
-    )
+    model, chain = Garch(xi=2), smile([0.5], (-1, 0, 1))
+    engines = (FiniteDifference(**PAPER | {"nt": 200, "richardson": on}) for on in (False, True))
+    exact = price(model, chain).price
+    plain, extrapolated = (np.abs(e.pricer(model, chain, 2).prices(model) - exact).max() for e in engines)
     assert extrapolated < plain / 10
 
 
