@@ -217,3 +217,20 @@ def test_a_matrix_with_a_row_of_forwards(save):
     chain = read_chain(save("Strike,6M,1Y\nForward,101,102\nRate,2%,3%\n90,25,24\n100,20,\n110,18,19\n"))
     assert chain.forward.tolist() == [101, 102, 101, 101, 102]
     assert chain.discount[:2] == pytest.approx([0.990050, 0.970446], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("header", "template"),
+    [
+        (
+            "details.contract_type,details.expiration_date,details.strike_price,last_quote.bid,last_quote.ask,"
+            "underlying.bid,date",
+            "{side},{e},{k},{b:.8f},{a:.8f},{s},{q}",
+        ),
+        ("type,option_type,expiration_date,strike,bid,ask,date", "option,{side},{e},{k},{b:.8f},{a:.8f},{q}"),
+        ("Ticker,PX_BID,PX_ASK,Date", "XSP US {e:%m/%d/%y} {S}{k} Index,{b:.8f},{a:.8f},{q}"),
+    ],
+    ids=["flattened JSON", "two type columns", "Bloomberg tickers"],
+)
+def test_layouts_of_data_feeds(header, template, market, save):
+    market.assert_recovered(read_chain(save(market.long(header, template))))

@@ -83,6 +83,8 @@ def _best(field: str, free: list[int], names: list[tuple[str, str]], held: list[
 
     rank = {name: place for place, name in enumerate(NAMES[field])}
     found = [i for i in free if names[i][0] in rank and fits(i)]
+    if field == "type":  # beside option_type, a column called type holds the kind of instrument
+        found = [i for i in found if "side" in held[i]] or found
     if field == "symbol" and not found:
         found = [i for i in free if "symbol" in held[i]][:1]
     best = []

@@ -35,23 +35,29 @@ _CBOE = re.compile(
 _DERIBIT = re.compile(
     rf"(?P<root>[A-Z]+(?:_USD[CT])?)(?:-USD)?-(?P<date>\d\d?[A-Z]{{3}}\d\d|\d{{6}})-{_STRIKE}-(?P<side>[CP])(?:-USD[CT])?"
 )
+# SPX US 04/19/24 C4400 Index
+_BLOOMBERG = re.compile(
+    rf"(?P<root>[A-Z][A-Z/]*) (?:US )?(?P<date>\d\d?/\d\d?/\d\d) (?P<side>[CP]){_STRIKE}(?: INDEX| EQUITY)?"
+)
 
 
 def parse_symbol(cell: Cell) -> Contract | None:
-    """None if the cell is not an OCC, CBOE or Deribit symbol."""
+    """None if the cell is not an OCC, CBOE, Deribit or US Bloomberg symbol."""
     text = text_of(cell).upper()
     if match := _CBOE.fullmatch(text):
         return _from_cboe(match)
-    if not (match := _OCC.fullmatch(text) or _DERIBIT.fullmatch(text)):
+    if not (match := _OCC.fullmatch(text) or _DERIBIT.fullmatch(text) or _BLOOMBERG.fullmatch(text)):
         return None
     day, strike = match["date"], float(match["strike"].replace("D", "."))
     if day.isdigit():
         day = ("19" if day > "9" else "20") + day
-    if not (expiry := to_datetime(day)):
+    if not (expiry := to_datetime(day, "mdy")):
         return None
     if match.re is _OCC and len(match["strike"]) == 8 and match["strike"].isdigit():
         strike /= 1000
-    return Contract(match["root"], expiry, match["side"] == "C", strike, UNITED_STATES if match.re is _OCC else CRYPTO)
+    return Contract(
+        match["root"], expiry, match["side"] == "C", strike, CRYPTO if match.re is _DERIBIT else UNITED_STATES
+    )
 
 
 def parse_symbols(cells: Sequence[Cell]) -> tuple[list[Contract | None], list[float]]:

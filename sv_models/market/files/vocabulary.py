@@ -11,16 +11,20 @@ _FIELDS = {
     "symbol": ("symbol", "optionsymbol contractsymbol instrumentname optionroot contractname contract calls puts"),
     "underlying": (
         "text",
-        "underlyingsymbol underlyingticker ticker actsymbol stocksymbol tckrsymb symbol undsymbol basecurrency",
+        "underlyingsymbol underlyingticker ticker actsymbol stocksymbol tckrsymb symbol undsymbol basecurrency "
+        "underlyingassetticker",
     ),
     "root": ("text", "optionroot rootsymbol tradingclass"),
-    "type": ("side", "optiontype cpflag callput putcall right cp pc opttype optiontyp optntp flag side kind iscall"),
+    "type": (
+        "side",
+        "optiontype cpflag callput putcall right cp pc opttype optiontyp optntp flag side kind iscall contracttype typ",
+    ),
     "strike": ("number", "strikeprice strikes strikepr strkpric strikepx exerciseprice k basispreis"),
     "moneyness": ("number", "relativestrike strikepct"),
     "expiry": (
         "date",
         "expirydatetime expirationtimestamp expiration expirationdate expirydate exdate expdate expiredate expirdate "
-        "expirydt xprydt optionexpiration maturitydate maturity expires exp lasttradedateorcontractmonth",
+        "expirydt xprydt optionexpiration maturitydate maturity expires exp lasttradedateorcontractmonth verfall",
     ),
     "time_to_expiry": (
         "number tenor",
@@ -30,13 +34,14 @@ _FIELDS = {
     "quote_date": (
         "date",
         "quotedatetime quotereadtime datadate tradedate traddt valuationdate pricingdate asofdate asof actdate "
-        "snapshottime snapshotdate date timestamp datetime quotetime quoteunixtime tdate creationtimestamp",
+        "snapshottime snapshotdate date timestamp datetime quotetime quoteunixtime tdate creationtimestamp "
+        "tsrecv handelstag",
     ),
     "spot": (
         "number",
         "spotprice indexprice underlyinglast activeunderlyingprice1545 activeunderlyingprice underlyingprice "
         "underlyingclose underlyingvalue undrlygpric stockprice stkpx undprice stockpriceforiv "
-        "indexlevel s0 s underlying",
+        "underlyingassetprice optundlpx indexlevel s0 s underlying",
     ),
     "spot_bid": ("number", "underlyingbid1545 underlyingbid underlyingbideod"),
     "spot_ask": ("number", "underlyingask1545 underlyingask underlyingaskeod"),
@@ -44,10 +49,10 @@ _FIELDS = {
     "discount": ("number", "discountfactor df"),
     "rate": ("number", "riskfreerate riskfree interestrate zerorate rates rf r"),
     "dividend_yield": ("number", "divyield dividendrate implyld impliedyield q"),
-    "bid": ("number", "bid1545 bestbid bidprice bidpx bestbidprice pxbid pricebid bideod closebid geld"),
+    "bid": ("number", "bid1545 bestbid bidprice bidpx bestbidprice pxbid pricebid bideod closebid bidpx00 geld"),
     "ask": (
         "number",
-        "ask1545 bestoffer bestask askprice askpx bestaskprice pxask priceask offer askeod closeask brief",
+        "ask1545 bestoffer bestask askprice askpx bestaskprice pxask priceask offer askeod closeask askpx00 brief",
     ),
     "price": (
         "number",
@@ -57,7 +62,7 @@ _FIELDS = {
     "last": ("number", "lastprice lastsale latest ltp pxlast close closeprice clspric"),
     "implied_vol": (
         "number",
-        "impliedvolatility iv implvolatility implvol impvol marketiv midiv ivmid ivmean markiv midvol ivm "
+        "impliedvolatility iv implvolatility implvol impvol marketiv midiv ivmid ivmean markiv midvol ivm ivolmid "
         "impliedvolatility1545 volatility sigma vol",
     ),
     "bid_vol": ("number", "bidiv ivbid volbid bidimpliedvol"),
@@ -100,7 +105,10 @@ def read_header(cell: Cell) -> tuple[str, str]:
     text = re.sub(r"\.\d$", "", text_of(cell)[:100])  # pandas numbers a repeated header
     whole = _words(text)
     bare = _words(re.sub(r"(?<=\S)\s*[(\[].*", "", text))
-    for words in (whole, bare, [word for word in bare if word not in _UNITS]):
+    # Flattened JSON puts a path before the name, as in details.strike_price. The underlying's bid is not the option's.
+    path, _, leaf = text.rpartition(".")
+    nested = _words(leaf) if re.fullmatch(r"[a-z_.]+", path) and not re.search("under|stock|call|put", path) else whole
+    for words in (whole, bare, [word for word in bare if word not in _UNITS], nested):
         name = "".join(words)
         if name in _KNOWN:
             return name, ""
