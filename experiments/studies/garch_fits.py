@@ -2,7 +2,6 @@
 
 from sv_models.engines.calibration.fit import Fit
 from sv_models.engines.calibration.time_extrapolation import extrapolated
-from sv_models.engines.grids import Hybrid
 from sv_models.engines.schemes import HV1, MCS, Scheme
 from sv_models.experiments.studies.lab import Lab
 from sv_models.experiments.studies.printed import Numbers
@@ -59,6 +58,6 @@ def benchmark(lab: Lab) -> Numbers:
     ns, nv, steps = (160, 60, (50, 100)) if lab.quick else (800, 200, (100, 200))
     fits, last = {}, per_expiry(lab, MCS(), steps[0])
     for nt in steps:
-        engine = lab.engine(MCS(), nt, grid=Hybrid(safety=3), ns=ns, nv=nv)
+        engine = lab.engine(MCS(), nt, safety=3, ns=ns, nv=nv)
         fits[nt] = last = lab.fit(f"garch mcs per_expiry {ns}x{nv} nt={nt}", engine, last.model)
     return in_time(fits)

@@ -1,13 +1,14 @@
 """What the studies share: the chain, the paper's set-up, and the fits made so far."""
 
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sv_models.engines.calibration.calibrate import run_calibration
-from sv_models.engines.calibration.fit import Fit
+from sv_models.engines.calibration.fit import Fit, Iteration
 from sv_models.engines.engine import Engine
 from sv_models.engines.fd.engine import FiniteDifference
 from sv_models.engines.grids import Hybrid
@@ -22,6 +23,12 @@ from sv_models.model import SVModel
 
 START: dict[str, Any] = {"v0": 0.05, "v_bar": 0.05, "kappa": 5.0, "xi": 5.0, "rho": -0.7}
 """The paper's footnote 25. Passing every value keeps a fit from reading its start off the quotes."""
+
+TAIL = 1e-8
+"""The chance that the variance ends beyond the grid. The paper has 2.5e-6, but moves v_max with the parameters.
+
+Our Jacobian is taken on a frozen grid, where that chance grows quickly with xi. At 2.5e-6 this moves v0 by 0.1%.
+"""
 
 
 def quick_chain(chain: Chain) -> Chain:
@@ -42,9 +49,11 @@ class Lab:
         self._fits: dict[str, Fit] = {}
         self._began = time.monotonic()
 
-    def engine(self, scheme: Scheme, nt: int, approach: str = "per_expiry", **changes: Any) -> FiniteDifference:
+    def engine(
+        self, scheme: Scheme, nt: int, approach: str = "per_expiry", safety: float = 1, **changes: Any
+    ) -> FiniteDifference:
         """The set-up of the paper's §4: the hybrid grid at 60 × 30, extrapolated in space, with no guide."""
-        settings = {"grid": Hybrid(safety=1), "ns": 60, "nv": 30, "guide": "none"}
+        settings = {"grid": Hybrid(safety=safety, tail=TAIL), "ns": 60, "nv": 30, "guide": "none"}
         if self.quick:
             settings |= {"min_resolution": False, "reprice": False}
         return FiniteDifference.model_validate(settings | {"scheme": scheme, "nt": nt, "approach": approach} | changes)
@@ -56,21 +65,29 @@ class Lab:
         self.run.say(f"{minutes:3d}:{seconds:02d}  {text}")
 
     def fit(
-        self, name: str, engine: Engine | str, start: SVModel | None = None, chain: Chain | None = None, **options: Any
+        self,
+        name: str,
+        engine: Engine | str,
+        start: SVModel | None = None,
+        chain: Chain | None = None,
+        fixed: Sequence[str] = (),
+        check: bool = False,
     ) -> Fit:
         """The fit that `name` identifies, by default of the GARCH diffusion from the paper's start.
 
-        `options` are those of `run_calibration`. Its check is off unless asked for, since most studies measure the
-        error themselves.
+        The `check` on a finer grid is off unless asked for, since most studies measure the error themselves.
         """
         if name not in self._fits:
             self.announce(f"fitting {name}")
-            options = {"check": False, "observer": lambda _: self.run.check_stop()} | options
-            fit = run_calibration(start or Garch(**START), chain or self.chain, engine, **options)
+            start, chain = start or Garch(**START), chain or self.chain
+            fit = run_calibration(start, chain, engine, fixed=fixed, observer=self._observe, check=check)
             record_fit(self.run, slug(name), name, fit)
             self._fits[name] = fit
         self.warnings[name] = self._fits[name].warnings
         return self._fits[name]
+
+    def _observe(self, step: Iteration) -> None:
+        self.run.check_stop()
 
     def folder(self, name: str) -> Path:
         """Where that fit was saved."""

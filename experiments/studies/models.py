@@ -1,10 +1,10 @@
 """Table 8 and Figures 2, 4 and 7: how well each model fits (§4.5, §4.6, Appendix D)."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from sv_models import Garch, Heston, InverseGammaVol, PowerLaw
 from sv_models.engines.fd.engine import FiniteDifference
-from sv_models.engines.grids import Hybrid
 from sv_models.engines.schemes import HV1
 from sv_models.experiments.plots.smiles import smile_figure
 from sv_models.experiments.plots.style import write_png
@@ -56,7 +56,7 @@ def figure4(lab: Lab) -> list[Table]:
 def figure7(lab: Lab) -> list[Table]:
     """The power-law model with an inverse-gamma v0."""
     starts, title = [Randomized(base=PowerLaw(**START))], "Figure 7. The power-law model with a random v0"
-    engine = _engine(lab).model_copy(update={"grid": Hybrid(safety=3), "reprice": False})
+    engine = _engine(lab, safety=3, reprice=False)
     notes = (
         f"{_METHOD} The law of v0 has a heavy tail, so S_max has the paper's safety factor of 3. Repricing with BDF3 "
         "is off, because on the way to rho = -1 it multiplies the cost many times."
@@ -64,8 +64,8 @@ def figure7(lab: Lab) -> list[Table]:
     return _smiles(lab, "figure7", title, starts, lab.chain, engine, printed.FIGURE_7, notes)
 
 
-def _engine(lab: Lab) -> FiniteDifference:
-    return lab.engine(HV1(), 50 if lab.quick else 200)
+def _engine(lab: Lab, **changes: Any) -> FiniteDifference:
+    return lab.engine(HV1(), 50 if lab.quick else 200, **changes)
 
 
 def _smiles(

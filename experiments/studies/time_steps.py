@@ -28,7 +28,7 @@ _METHOD = (
 
 def table2(lab: Lab) -> list[Table]:
     """The parameters for each scheme and NT, and the order at which they converge."""
-    steps, limit = (50, 100, 200) if lab.quick else (25, 50, 100, 200), time_converged(lab)
+    steps, limit = [50, 100, 200] if lab.quick else [25, 50, 100, 200], time_converged(lab)
     rows, orders = [], []
     for scheme in (HV1(), MCS()):
         name = name_of(scheme)
@@ -38,7 +38,8 @@ def table2(lab: Lab) -> list[Table]:
             Row(f"{name} nt={nt}", with_error(our, limit), with_error(their, printed.TIME_CONVERGED))
             for nt, our, their in zip(steps, ours, theirs, strict=True)
         ]
-        for three in (slice(first, first + 3) for first in range(len(steps) - 2)):
+        for first in range(len(steps) - 2):
+            three = slice(first, first + 3)
             label = f"{name} nt={','.join(map(str, steps[three]))}"
             orders.append(Row(label, observed_orders(*ours[three]), observed_orders(*theirs[three])))
     rows += [Row("time-converged", limit, printed.TIME_CONVERGED), *_implicit_rows(lab)]
