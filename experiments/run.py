@@ -93,6 +93,7 @@ class Run:
         if chain.reading:
             self.say("\n".join([chain.reading.summary(), *(f"Warning: {text}" for text in chain.reading.warnings)]))
         self.name_after(model, chain.name)
+        self.save()
 
     def name_after(self, model: str, chain: str) -> None:
         """Lead the run's name with the model and the chain, in place of the overrides that chose them."""
