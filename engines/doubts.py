@@ -11,6 +11,11 @@ ERROR_PER_CHANGE = 1.5
 """A level cuts the error about fivefold, so the change to the next one is 4/5 of it. The rest is a margin."""
 
 
+def worth_refining(error: float, tolerance: float, levels: int) -> bool:
+    """Whether the error is too large, yet near enough for this many more levels to make a difference."""
+    return tolerance < error <= tolerance * 20**levels
+
+
 def doubts(model: SVModel, error: float, tolerance: float, unresolved: int, floor: float) -> list[str]:
     """Warnings about a set of prices whose worst numerical error in vol is estimated at `error`."""
     found = []

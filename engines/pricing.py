@@ -8,7 +8,7 @@ import numpy as np
 from sv_models import engines
 from sv_models.arrays import Bools, Floats
 from sv_models.engines.choice import choose_engine, level_of
-from sv_models.engines.doubts import ERROR_PER_CHANGE, announce, doubts
+from sv_models.engines.doubts import ERROR_PER_CHANGE, announce, doubts, worth_refining
 from sv_models.engines.engine import Engine, Pricer, vol_tolerance
 from sv_models.engines.european import as_european
 from sv_models.engines.greeks import Greeks
@@ -133,7 +133,7 @@ def _refine(model: SVModel, chain: Chain, engine: Engine, level: int) -> tuple[P
         vol_error = ERROR_PER_CHANGE * _worst_in_vol(chain, prices, better, pricer.floor)
         if spare:  # otherwise the user fixed the resolution, and wants its prices
             pricer, prices = finer, better
-        if vol_error <= tolerance:
+        if not worth_refining(vol_error, tolerance, spare):
             break
     return pricer, prices, errors, vol_error
 

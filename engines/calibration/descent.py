@@ -39,6 +39,7 @@ class Descent:
             step = self.step(point, radius)
             change = point.jacobian @ step
             effect, length = math.sqrt(change @ change) / root_count, math.sqrt(step @ step)
+            tolerance = max(tolerance, 0.03 * point.known_error)  # converging further would only polish that error
             if effect < tolerance or radius < 1e-6:
                 self._settle(point, tolerance, limited=0.9 * radius < length < 0.1)
                 return self._finish(point, step) if finish and length < 0.01 else point

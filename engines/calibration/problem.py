@@ -17,6 +17,9 @@ from sv_models.model import SVModel
 UNPRICEABLE = (InputError, ValidationError)
 """What is raised where a search has wandered to parameters that the model or the engine cannot take."""
 
+_GUIDE_RANGE = 1e-3
+"""A guide whose vols are further than this from the engine's, root mean square, would lead to another optimum."""
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -73,6 +76,8 @@ class Point:
         self.chain = plan.problem.residuals.chain
         self.vols = model_vols(self.chain, prices, plan.pricer.floor)
         self.residuals, self._by_vol = plan.problem.residuals(self.vols.vol, plan.market_vol)
+        self.known_error = 0.0
+        """The gap to the guide's vols, once `jacobian` has found it too wide to trust the guide."""
         self.cost = float(self.residuals @ self.residuals) / 2
 
     @cached_property
@@ -84,6 +89,9 @@ class Point:
             prices, by_param = plan.guide.jacobian(self.model, space.names)
             if plan.guide is not plan.pricer:
                 vols = model_vols(self.chain, prices, plan.pricer.floor, vols.vol)
+                if (gap := float(np.sqrt(np.mean((vols.vol - self.vols.vol) ** 2)))) > _GUIDE_RANGE:
+                    self.known_error = gap
+                    by_param, vols = plan.pricer.jacobian(self.model, space.names)[1], self.vols
         return by_param * (self._by_vol * vols.per_price)[:, None] * space.stretch(self.x)
 
     @property

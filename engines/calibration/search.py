@@ -13,7 +13,7 @@ from sv_models.engines.calibration.objective import Residuals
 from sv_models.engines.calibration.optimizers import LeastSquares
 from sv_models.engines.calibration.problem import Point, Problem
 from sv_models.engines.calibration.space import Space
-from sv_models.engines.doubts import ERROR_PER_CHANGE
+from sv_models.engines.doubts import ERROR_PER_CHANGE, worth_refining
 from sv_models.engines.engine import Engine, Pricer, vol_tolerance
 
 
@@ -71,7 +71,7 @@ class Search:
             change = np.abs(finer.vols.vol - point.vols.vol) * (finer.vols.resolved | point.vols.resolved)
             self.vol_error = ERROR_PER_CHANGE * float(change.max())
             self.shift = self.distance_to_optimum(finer)
-            if self.vol_error <= self.tolerance or not spare:
+            if not (spare and worth_refining(self.vol_error, self.tolerance, engine.spare_levels())):
                 return
             self.level += 1
             self._descend(finer)

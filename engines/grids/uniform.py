@@ -12,12 +12,12 @@ from sv_models.engines.grids.sinh import Sinh
 
 
 class Uniform(Sinh):
-    """The strike and today's factor are nodes. With too few intervals to reach the top as well, it stops short."""
+    """The strike is a node. Every cell spent on the factor's tail is one fewer near its start, so it is cut sooner."""
 
     safety: float = Field(1.0, ge=1)
-    tail: float = Field(1e-4, gt=0, lt=0.1)
+    tail: float = Field(5e-4, gt=0, lt=0.1)
 
-    default_intervals: ClassVar[tuple[int, int]] = 480, 120
+    default_intervals: ClassVar[tuple[int, int]] = 320, 80
 
     def spot_nodes(self, span: Span, intervals: int | None) -> Floats:
         (bottom, top), count = self.full_spot_range(span), self.halves(span, intervals, 0)
@@ -27,6 +27,5 @@ class Uniform(Sinh):
         return np.exp(x - 1) if span.logarithmic else x
 
     def factor_nodes(self, span: Span, intervals: int | None) -> Floats:
-        (bottom, centre, top), count = self.factor_range(span), self.halves(span, intervals, 1)
-        below = math.ceil(count * (centre - bottom) / (top - bottom))
-        return bottom + (centre - bottom) * np.arange(2 * count + 1) / (2 * below)
+        bottom, _, top = self.factor_range(span)
+        return np.linspace(bottom, top, 2 * self.halves(span, intervals, 1) + 1)
