@@ -1,6 +1,6 @@
 """The Clarke-Parrott puts to 2e-4, beside FdHestonVanillaEngine: `python benchmarks/american.py`.
 
-QuantLib's grid is the cheapest sufficient one of a ladder, knowing the answer. Ours is the default, which checks itself.
+QuantLib's grid is the cheapest sufficient one of a ladder, knowing the answer. Ours is the default, with its check.
 """
 
 import itertools
@@ -49,10 +49,9 @@ def main() -> None:
         cases = sorted(zip(SPOTS, published, strict=True), key=lambda case: abs(case[0] - 9.4))  # the hardest first
         grid = next(g for g in LADDER if all(abs(peer_put(model, s, g) - p) <= TOLERANCE for s, p in cases))
         theirs, values = timed(lambda m=model, g=grid: [peer_put(m, spot, g) for spot in SPOTS], 3)
-        print(
-            f"  QuantLib on (t, S, v) = {grid}: {theirs:.3f} s, worst error {np.abs(np.subtract(values, published)).max():.1e}"
-            f"\n  {theirs / seconds:.0f} times as fast, or {theirs / seconds / len(SPOTS):.0f} times against one of its five solves"
-        )
+        worst, ratio = np.abs(np.subtract(values, published)).max(), theirs / seconds
+        print(f"  QuantLib on (t, S, v) = {grid}: {theirs:.3f} s, worst error {worst:.1e}")
+        print(f"  {ratio:.0f} times as fast, or {ratio / len(SPOTS):.0f} times against one of its five solves")
 
 
 if __name__ == "__main__":

@@ -40,9 +40,7 @@ def main() -> None:
         ns, nv = our_solve(*asked, 1)
         ours = seconds_per_step(partial(our_solve, *asked), 400) / (ns * nv)
         theirs = seconds_per_step(partial(peer_solve, ns, nv), 40) / (ns * nv)
-        print(
-            f"{ns} x {nv} nodes: ours {ours * 1e9:.2f} ns, QuantLib {theirs * 1e9:.0f} ns, {theirs / ours:.0f} times as fast"
-        )
+        print(f"{ns} x {nv}: ours {ours * 1e9:.2f} ns, QuantLib {theirs * 1e9:.0f} ns, ratio {theirs / ours:.0f}")
 
 
 if __name__ == "__main__":

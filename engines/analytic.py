@@ -9,8 +9,7 @@ from sv_models.arrays import Complexes, Floats, Ints
 from sv_models.engines.engine import Engine, Pricer
 from sv_models.engines.fourier.pricer import TransformPricer, to_lanes
 from sv_models.errors import InputError
-from sv_models.heston import Heston
-from sv_models.jumps import LognormalJumps
+from sv_models.heston import Heston, plain_heston
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 
@@ -31,8 +30,7 @@ class Analytic(Engine):
 
 
 def _heston(model: SVModel) -> Heston:
-    inner = model.base if type(model) is LognormalJumps else model
-    if type(inner) is not Heston:  # a subclass may have changed the dynamics
+    if (inner := plain_heston(model)) is None:
         raise InputError(
             f"engine=analytic has a formula only for heston, with or without jumps, not for {model.label}; "
             "use engine=fourier"

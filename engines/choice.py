@@ -3,6 +3,7 @@
 from sv_models import engines
 from sv_models.engines.engine import LEVELS, Engine
 from sv_models.errors import InputError, unknown
+from sv_models.heston import plain_heston
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 
@@ -17,7 +18,7 @@ def choose_engine(engine: Engine | str, model: SVModel, chain: Chain) -> Engine:
         raise InputError(f"the chain must be a Chain, such as read_chain returns, not a {type(chain).__name__}")
     if not isinstance(engine, Engine):
         if engine == "auto":
-            engine = "fourier" if chain.is_plain.all() else "fd"
+            engine = "fd" if not chain.is_plain.all() else "analytic" if plain_heston(model) else "fourier"
         if engine not in _CLASSES:
             raise unknown("engine", engine, ["auto", *_CLASSES])
     chosen = engine if isinstance(engine, Engine) else getattr(engines, _CLASSES[engine])()

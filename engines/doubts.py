@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from sv_models.engines.factor.coefficients import loses_mass
 from sv_models.errors import ResultWarning
+from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 
 ERROR_PER_CHANGE = 1.5
@@ -16,9 +17,9 @@ def worth_refining(error: float, tolerance: float, levels: int) -> bool:
     return tolerance < error <= tolerance * 20**levels
 
 
-def doubts(model: SVModel, error: float, tolerance: float, unresolved: int, floor: float) -> list[str]:
+def doubts(model: SVModel, chain: Chain, error: float, tolerance: float, unresolved: int, floor: float) -> list[str]:
     """Warnings about a set of prices whose worst numerical error in vol is estimated at `error`."""
-    found = []
+    found = list(chain.reading.warnings) if chain.reading else []
     if error > tolerance:
         found.append(f"the numerical error is estimated at {error:.1e} in vol, above the {tolerance:.0e} asked for")
     if unresolved:

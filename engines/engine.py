@@ -80,7 +80,7 @@ class Engine(Settings):
 
     def spare_levels(self) -> int:
         """How many levels the engine may add when the check shows too large an error."""
-        return 3
+        return 4
 
     def guide_engine(self) -> "Engine | None":
         """A faster engine from which a fit takes its start and its Jacobian."""

@@ -98,7 +98,7 @@ def value(model: SVModel, chain: Chain, engine: Engine, level: int, greeks: bool
         engine=engine.name,
         scheme=engine.scheme_name(),
         repricings=pricer.repricings,
-        warnings=tuple(doubts(model, vol_error, vol_tolerance(level), int((~resolved).sum()), pricer.floor)),
+        warnings=tuple(doubts(model, chain, vol_error, vol_tolerance(level), int((~resolved).sum()), pricer.floor)),
         cpu_time_s=time.process_time() - cpu,
         wall_time_s=time.perf_counter() - wall,
     )

@@ -91,7 +91,7 @@ class Run:
     def introduce(self, model: str, chain: "Chain") -> None:
         """Say how the chain was read, and name the run after it and the model."""
         if chain.reading:
-            self.say("\n".join([chain.reading.summary(), *(f"Warning: {text}" for text in chain.reading.warnings)]))
+            self.say(chain.reading.summary())
         self.name_after(model, chain.name)
         self.save()
 

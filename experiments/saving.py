@@ -66,7 +66,6 @@ _COPIED = (
 def save_result(run: Run, model: SVModel, chain: Chain, **fields: Any) -> Result:
     """Write `result.json` and the dropped quotes, and copy the figures to track into the run's record."""
     if reading := chain.reading:
-        fields["warnings"] = list(dict.fromkeys((*reading.warnings, *fields["warnings"])))
         fields |= {"dropped": reading.dropped_counts, "assumptions": reading.assumptions}
         if reading.dropped_counts:
             run.write_table("dropped.csv", reading.dropped)

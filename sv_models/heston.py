@@ -3,7 +3,9 @@
 import numpy as np
 
 from sv_models.arrays import Floats
+from sv_models.jumps import LognormalJumps
 from sv_models.mean_reverting import MeanRevertingVariance
+from sv_models.model import SVModel
 from sv_models.parameters import parameter
 
 
@@ -17,3 +19,9 @@ class Heston(MeanRevertingVariance):
 
     def feller_ratio(self) -> float | None:
         return 2 * self.kappa * self.v_bar / self.xi**2 if self.xi else None
+
+
+def plain_heston(model: SVModel) -> Heston | None:
+    """The model without its jumps, if that is Heston's own: a subclass may have changed the dynamics."""
+    inner = model.base if type(model) is LognormalJumps else model
+    return inner if type(inner) is Heston else None

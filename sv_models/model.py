@@ -70,8 +70,14 @@ class SVModel(Settings):
 
     def guess(self, short_vol: float, long_vol: float) -> dict[str, float]:
         """Starting values suggested by the at-the-money vols of the first and last expiries."""
-        levels = {"v0": short_vol**2, "sigma0": short_vol, "v_bar": long_vol**2, "sigma_bar": long_vol}
-        return {name: value for name, value in levels.items() if name in self.params}
+        if type(self).start is not SVModel.start:
+            return {}
+        vols = np.array([short_vol, long_vol])
+        for factor in (vols**2, vols):  # the factor is the variance, or else the vol, or else we do not know
+            if np.allclose(self.variance(factor), vols**2, atol=0):
+                levels = {self.start_field: factor[0], "v_bar": factor[1], "sigma_bar": factor[1]}
+                return {name: float(value) for name, value in levels.items() if name in self.params}
+        return {}
 
     @property
     def label(self) -> str:

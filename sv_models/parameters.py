@@ -47,8 +47,15 @@ _IMPLIED = {"rho": Range(-1, 1, False, False, (-1, 1)), "v0": Range(0, math.inf,
 
 def range_of(name: str, field: FieldInfo) -> Range:
     """Read the range off a field, whether it came from `parameter`, pydantic's `Field` or a bare annotation."""
-    implied = _IMPLIED.get(name, Range())
-    limits = {key: getattr(m, key) for m in field.metadata for key in ("gt", "ge", "lt", "le") if hasattr(m, key)}
+    default = field.default if isinstance(field.default, float | int) else 0.0
+    # A negative v0 starts a factor that is not a variance, such as its logarithm.
+    implied = Range() if name == "v0" and default < 0 else _IMPLIED.get(name, Range())
+    limits = {
+        key: getattr(m, key)
+        for m in field.metadata
+        for key in ("gt", "ge", "lt", "le")
+        if getattr(m, key, None) is not None
+    }
     low, open_low = max(
         (implied.low, implied.open_low), (limits.get("gt", limits.get("ge", -math.inf)), "gt" in limits)
     )
@@ -57,6 +64,4 @@ def range_of(name: str, field: FieldInfo) -> Range:
     extra: Any = field.json_schema_extra
     first, last = extra.get("search", implied.search) if isinstance(extra, dict) else implied.search
     search = max(first, low + 1e-8 * open_low), min(last, high - 1e-8 * open_high)
-    return Range(
-        low, high, open_low, open_high, search, field.default if isinstance(field.default, float | int) else 0.0
-    )
+    return Range(low, high, open_low, open_high, search, default)

@@ -115,11 +115,12 @@ def _summarise(search: Search, engine: Engine, premiums: Premiums | None, cpu: f
     errors = uncertainty(point, jacobian, search.tolerance)
     unresolved = int((~point.vols.resolved).sum())
     warnings = [] if descent.converged else [f"the fit did not converge: {descent.stop_reason}"]
-    if not interrupted:
-        warnings += doubts(point.model, search.vol_error, search.tolerance, unresolved, point.plan.pricer.floor)
-        if errors.unidentified:
-            warnings.append(f"the quotes do not identify {', '.join(errors.unidentified)}; consider fixing one of them")
-    warnings += point.chain.reading.warnings if point.chain.reading else ()
+    warnings += doubts(
+        point.model, point.chain, search.vol_error, search.tolerance, unresolved, point.plan.pricer.floor
+    )
+    unidentified = () if interrupted else errors.unidentified
+    if unidentified:
+        warnings.append(f"the quotes do not identify {', '.join(unidentified)}; consider fixing one of them")
     warnings += [f"{name} ended at its bound {point.model.params[name]:g}" for name in errors.at_bound]
     if point.rmse_iv > _POOR_FIT * point.chain.implied_vol.mean():
         warnings.append(
@@ -142,7 +143,7 @@ def _summarise(search: Search, engine: Engine, premiums: Premiums | None, cpu: f
         correlations=errors.correlations,
         fixed=space.fixed,
         at_bound=errors.at_bound,
-        unidentified=() if interrupted else errors.unidentified,
+        unidentified=unidentified,
         vol_error=search.vol_error,
         param_errors=dict(zip(space.names, (search.shift * space.stretch(point.x)).tolist(), strict=True)),
         n_unresolved=unresolved,

@@ -20,6 +20,8 @@ class Claim:
     periods: tuple[Period, ...] = (Period(math.inf, 0.0, 0.0),)
     dividends: tuple[tuple[float, float], ...] = ()
     american: bool = False
+    quartered: bool = False
+    """Whether to step as an American does. Its European twin must, for their errors to cancel."""
     exercise_dates: tuple[float, ...] = ()
     knocked_out: int = 0
     """+1 if the claim dies at spots from 1 up, −1 if from 1 down, and 0 if never."""

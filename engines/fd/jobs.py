@@ -121,13 +121,13 @@ def _timelines(
     Early exercise makes the error first order in time whatever the scheme. At first order the fine steps are
     a quarter of the coarse ones.
     """
-    steps = refinement * (
-        36 * scheme.effort if claim == FORWARD_PUT else 20 if claim.american else 24 * max(scheme.effort, 1)
-    )
+    american = claim.american or claim.quartered
+    effort = 1 if american else scheme.effort
+    steps = refinement * (36 * effort if claim == FORWARD_PUT else 24 * max(effort, 1))
     jumps = model.jumps()
     longest = 2 / (steps * jumps.jump_intensity) if jumps and jumps.jump_intensity else math.inf
     coarse = graded_timeline(claim, readings, steps, scheme.damps, longest)
-    return coarse, [Segment(end, count * (4 if claim.american or scheme.order == 1 else 2)) for end, count in coarse]
+    return coarse, [Segment(end, count * (4 if american or scheme.order == 1 else 2)) for end, count in coarse]
 
 
 def _checked(nodes: Floats, direction: str, engine: FiniteDifference) -> Floats:

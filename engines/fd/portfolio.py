@@ -67,7 +67,7 @@ class Portfolio:
         if self.premiums:
             growth = np.exp(integrals(chain, row, chain.time_to_expiry[[row]])[1][0]) if claim.dividends else None
             spot = chain.forward[row] / growth if growth else chain.spot[row]
-            self._book[twin].append((row, spot / strike, -strike))
+            self._book[replace(twin, quartered=claim.american)].append((row, spot / strike, -strike))
 
     def _add_barrier(self, row: int) -> None:
         """A knock-in is the contract without a barrier, less a knock-out of its payoff net of the rebate."""

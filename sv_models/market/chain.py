@@ -83,6 +83,8 @@ class Chain:
             raise InputError(f"a chain's columns must be flat and of one length, not {sizes}")
         for name, column in zip(_COLUMNS, np.broadcast_arrays(*columns), strict=True):
             object.__setattr__(self, name, column.copy())
+        for name in ("time_to_expiry", "strike", "forward", "discount", "is_call", "terms"):
+            getattr(self, name).setflags(write=False)  # what is cached from these would go stale
         if not len(self):
             raise InputError("the chain has no contracts")
         for name in ("time_to_expiry", "strike", "forward", "discount"):

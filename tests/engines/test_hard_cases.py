@@ -9,8 +9,8 @@ from sv_models.engines import Fourier
 quiet = pytest.mark.filterwarnings("ignore::sv_models.errors.ResultWarning")
 
 
-def worst_against_formula(model, chain, **options):
-    found, exact = price(model, chain, **options), price(model, chain, engine="analytic")
+def worst_against_formula(model, chain, engine="fourier"):
+    found, exact = price(model, chain, engine=engine), price(model, chain, engine="analytic")
     assert np.isfinite(found.implied_vol).all()
     assert (found.price >= 0).all()
     return np.abs(found.implied_vol - exact.implied_vol)[exact.resolved & found.resolved].max()
@@ -38,6 +38,7 @@ def test_hours_to_fifteen_years_in_one_chain(engine, smile):
         {"rho": -1},
         {"rho": 1},
         {"xi": 1e-4},
+        {"kappa": 0.1, "xi": 3, "rho": 0.9},
         {"v0": 0},
         {"v0": 1e-6, "v_bar": 0.02, "kappa": 40.64, "xi": 5.65, "rho": -0.623},
         {"v0": 0.0073, "v_bar": 0.036, "kappa": 6.8, "xi": 2.04},

@@ -99,7 +99,7 @@ def test_random_heston_and_bates_against_quantlib(seed, smile, peer):
     rows = zip(chain.strike, np.round(365 * chain.time_to_expiry), chain.is_call, strict=True)
     expected = model_vols(chain, np.array([peer.value(engine, *row) for row in rows]), 1e-9).vol
     np.testing.assert_allclose(implied_vols(model, chain, engine="analytic"), expected, atol=2e-7, rtol=0)
-    np.testing.assert_allclose(implied_vols(model, chain), expected, atol=5e-5, rtol=0)
+    np.testing.assert_allclose(implied_vols(model, chain, engine="fourier"), expected, atol=5e-5, rtol=0)
 
 
 @pytest.mark.parametrize("approach", ["per_option", "per_expiry", "single_sweep"])

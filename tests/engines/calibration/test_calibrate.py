@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from pydantic import confloat
 from scipy.optimize import least_squares
 
 from sv_models import (
@@ -71,6 +72,27 @@ def test_a_model_with_bare_fields(chain_a, fitted):
     assert list(calibrate(Mine(), chain_a).params.values()) == pytest.approx(
         list(fitted["garch"].params.values()), rel=3e-4
     )
+
+
+def test_a_factor_that_is_the_log_of_the_variance(quoted):
+    class Scott(SVModel):
+        v0: float = -3.0
+        level: float = -3.0
+        kappa: confloat(gt=0) = 2.0
+        xi: float = 1.5
+        rho: float = -0.5
+
+        def drift(self, y):
+            return self.kappa * (self.level - y)
+
+        def diffusion(self, y):
+            return self.xi
+
+        def variance(self, y):
+            return np.exp(y)
+
+    truth = Scott(v0=-3.8, level=-3.3, kappa=4, xi=3, rho=-0.7)
+    assert calibrate(Scott(), quoted(truth)).params == pytest.approx(truth.params, rel=2e-3)
 
 
 @pytest.mark.parametrize(
@@ -150,8 +172,8 @@ def test_parameters_that_the_quotes_cannot_tell_apart(quoted):
 @quiet
 def test_unpriceable_quotes_stay_in_the_objective(quoted):
     chain = quoted(TRUTH)
-    chain.strike[0], chain.implied_vol[0] = 10, 3.0
-    fit = calibrate(Heston(xi=0.7), replace(chain), fixed=["xi"])
+    chain = replace(chain, strike=np.append(10, chain.strike[1:]), implied_vol=np.append(3.0, chain.implied_vol[1:]))
+    fit = calibrate(Heston(xi=0.7), chain, fixed=["xi"])
     assert fit.n_unresolved == 1
     assert fit.rmse_iv == pytest.approx(np.sqrt(np.mean((fit.model_iv - chain.implied_vol) ** 2)))
     assert fit.rmse_iv > 0.1

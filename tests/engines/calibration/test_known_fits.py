@@ -23,7 +23,7 @@ def test_table_1(engine, tolerance, chain_a, fitted):
     assert fit.history[-1].stage.startswith(engine)
 
 
-@pytest.mark.parametrize("engine", ["analytic", "fd"])
+@pytest.mark.parametrize("engine", ["analytic", "fourier", "fd"])
 def test_heston(engine, chain_a, fitted):
     fit = calibrate(Heston(), chain_a, engine=engine)
     assert fit.params == pytest.approx(fitted["heston"].params, rel=1e-3)
@@ -63,8 +63,9 @@ def test_table_8_and_figure_4(model, fixed, expiries, percent, chain_a):
         ("spx_2023_surface.csv", Garch(), [0.01981, 0.0701, 7.605, 8.874, -0.6750], 1.4194),
     ],
 )
-def test_other_markets(file, model, params, percent, shared):
-    fit = calibrate(model, read_chain(shared / "data" / file))
+@pytest.mark.parametrize("engine", ["auto", "fourier"])
+def test_other_markets(engine, file, model, params, percent, shared):
+    fit = calibrate(model, read_chain(shared / "data" / file), engine=engine)
     assert list(fit.params.values()) == pytest.approx(params, rel=5e-4)
     assert 100 * fit.rmse_iv == pytest.approx(percent, abs=1e-4)
 
