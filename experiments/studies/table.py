@@ -3,6 +3,7 @@
 import math
 import re
 import textwrap
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from sv_models.experiments.console import format_table, number
@@ -59,12 +60,12 @@ class Table:
 
     def text(self) -> str:
         """Each row of ours, with the paper's under it."""
-        lines = []
+        lines: list[tuple[str, Numbers, Callable[[float | None, str], str]]] = []
         for row in self.rows:
-            lines += [(row.label, row.ours), *([("  paper", row.paper)] if row.paper else [])]
-        columns = {"": [label for label, _ in lines]}
+            lines += [(row.label, row.ours, number), *([("  paper", row.paper, _as_printed)] if row.paper else [])]
+        columns = {"": [label for label, _, _ in lines]}
         for name in sorted({name for row in self.rows for name in row.ours}, key=list(_STYLES).index):
-            columns[name] = [number(values.get(name), self.style or _STYLES[name]) for _, values in lines]
+            columns[name] = [cell(values.get(name), self.style or _STYLES[name]) for _, values, cell in lines]
         return "\n".join([self.title, format_table(columns, left=("",)), *textwrap.wrap(self.notes, 110)])
 
     def save(self, run: Run) -> None:
@@ -77,6 +78,12 @@ class Table:
         columns = zip(("row", "quantity", "ours", "paper"), map(list, zip(*cells, strict=True)), strict=True)
         run.write_table(f"{self.name}.csv", dict(columns))
         run.record.metrics |= {f"{self.name}.{slug(label)}.{name}": value for label, name, value, _ in cells}
+
+
+def _as_printed(value: float | None, style: str) -> str:
+    """Without trailing zeros, which would claim digits that the paper does not give."""
+    text = number(value, style)
+    return re.sub(r"\.?0+(%?)$", r"\1", text).ljust(len(text))
 
 
 def slug(label: str) -> str:
