@@ -2,7 +2,7 @@
 
 values: (row, column), both counts multiples of WIDTH. Spot node i is row i + 1 and factor node j is column j. The
     other entries are padding: they stay finite and never reach a real node.
-spot: (row, 8) of the weights of `SPOT`; factor: (7, column) of those of `FACTOR`. Lower and upper weights multiply
+spot: (row, 7) of the weights of `SPOT`; factor: (7, column) of those of `FACTOR`. Lower and upper weights multiply
     (neighbour − value). Every coefficient is a product of one of each, so none is stored per node.
 nodes: the number of spot nodes. lean: +1 or −1, the diagonal along which the seven-point mixed stencil lies.
 
@@ -14,21 +14,31 @@ from sv_models.arrays import Floats
 from sv_models.jit import helper, kernel
 from sv_models.lanes import WIDTH, Lanes, load, store, transpose
 
-SPOT = LOWER, UPPER, CARRY_LOWER, CARRY_UPPER, REACTION, SCALE, STEP_UP, STEP_DOWN = range(8)
+SPOT = LOWER, UPPER, CARRY_LOWER, CARRY_UPPER, REACTION, STEP_UP, STEP_DOWN = range(7)
 FACTOR = VARIANCE, BELOW, ABOVE, SECOND_ABOVE, MIXED, STEP_WITH, STEP_AGAINST = range(7)
 
 _GRID = "f8[:, ::1]"
 _OPERATOR = f"{_GRID}, {_GRID}, i8"
 
 
+Row = tuple[float, ...]
+
+
 @helper
-def _spot_weights(spot: Floats, factor: Floats, i: int, j: int) -> tuple[Lanes, Lanes]:
+def _row(spot: Floats, i: int) -> Row:
+    """Read once per row: the compiler cannot know that the stores in a loop leave them alone."""
+    w = spot[i]
+    return w[0], w[1], w[2], w[3], w[4], w[5], w[6]
+
+
+@helper
+def _spot_weights(w: Row, factor: Floats, j: int) -> tuple[Lanes, Lanes]:
     variance = load(factor, j)
-    return variance * spot[i, LOWER] + spot[i, CARRY_LOWER], variance * spot[i, UPPER] + spot[i, CARRY_UPPER]
+    return variance * w[LOWER] + w[CARRY_LOWER], variance * w[UPPER] + w[CARRY_UPPER]
 
 
 @helper
-def _parts(spot: Floats, factor: Floats, nodes: int, lean: int, values: Floats, i: int, j: int) -> tuple[Lanes, ...]:
+def _parts(w: Row, factor: Floats, nodes: int, lean: int, values: Floats, i: int, j: int) -> tuple[Lanes, Lanes, Lanes]:
     """A0, A1 and A2 applied to `values` at row i, columns j onward.
 
     The paper's mixed stencil (13) reduces to the cross differences of two opposite cells.
@@ -36,37 +46,35 @@ def _parts(spot: Floats, factor: Floats, nodes: int, lean: int, values: Floats, 
     pitch = values.shape[1]
     at, down, up = i * pitch + j, max(i - 1, 1) * pitch + j, min(i + 1, nodes) * pitch + j
     here = load(values, at)
-    lower, upper = _spot_weights(spot, factor, i, j)
+    lower, upper = _spot_weights(w, factor, j)
     value_down, value_up = load(values, down), load(values, up)
     below, above = load(values, at - 1) - here, load(values, at + 1) - here
-    along_spot = lower * (value_down - here) + upper * (value_up - here) + here * spot[i, REACTION]
+    along_spot = lower * (value_down - here) + upper * (value_up - here) + here * w[REACTION]
     along_factor = load(factor, BELOW * pitch + j) * below + load(factor, ABOVE * pitch + j) * above
     if j == 0:
         along_factor = along_factor + load(factor, SECOND_ABOVE * pitch) * (load(values, at + 2) - here)
     cells = (load(values, up + lean) - value_up) + (load(values, down - lean) - value_down) - (below + above)
-    area = (
-        load(factor, STEP_WITH * pitch + j) * spot[i, STEP_UP]
-        + load(factor, STEP_AGAINST * pitch + j) * spot[i, STEP_DOWN]
-    )
-    return cells * (load(factor, MIXED * pitch + j) * spot[i, SCALE] / area), along_spot, along_factor
+    area = load(factor, STEP_WITH * pitch + j) * w[STEP_UP] + load(factor, STEP_AGAINST * pitch + j) * w[STEP_DOWN]
+    return cells * (load(factor, MIXED * pitch + j) / area), along_spot, along_factor
 
 
 @helper
-def _eliminate(
-    spot: Floats, factor: Floats, pivots: Floats, scale: float, work: Floats, i: int, j: int, rhs: Lanes
-) -> None:
+def _eliminated(
+    w: Row, factor: Floats, pivots: Floats, scale: float, work: Floats, i: int, j: int, rhs: Lanes
+) -> Lanes:
     """One entry of the forward sweep of (1 − scale A1) x = rhs."""
     at = i * work.shape[1] + j
-    lower = _spot_weights(spot, factor, i, j)[0] * scale
-    store(work, at, (rhs + lower * load(work, at - work.shape[1])) * load(pivots, at))
+    lower = load(factor, j) * (scale * w[LOWER]) + scale * w[CARRY_LOWER]
+    return (rhs + lower * load(work, at - work.shape[1])) * load(pivots, at)
 
 
 @helper
-def _substitute(spot: Floats, factor: Floats, pivots: Floats, scale: float, work: Floats, line: Floats, i: int) -> None:
+def _substitute(w: Row, factor: Floats, pivots: Floats, scale: float, work: Floats, line: Floats, i: int) -> None:
     """One row of the backward sweep. `line` holds the row solved before."""
     for j in range(0, work.shape[1], WIDTH):
         at = i * work.shape[1] + j
-        solved = load(work, at) + _spot_weights(spot, factor, i, j)[1] * scale * load(pivots, at) * load(line, j)
+        upper = load(factor, j) * (scale * w[UPPER]) + scale * w[CARRY_UPPER]
+        solved = load(work, at) + upper * load(pivots, at) * load(line, j)
         store(line, j, solved)
         store(work, at, solved)
 
@@ -95,10 +103,11 @@ def factorise(spot: Floats, factor: Floats, nodes: int, scale: float, pivots: Fl
     """Fill `pivots` for 1 − scale A1, and `lu` (column, 4: pivot, lower, upper, corner) for 1 − scale A2."""
     pitch = pivots.shape[1]
     for i in range(1, nodes + 1):
+        w, before = _row(spot, i), _row(spot, i - 1)
         for j in range(0, pitch, WIDTH):
-            lower, upper = _spot_weights(spot, factor, i, j)
-            carried = _spot_weights(spot, factor, i - 1, j)[1] * scale * load(pivots, (i - 1) * pitch + j)
-            diagonal = 1.0 + (lower + upper - spot[i, REACTION]) * scale
+            lower, upper = _spot_weights(w, factor, j)
+            carried = _spot_weights(before, factor, j)[1] * scale * load(pivots, (i - 1) * pitch + j)
+            diagonal = 1.0 + (lower + upper - w[REACTION]) * scale
             store(pivots, i * pitch + j, 1.0 / (diagonal - lower * scale * carried))
     for j in range(pitch):
         below, above, second = scale * factor[BELOW, j], scale * factor[ABOVE, j], scale * factor[SECOND_ABOVE, j]
@@ -114,8 +123,9 @@ def apply_parts(
 ) -> None:
     """out = (w0 A0 + w1 A1 + w2 A2) values."""
     for i in range(1, nodes + 1):
+        w = _row(spot, i)
         for j in range(0, values.shape[1], WIDTH):
-            mixed, along_spot, along_factor = _parts(spot, factor, nodes, lean, values, i, j)
+            mixed, along_spot, along_factor = _parts(w, factor, nodes, lean, values, i, j)
             store(out, i * values.shape[1] + j, mixed * w0 + along_spot * w1 + along_factor * w2)
 
 
@@ -135,9 +145,10 @@ def solve_part(
     if part == 1:
         for i in range(1, nodes + 1):
             for j in range(0, work.shape[1], WIDTH):
-                _eliminate(spot, factor, pivots, scale, work, i, j, load(work, i * work.shape[1] + j))
+                at = i * work.shape[1] + j
+                store(work, at, _eliminated(_row(spot, i), factor, pivots, scale, work, i, j, load(work, at)))
         for i in range(nodes, 0, -1):
-            _substitute(spot, factor, pivots, scale, work, tile, i)
+            _substitute(_row(spot, i), factor, pivots, scale, work, tile, i)
     else:
         for first in range(0, nodes + 1, WIDTH):
             _solve_rows(lu, work, tile, first)
@@ -170,27 +181,28 @@ def adi_steps(
     predicted, corrected, tile, line = scratch[0], scratch[1], small[0], small[1]
     for half in range(2 * steps):
         second = half % 2 == 1
-        source, work = (predicted, corrected) if second else (values, predicted)
+        work = corrected if second else predicted
         for i in range(1, nodes + 1):
-            for j in range(0, pitch, WIDTH):
-                at = i * pitch + j
-                mixed, along_spot, along_factor = _parts(spot, factor, nodes, lean, source, i, j)
-                whole = mixed + along_spot + along_factor
-                if second:
-                    rhs = (
-                        load(corrected, at)
-                        + mixed * (dt * w_mixed)
-                        + whole * (dt * w_full)
-                        - load(source, at) * restart
-                    )
-                else:
+            w = _row(spot, i)
+            if second:
+                for j in range(0, pitch, WIDTH):
+                    at = i * pitch + j
+                    mixed, along_spot, along_factor = _parts(w, factor, nodes, lean, predicted, i, j)
+                    rhs = load(corrected, at) - load(predicted, at) * restart + mixed * (dt * (w_mixed + w_full))
+                    rhs = rhs + (along_spot + along_factor) * (dt * w_full)
+                    store(corrected, at, _eliminated(w, factor, pivots, scale, corrected, i, j, rhs))
+            else:
+                for j in range(0, pitch, WIDTH):
+                    at = i * pitch + j
+                    mixed, along_spot, along_factor = _parts(w, factor, nodes, lean, values, i, j)
+                    whole = mixed + (along_spot + along_factor)
                     rhs = (whole + load(forcing, at) if forcing.size else whole) * dt
+                    store(predicted, at, _eliminated(w, factor, pivots, scale, predicted, i, j, rhs))
                     store(corrected, at, rhs)
-                _eliminate(spot, factor, pivots, scale, work, i, j, rhs)
         for first in range(nodes // WIDTH * WIDTH, -1, -WIDTH):
             low, high = max(first, 1), min(first + WIDTH, nodes + 1)
             for i in range(high - 1, low - 1, -1):
-                _substitute(spot, factor, pivots, scale, work, line, i)
+                _substitute(_row(spot, i), factor, pivots, scale, work, line, i)
             _solve_rows(lu, work, tile, first)
             if second:
                 for at in range(low * pitch, high * pitch, WIDTH):

@@ -19,7 +19,7 @@ class SplitOperator:
     """
 
     def __init__(self, spot: Floats, factor: Floats, lean: int) -> None:
-        """From the tables of `stencils`, (spot node, 8) and (7, factor node)."""
+        """From the tables of `stencils`, (spot node, 7) and (7, factor node)."""
         self.nodes, self.lean = len(spot), lean
         self.inner = np.s_[1 : self.nodes + 1, : factor.shape[1]]
         """Where the real nodes are among the values."""

@@ -14,7 +14,7 @@ from sv_models.engines.fd import kernels as k
 def _neighbours(spot: Floats, factor: Floats, lean: int) -> dict[tuple[int, int], Floats]:
     """A's weights on (neighbour − value) at every node, by the neighbour's offset."""
     x, y = spot.T[:, :, None], factor[:, None, :]
-    mixed = y[k.MIXED] * x[k.SCALE] / (y[k.STEP_WITH] * x[k.STEP_UP] + y[k.STEP_AGAINST] * x[k.STEP_DOWN])
+    mixed = y[k.MIXED] / (y[k.STEP_WITH] * x[k.STEP_UP] + y[k.STEP_AGAINST] * x[k.STEP_DOWN])
     return {
         (-1, 0): y[k.VARIANCE] * x[k.LOWER] + x[k.CARRY_LOWER] - mixed,
         (1, 0): y[k.VARIANCE] * x[k.UPPER] + x[k.CARRY_UPPER] - mixed,

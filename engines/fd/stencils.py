@@ -9,7 +9,7 @@ from sv_models.engines.fd import kernels as k
 def spot_weights(
     s: Floats, logarithmic: bool, rate: float, carry: float, flat_top: bool, absorbing: int | None
 ) -> Floats:
-    """(node, 8) for ½ v S² V_SS + carry S V_S − rate V, by differences in S (the paper's 2) or in ln S (its 3).
+    """(node, 7) for ½ v S² V_SS + carry S V_S − rate V, by differences in S (the paper's 2) or in ln S (its 3).
 
     In ln S the weights are fitted to be exact on S itself, which keeps put-call parity. The value is linear in S at
     the bottom. At the top it is flat (a put's condition, 8) or else linear (a call's, 7). An `absorbing` end, 0 or −1,
@@ -23,8 +23,8 @@ def spot_weights(
     inner[:, k.UPPER] = below / (above * down**2 + below * up**2)
     inner[:, k.CARRY_LOWER] = -carry * up**2 / (above * down**2 + below * up**2)
     inner[:, k.CARRY_UPPER] = carry * down**2 / (above * down**2 + below * up**2)
-    table[:, k.STEP_UP :] = 1
-    inner[:, k.SCALE], inner[:, k.STEP_UP], inner[:, k.STEP_DOWN] = 1, up, down
+    table[:, k.STEP_UP :] = np.inf  # which removes the mixed term at both ends
+    inner[:, k.STEP_UP], inner[:, k.STEP_DOWN] = up, down
     table[:, k.REACTION] = -rate
     table[0, k.CARRY_UPPER] = carry * s[0] / gaps[0]
     if flat_top:
@@ -32,7 +32,7 @@ def spot_weights(
     else:
         table[-1, k.CARRY_LOWER] = -carry * s[-1] / gaps[-1]
     if absorbing is not None:
-        table[absorbing, : k.SCALE] = 0
+        table[absorbing, : k.STEP_UP] = 0
     return table
 
 
