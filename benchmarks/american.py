@@ -1,6 +1,6 @@
 """The Clarke-Parrott puts to 2e-4, beside FdHestonVanillaEngine: `python benchmarks/american.py`.
 
-QuantLib's grid is the cheapest sufficient one of a ladder, knowing the answer. Ours is the default, with its check.
+QuantLib's grid is the cheapest sufficient one of a ladder, knowing the answer. Ours choose and check themselves.
 """
 
 import itertools
@@ -44,14 +44,15 @@ def main() -> None:
     )
     for v0, published in PUBLISHED.items():
         model = Heston(v0=v0, kappa=5, v_bar=0.16, xi=0.9, rho=0.1)
-        seconds, found = timed(partial(price, model, puts, greeks=False), 7)
-        print(f"v0 = {v0}: ours {seconds:.3f} s, worst error {np.abs(found.price - published).max():.1e}")
         cases = sorted(zip(SPOTS, published, strict=True), key=lambda case: abs(case[0] - 9.4))  # the hardest first
         grid = next(g for g in LADDER if all(abs(peer_put(model, s, g) - p) <= TOLERANCE for s, p in cases))
         theirs, values = timed(lambda m=model, g=grid: [peer_put(m, spot, g) for spot in SPOTS], 3)
-        worst, ratio = np.abs(np.subtract(values, published)).max(), theirs / seconds
-        print(f"  QuantLib on (t, S, v) = {grid}: {theirs:.3f} s, worst error {worst:.1e}")
-        print(f"  {ratio:.0f} times as fast, or {ratio / len(SPOTS):.0f} times against one of its five solves")
+        worst = np.abs(np.subtract(values, published)).max()
+        print(f"v0 = {v0}: QuantLib on (t, S, v) = {grid}: {theirs:.3f} s for five solves, worst error {worst:.1e}")
+        for accuracy in ("default", "fast"):
+            seconds, found = timed(partial(price, model, puts, accuracy=accuracy, greeks=False), 9)
+            worst = np.abs(found.price - published).max()
+            print(f"  ours, {accuracy}: {seconds:.4f} s, worst error {worst:.1e}, {theirs / seconds:.0f} times as fast")
 
 
 if __name__ == "__main__":

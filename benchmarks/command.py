@@ -1,4 +1,4 @@
-"""Wall times of whole commands, as a user's shell sees them, with warm caches.
+"""Wall times of whole commands, as a user's shell sees them, with warm caches and then with none.
 
     python benchmarks/command.py [CHAIN CHAIN CHAIN CHAIN]
 
@@ -22,9 +22,10 @@ MODELS = ("garch", "heston", "power_law", "inverse_gamma")
 RANDOMIZED = ("garch", "heston", "power_law")
 
 
-def seconds(folder: Path, *words: str) -> float:
+def seconds(folder: Path, *words: str, **variables: str) -> float:
     """The wall time of one command, which must succeed."""
     environment = {name: value for name, value in os.environ.items() if not name.startswith("MLFLOW_")}
+    environment |= variables
     start = time.perf_counter()
     command = [Path(sys.executable).with_name("sv-models"), *words]
     subprocess.run(command, cwd=folder, env=environment, check=True, stdout=subprocess.DEVNULL)
@@ -49,6 +50,9 @@ def main() -> None:
         for line in ("--help", "calibrate --help", "calibrate tracking=off", "calibrate"):
             _, *times = (seconds(Path(scratch), *line.split()) for _ in range(6))
             print(f"sv-models {line:<24} median {statistics.median(times):.2f} s, slowest of 5 {max(times):.2f} s")
+        for line in ("calibrate tracking=off", "calibrate tracking=off engine=fd"):
+            with tempfile.TemporaryDirectory() as cache:
+                print(f"sv-models {line}, cold: {seconds(Path(scratch), *line.split(), NUMBA_CACHE_DIR=cache):.1f} s")
     chains = [str(Path(name).resolve()) if Path(name).exists() else name for name in sys.argv[1:]]
     if not chains and not SHARED.is_dir():
         sys.exit("The sweep needs four chain files, and ../shared is missing: name them as arguments.")

@@ -49,7 +49,7 @@ class Pricer(ABC):
     def jacobian(self, model: SVModel, names: Sequence[str]) -> tuple[Floats, Floats]:
         """The prices, and their derivatives in the named parameters as (contract, parameter)."""
         prices = self.prices(model)
-        columns = [(self.prices(moved) - prices) / step for moved, step in (bump(model, name, 1e-6) for name in names)]
+        columns = [(self.prices(moved) - prices) / step for moved, step in (bump(model, name, 1e-5) for name in names)]
         return prices, np.stack(columns, axis=1)
 
     def greeks(self, model: SVModel) -> Greeks | None:

@@ -57,9 +57,9 @@ class Descent:
                 self.use_curvature = abs(bent - gained) < abs(linear - gained)
             # Changes in the cost this small are below its noise, or below a guide's error; the gradient still holds.
             slight = effect < (1e-2 * math.sqrt(2 * point.cost) / root_count if problem.guide else 0) + 4 * tolerance
-            if trial and slight and gained > -1e-3 * point.cost:
-                gained = predicted
-            if gained < 0.25 * predicted:
+            if slight and -1e-3 * point.cost < gained < 0.25 * predicted:
+                gained, radius = predicted, 0.7 * length
+            elif gained < 0.25 * predicted:
                 radius = length / (2 if gained > 0 else 4)
             elif gained > 0.7 * predicted:
                 radius = min(max(radius, 2 * length), 2.0)

@@ -7,7 +7,7 @@ from sv_models.engines.factor.coefficients import evaluate
 from sv_models.jit import helper, kernel
 from sv_models.model import SVModel
 
-_ORDER = 6
+_STENCIL = 7
 
 
 @kernel("f8[:, ::1](f8[::1], f8[:], f8[:])")
@@ -45,43 +45,47 @@ def difference_weights(y: Floats, drift: Floats, half_square: Floats) -> Floats:
 
 
 @helper
-def _lagrange(place: float, basis: Floats) -> None:
-    product = 1.0
-    for k in range(_ORDER):
-        basis[k] = product
+def _add_lagrange(place: float, size: int, share: float, basis: Floats, scratch: Floats) -> None:
+    product = share
+    for k in range(size):
+        scratch[k] = product
         product *= (place - k) / (k + 1)
     product = 1.0
-    for k in range(_ORDER):
-        basis[_ORDER - 1 - k] *= product
-        product *= (_ORDER - 1 - k - place) / (k + 1)
+    for k in range(size):
+        basis[size - 1 - k] += scratch[size - 1 - k] * product
+        product *= (size - 1 - k - place) / (k + 1)
 
 
 @kernel("f8[::1](f8[::1], f8[:], f8[:])")
 def reading_weights(y: Floats, points: Floats, masses: Floats) -> Floats:
     """The w with Σ w[j] f(y[j]) ≈ Σ masses[i] f(points[i]). Mass beyond the nodes counts at the nearest end.
 
-    Both f and y are interpolated as quintics in the node index, which suits any smoothly stretched grid.
+    Both f and y are interpolated in the node index, which suits any smoothly stretched grid. The polynomials centred on
+    a cell's two ends are blended, so that the slope is continuous: a kink at a node would trap an optimizer there.
     """
-    weights, basis = np.zeros(y.size), np.empty(_ORDER)
+    size = min(_STENCIL, y.size)
+    weights, basis, scratch = np.zeros(y.size), np.empty(size + 1), np.empty(size)
     cell = 0
     for i in range(points.size):
         point = min(max(points[i], y[0]), y[-1])
         while cell < y.size - 2 and y[cell + 1] < point:
             cell += 1
-        first = min(max(cell + 1 - _ORDER // 2, 0), y.size - _ORDER)
-        old, old_miss = float(cell - first), y[cell] - point
-        new, new_miss = old + 1, y[cell + 1] - point
+        first, second = min(max(cell - size // 2, 0), y.size - size), min(max(cell + 1 - size // 2, 0), y.size - size)
+        old, old_miss, new, new_miss = 0.0, y[cell] - point, 1.0, y[cell + 1] - point
         for _ in range(60):  # the Illinois rule
-            place = new - new_miss * (new - old) / (new_miss - old_miss)
-            _lagrange(place, basis)
+            t = new - new_miss * (new - old) / (new_miss - old_miss)
+            blend = t * t * (3 - 2 * t)
+            basis.fill(0)
+            _add_lagrange(cell + t - first, size, 1 - blend, basis, scratch)
+            _add_lagrange(cell + t - second, size, blend, basis[second - first :], scratch)
             miss = 0.0
-            for k in range(_ORDER):
+            for k in range(size + second - first):
                 miss += basis[k] * (y[first + k] - point)
             if abs(miss) <= 4e-16 * (y[cell + 1] - y[cell]):
                 break
             old, old_miss = (new, new_miss) if miss * new_miss < 0 else (old, old_miss / 2)
-            new, new_miss = place, miss
-        for k in range(_ORDER):
+            new, new_miss = t, miss
+        for k in range(size + second - first):
             weights[first + k] += masses[i] * basis[k]
     return weights
 

@@ -15,9 +15,6 @@ from sv_models.market.black import deviations
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 
-_MOST_PANELS = 48
-_HIGHEST_FREQUENCY = 4.0**11
-
 _weights_by_chain: WeakKeyDictionary[Chain, dict[Panel, Floats]] = WeakKeyDictionary()
 
 
@@ -44,6 +41,8 @@ class TransformPricer(Pricer):
         """For each panel, how many expiries come before φ has died away on it."""
         self._weights = _weights_by_chain.setdefault(chain, {})
         self._ceiling = chain.discount * np.where(chain.is_call, chain.forward, chain.strike)
+        # The limits rise with the level, so that the check of a level sees the error of stopping at one.
+        self._most_panels, self._highest = 28 + 10 * level, 4.0 ** (9 + level)
         self._known: tuple[SVModel, Floats] | None = None
 
     @abstractmethod
@@ -61,7 +60,7 @@ class TransformPricer(Pricer):
         """
         chain, tolerance = self.chain, 0.1 * vol_tolerance(self.level)
         fresh: list[Panel] = [(0.0, 4.0), (4.0, 16.0)]
-        while fresh[-1][1] < min(reach, _HIGHEST_FREQUENCY):
+        while fresh[-1][1] < min(reach, self._highest):
             fresh.append((fresh[-1][1], 4 * fresh[-1][1]))
         found: dict[Panel, Floats] = {}
         needed = np.full(len(fresh), self.times.size)
@@ -91,10 +90,10 @@ class TransformPricer(Pricer):
         last, size = self.panels[-1][1], np.abs(phi[-1, :, 0]).max(axis=1)
         edge = np.abs(phi[-1, :, 0, WIDE - 1 :: WIDE]).sum(axis=1)
         alive = np.flatnonzero(part[-1] * edge > 4 * size)
-        if alive.size and last < _HIGHEST_FREQUENCY:
+        if alive.size and last < self._highest:
             return [(last, 4 * last)], alive[-1:] + 1
         fresh, needed = [], []
-        for p in np.flatnonzero(rough.max(axis=1) > 1)[: max(_MOST_PANELS - len(found), 0)]:
+        for p in np.flatnonzero(rough.max(axis=1) > 1)[: max(self._most_panels - len(found), 0)]:
             low, high = self.panels[p]
             middle = 2 * low if high == 4 * low else (low + high) / 2
             del found[low, high]

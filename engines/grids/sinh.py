@@ -21,8 +21,11 @@ class Sinh(Grid):
 
     safety: float = Field(3.0, ge=1)
     """Multiplies S_max and divides S_min. The paper uses 1, or 2 to 3 for benchmarks."""
-    tail: float = Field(2.5e-6, gt=0, lt=0.1)
-    """The chance that the factor ends beyond the grid."""
+    tail: float = Field(1e-8, gt=0, lt=0.1)
+    """The chance that the factor ends beyond the grid.
+
+    The paper has 2.5e-6, but moves the grid with the parameters. On a frozen one that would bias the Jacobian in xi.
+    """
 
     default_intervals: ClassVar[tuple[int, int]] = 320, 80
 

@@ -24,12 +24,6 @@ from sv_models.model import SVModel
 START: dict[str, Any] = {"v0": 0.05, "v_bar": 0.05, "kappa": 5.0, "xi": 5.0, "rho": -0.7}
 """The paper's footnote 25. Passing every value keeps a fit from reading its start off the quotes."""
 
-TAIL = 1e-8
-"""The chance that the variance ends beyond the grid. The paper has 2.5e-6, but moves v_max with the parameters.
-
-Our Jacobian is taken on a frozen grid, where that chance grows quickly with xi. At 2.5e-6 this moves v0 by 0.1%.
-"""
-
 
 def quick_chain(chain: Chain) -> Chain:
     """Every third quote of three expiries, less the far wings, which need fine grids."""
@@ -53,7 +47,7 @@ class Lab:
         self, scheme: Scheme, nt: int, approach: str = "per_expiry", safety: float = 1, **changes: Any
     ) -> FiniteDifference:
         """The set-up of the paper's §4: the hybrid grid at 60 × 30, extrapolated in space, with no guide."""
-        settings = {"grid": Hybrid(safety=safety, tail=TAIL), "ns": 60, "nv": 30, "guide": "none"}
+        settings = {"grid": Hybrid(safety=safety), "ns": 60, "nv": 30, "guide": "none"}
         if self.quick:
             settings |= {"min_resolution": False, "reprice": False}
         return FiniteDifference.model_validate(settings | {"scheme": scheme, "nt": nt, "approach": approach} | changes)

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from sv_models.engines.grids import Hybrid
 from sv_models.errors import InputError, unknown
 from sv_models.experiments.atomic import write_text
 from sv_models.experiments.build import is_set
@@ -11,7 +12,7 @@ from sv_models.experiments.config import FitConfig, Names
 from sv_models.experiments.plugins import TARGET, validated
 from sv_models.experiments.run import Run
 from sv_models.experiments.studies import efficiency, models, resolution, time_steps
-from sv_models.experiments.studies.lab import TAIL, Lab
+from sv_models.experiments.studies.lab import Lab
 from sv_models.experiments.studies.table import Table
 from sv_models.settings import Settings
 
@@ -60,7 +61,7 @@ def reproduce(run: Run, config: FitConfig, **fields: Any) -> None:
         run.record.name += " (quick)"
         show(f"Quick version: {len(lab.chain)} quotes of Chain A on coarse grids, so not comparable with the paper.")
     elif parts != ["table8"]:
-        show(f"Chain A. Our grids end at the variance that is exceeded with chance {TAIL:g}, the paper's at 2.5e-06.")
+        show(f"Chain A. Our grids end at a variance exceeded with chance {Hybrid().tail:g}, the paper's at 2.5e-06.")
     for count, part in enumerate(parts, 1):
         lab.announce(f"{part}, study {count} of {len(parts)}")
         lab.warnings.clear()

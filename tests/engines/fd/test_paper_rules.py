@@ -12,7 +12,7 @@ from sv_models.engines.fd.jobs import least_intervals
 from sv_models.engines.grids import Graded, Hybrid, Sinh, Uniform
 from sv_models.engines.schemes import BDF3
 
-PAPER = {"grid": Hybrid(safety=1), "ns": 60, "nv": 30, "nt": 25}
+PAPER = {"grid": Hybrid(safety=1, tail=2.5e-6), "ns": 60, "nv": 30, "nt": 25}
 
 
 def fine_meshes(model, chain, **settings):
