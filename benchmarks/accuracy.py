@@ -46,9 +46,6 @@ def main(path: str) -> None:
             peer_vols(lambda m, n=n: ql.AnalyticHestonEngine(m, n)) for n in (32, 64, 128, 192)
         ],
         "QuantLib, exponential fitting": [peer_vols(ql.ExponentialFittingHestonEngine)],
-        "QuantLib, finite differences": [
-            peer_vols(lambda m, n=n: ql.FdHestonVanillaEngine(m, n, 2 * n, n)) for n in (25, 50, 100)
-        ],
     }
     figure = Figure(figsize=(8, 4.6), layout="constrained")
     axes = figure.subplots()
@@ -59,7 +56,7 @@ def main(path: str) -> None:
     axes.axhline(5e-5, color="grey", linewidth=0.8, linestyle=":", label="default accuracy")
     axes.set(xlabel="seconds to price 246 quotes", ylabel="worst error in implied vol", title="Chain A under Heston")
     axes.grid(alpha=0.25)
-    axes.legend(fontsize=8, loc="lower right")
+    axes.legend(fontsize=8, loc="center right")
     figure.savefig(path, dpi=110)
 
 

@@ -95,7 +95,7 @@ class BlackVols:
             VolStatus.OK: "the price has a vol",
             VolStatus.TOO_LOW: f"the price is below the intrinsic value {self.bound[i]:.8g}",
             VolStatus.TOO_HIGH: f"the price is above the upper bound {self.bound[i]:.8g}",
-            VolStatus.UNIDENTIFIABLE: f"the price is missing or too close to its bound {self.bound[i]:.8g} to fix a vol",
+            VolStatus.UNIDENTIFIABLE: f"the price is missing, or too near its bound {self.bound[i]:.8g} for a vol",
         }[VolStatus(self.status[i])]
 
 
