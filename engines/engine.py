@@ -74,9 +74,9 @@ class Engine(Settings):
         """A pricer against which to check that of `level`, unless the engine states its own errors."""
         return self.pricer(model, chain, level + 1)
 
-    def premiums(self, model: SVModel, chain: Chain, level: int, finer: bool = False) -> Floats:
-        """What each contract is worth beyond the plain European on the same forward, at `level` or the next."""
-        return np.zeros(len(chain))
+    def premiums(self, model: SVModel, chain: Chain, level: int, finer: bool = False) -> Pricer:
+        """A pricer, at `level` or the next, of what each contract is worth beyond the European on its forward."""
+        raise InputError(f"engine={self.name} has no early-exercise premiums; use engine=fd")
 
     def spare_levels(self) -> int:
         """How many levels the engine may add when the check shows too large an error."""

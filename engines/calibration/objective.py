@@ -28,10 +28,13 @@ class Objective(Settings):
 
 
 class Residuals:
-    """An objective on one chain, as residuals whose squares sum to it."""
+    """An objective on one chain, as residuals whose squares sum to it.
 
-    def __init__(self, objective: Objective, chain: Chain) -> None:
-        self.objective, self.chain = objective, chain
+    A `tilt` (D, x0) says that the market vols themselves fall by D (x − x0) as the coordinates x leave x0.
+    """
+
+    def __init__(self, objective: Objective, chain: Chain, tilt: tuple[Floats, Floats] | None = None) -> None:
+        self.objective, self.chain, self.tilt = objective, chain, tilt
         self.market_price = self._price(chain.implied_vol)
         vega = self._vega(chain.implied_vol)
         weights = self._weights(vega)

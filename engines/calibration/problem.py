@@ -75,7 +75,9 @@ class Point:
         self.plan, self.x, self.model, self.prices, self._by_param = plan, x, model, prices, by_param
         self.chain = plan.problem.residuals.chain
         self.vols = model_vols(self.chain, prices, plan.pricer.floor)
-        self.residuals, self._by_vol = plan.problem.residuals(self.vols.vol, plan.market_vol)
+        self._tilt = tilt = plan.problem.residuals.tilt
+        vol = np.maximum(self.vols.vol + tilt[0] @ (x - tilt[1]), 1e-4) if tilt else self.vols.vol
+        self.residuals, self._by_vol = plan.problem.residuals(vol, plan.market_vol)
         self.known_error = 0.0
         """The gap to the guide's vols, once `jacobian` has found it too wide to trust the guide."""
         self.cost = float(self.residuals @ self.residuals) / 2
@@ -92,7 +94,8 @@ class Point:
                 if (gap := float(np.sqrt(np.mean((vols.vol - self.vols.vol) ** 2)))) > _GUIDE_RANGE:
                     self.known_error = gap
                     by_param, vols = plan.pricer.jacobian(self.model, space.names)[1], self.vols
-        return by_param * (self._by_vol * vols.per_price)[:, None] * space.stretch(self.x)
+        jacobian = by_param * (self._by_vol * vols.per_price)[:, None] * space.stretch(self.x)
+        return jacobian + self._by_vol[:, None] * self._tilt[0] if self._tilt else jacobian
 
     @property
     def rmse_iv(self) -> float:

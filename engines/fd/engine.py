@@ -5,7 +5,6 @@ from typing import ClassVar, Literal
 from pydantic import Field, SerializeAsAny
 
 from sv_models import engines
-from sv_models.arrays import Floats
 from sv_models.engines.engine import Engine, Pricer, check_path_terms
 from sv_models.engines.fd.pricer import FdPricer
 from sv_models.engines.grids import Graded, Grid
@@ -47,8 +46,8 @@ class FiniteDifference(Engine):
     def finer(self, model: SVModel, chain: Chain, level: int) -> Pricer:
         return FdPricer(self, model, chain, level + 1, boost=1.5)
 
-    def premiums(self, model: SVModel, chain: Chain, level: int, finer: bool = False) -> Floats:
-        return FdPricer(self, model, chain, level + finer, boost=1.5**finer, premiums=True).prices(model)
+    def premiums(self, model: SVModel, chain: Chain, level: int, finer: bool = False) -> Pricer:
+        return FdPricer(self, model, chain, level + finer, boost=1.5**finer, premiums=True)
 
     def spare_levels(self) -> int:
         """A level costs 3.4 times the last, on top of a factor of 20 or more for a fully implicit scheme."""

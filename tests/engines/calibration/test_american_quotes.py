@@ -34,6 +34,19 @@ def test_a_synthetic_chain_gives_back_its_parameters(known, market):
     assert np.abs(fit.model_price[:, None] - market).min(axis=1).max() < 2e-3
 
 
+@pytest.mark.filterwarnings("ignore::sv_models.errors.ResultWarning")
+def test_puts_deep_in_the_money(contracts):
+    truth, times = Garch(v0=0.03, v_bar=0.05, kappa=3, xi=3, rho=-0.7), np.repeat([0.1, 0.5, 2], 11)
+    strikes, market = np.tile(np.linspace(75, 125, 11), 3), {"rate": 0.06, "dividend_yield": 0.01}
+    prices = price(truth, contracts(strikes, times, is_call=False, terms=Terms(exercise="american"), **market)).price
+    columns = {"time_to_expiry": times, "strike": strikes, "price": prices, "spot": 100, "type": "put"}
+    chain = read_chain(pd.DataFrame(columns | market), exercise="american")
+    assert len(chain) == (prices > strikes - 100 + 1e-4).sum() < 33
+    fit = calibrate(Garch(), chain)
+    assert fit.converged
+    assert fit.params == pytest.approx(truth.params, rel=5e-3)
+
+
 def test_taking_it_as_european_does_not(market):
     chain = read_chain(table(market, rate=0.06, dividend_yield=0.02))
     assert calibrate(Garch(), chain).params != pytest.approx(TRUTH.params, rel=2e-2)
