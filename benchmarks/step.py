@@ -1,12 +1,13 @@
 """One Hundsdorfer-Verwer step per node, on one core, beside FdHestonVanillaEngine: `python benchmarks/step.py`.
 
 Each side is timed at two numbers of steps, and the difference taken, so that set-up counts for neither.
+The sides take turns and the best of nine counts, because a shared machine slows each by a different factor.
 """
 
 import os
-from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 import QuantLib as ql
 from peer import TODAY, flat, heston_model, timed
 
@@ -15,10 +16,6 @@ from sv_models.engines import FiniteDifference
 from sv_models.engines.schemes import HV2
 
 MODEL = Heston(v0=0.04, v_bar=0.04, kappa=1.5, xi=0.5, rho=-0.7)
-
-
-def seconds_per_step(solve: Callable[[int], object], steps: int) -> float:
-    return (timed(partial(solve, 3 * steps), 5)[0] - timed(partial(solve, steps), 5)[0]) / (2 * steps)
 
 
 def our_solve(ns: int, nv: int, steps: int) -> tuple[int, int]:
@@ -38,8 +35,11 @@ def main() -> None:
     os.environ["SV_MODELS_THREADS"] = "1"
     for asked in ((100, 50), (200, 80), (400, 100)):
         ns, nv = our_solve(*asked, 1)
-        ours = seconds_per_step(partial(our_solve, *asked), 400) / (ns * nv)
-        theirs = seconds_per_step(partial(peer_solve, ns, nv), 40) / (ns * nv)
+        solves = [partial(our_solve, *asked, n) for n in (200, 600)] + [
+            partial(peer_solve, ns, nv, n) for n in (20, 60)
+        ]
+        best = np.min([[timed(solve)[0] for solve in solves] for _ in range(9)], axis=0) / (ns * nv)
+        ours, theirs = (best[1] - best[0]) / 400, (best[3] - best[2]) / 40
         print(f"{ns} x {nv}: ours {ours * 1e9:.2f} ns, QuantLib {theirs * 1e9:.0f} ns, ratio {theirs / ours:.0f}")
 
 

@@ -9,7 +9,7 @@ from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 
 ERROR_PER_CHANGE = 1.5
-"""A level cuts the error about fivefold, so the change to the next one is 4/5 of it. The rest is a margin."""
+"""A level cuts the error three- to fivefold, so the change to the next one is at least 2/3 of it."""
 
 
 def worth_refining(error: float, tolerance: float, levels: int) -> bool:

@@ -68,7 +68,7 @@ class Engine(Settings):
 
     @abstractmethod
     def pricer(self, model: SVModel, chain: Chain, level: int) -> Pricer:
-        """Set up for `chain` and models near `model`. Each level cuts the error about fivefold; 2 is the default."""
+        """Set up for `chain` and models near `model`. Each level cuts the error up to fivefold; 2 is the default."""
 
     def finer(self, model: SVModel, chain: Chain, level: int) -> Pricer | None:
         """A pricer against which to check that of `level`, unless the engine states its own errors."""

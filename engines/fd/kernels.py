@@ -64,7 +64,7 @@ def _eliminated(
 ) -> Lanes:
     """One entry of the forward sweep of (1 − scale A1) x = rhs."""
     at = i * work.shape[1] + j
-    lower = load(factor, j) * (scale * w[LOWER]) + scale * w[CARRY_LOWER]
+    lower = _spot_weights(w, factor, j)[0] * scale
     return (rhs + lower * load(work, at - work.shape[1])) * load(pivots, at)
 
 

@@ -45,8 +45,7 @@ def table2(lab: Lab) -> list[Table]:
     rows += [Row("time-converged", limit, printed.TIME_CONVERGED), *_implicit_rows(lab)]
     notes = (
         f"{_METHOD} BDF3 is too slow for Approach I, so its rows use Approach II, each starting from the fit before, "
-        "and are measured from the time-converged fit of Approach II. Rounding in its sparse solves, by way of the "
-        "Jacobian, moves their parameters by about 0.02%."
+        "and are measured from the time-converged fit of Approach II."
     )
     order_notes = "log2 of the ratio of successive changes. The paper's are worked out from its rounded parameters."
     return [
