@@ -114,6 +114,8 @@ class Grading:
     place: Floats
     slope: Floats
     limits: tuple[float, float]
+    lowest: float
+    """Where the cost passes the depth on the way down, with no margin."""
 
     @property
     def length(self) -> float:
@@ -165,7 +167,9 @@ def grade(model: SVModel, shortest: float, longest: float, depth: float, killed:
         place = np.concatenate([[0.0], np.arcsinh(np.minimum(z, high - low) / scale)])
         density = density * ((z + scale) / (z + scale + 0.5 * level)) ** 0.2
         density = np.concatenate([density[:1], density])
-    return Grading(origin, scale, integrate_density(place, density), place, 1 / density, (low, high))
+    return Grading(
+        origin, scale, integrate_density(place, density), place, 1 / density, (low, high), y[max(possible[0] - 1, 0)]
+    )
 
 
 def integrate_density(place: Floats, density: Floats) -> Floats:

@@ -49,11 +49,13 @@ class Sinh(Grid):
         (bottom, limit), start = model.support(), model.start()
         grading = grade(model, span.shortest, span.longest, depth=-math.log(self.tail))
         if bottom == -math.inf:
-            bottom = grading.nodes(1)[0]
-        centre = max(start, bottom + grading.scale / 10)  # a start at zero has nothing below it to resolve
+            bottom, centre, room = min(grading.lowest, start - grading.scale), start, grading.scale
+        else:
+            centre = max(start, bottom + grading.scale / 10)  # a start at zero has nothing below it to resolve
+            room = 3 * (centre - bottom)
         top = critical_point(model, span.longest, self.tail / max(span.refinement, 1) ** 4)
         highest_start = np.interp(1 - self.tail, np.cumsum(model.initial_law()[1]), model.initial_law()[0])
-        return bottom, centre, min(max(top, highest_start, bottom + 4 * (centre - bottom)), limit)
+        return bottom, centre, min(max(top, highest_start, centre + room), limit)
 
     def halves(self, span: Span, intervals: int | None, direction: int) -> int:
         """The intervals of the coarse grid along the spot (0) or the factor (1)."""

@@ -18,7 +18,7 @@ def test_a_run_records_its_settings_figures_and_files(user, store, monkeypatch):
     assert (run.info.status, run.info.run_name) == ("FINISHED", "heston on small optimizer=multistart")
     figures = result["params"] | {name: result[name] for name in ("rmse_iv", "cpu_time_s", "wall_time_s")}
     assert run.data.metrics.items() >= figures.items()
-    settings = {"model": "heston", "model.kappa": "3", "engine": "fourier", "optimizer": "Multistart", "seed": "0"}
+    settings = {"model": "heston", "model.kappa": "3", "engine": "analytic", "optimizer": "Multistart", "seed": "0"}
     settings |= {"threads": "1", "version": version("sv-models"), "data_hash": result["data_hash"]}
     assert run.data.params.items() >= settings.items()
     uploaded = {file.name for file in Path("mlartifacts").glob("*/artifacts/*")}
