@@ -144,5 +144,4 @@ def _worst_in_vol(chain: Chain, prices: Floats, others: Floats, floor: float) ->
     second = model_vols(chain, others, floor, first.vol)
     digital = np.array([terms.payoff == "digital" for terms in chain.terms]) if not chain.is_plain.all() else False
     vega = np.where(digital, 2.0, 0.4 * chain.unit * np.sqrt(chain.time_to_expiry))
-    in_vol = np.abs(first.vol - second.vol) * (first.resolved | second.resolved)
-    return float(np.where(chain.is_plain, in_vol, np.abs(prices - others) / vega).max())
+    return float(np.where(chain.is_plain, first.change_to(second), np.abs(prices - others) / vega).max())

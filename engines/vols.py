@@ -17,6 +17,10 @@ class ModelVols:
     per_price: Floats
     resolved: Bools
 
+    def change_to(self, other: "ModelVols") -> Floats:
+        """How far each vol is from the other's, or 0 where both are only bounds."""
+        return np.abs(other.vol - self.vol) * (self.resolved | other.resolved)
+
 
 def model_vols(chain: Chain, prices: Floats, floor: float, guess: Floats | None = None) -> ModelVols:
     """Every finite price gets a finite vol that rises with it, so an optimizer gains nothing by breaking a quote.

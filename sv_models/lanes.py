@@ -23,6 +23,8 @@ Lanes = Any
 WIDTH = 8
 WIDE = 16
 """Two vectors side by side, which hides the latency of a recurrence."""
+ROW = 2 * WIDE
+"""The doubles in one set of complex lanes."""
 
 
 def load(array: Floats, offset: int) -> Lanes:

@@ -68,8 +68,7 @@ class Search:
         for spare in range(engine.spare_levels(), -1, -1):
             point, problem = self.point, replace(self.point.plan.problem, level=self.level + 1)
             finer = problem.plan(point.x, engine.finer(point.model, point.chain, self.level))
-            change = np.abs(finer.vols.vol - point.vols.vol) * (finer.vols.resolved | point.vols.resolved)
-            self.vol_error = ERROR_PER_CHANGE * float(change.max())
+            self.vol_error = ERROR_PER_CHANGE * float(point.vols.change_to(finer.vols).max())
             self.shift = self.distance_to_optimum(finer)
             if not (spare and worth_refining(self.vol_error, self.tolerance, engine.spare_levels())):
                 return

@@ -7,6 +7,9 @@ from sv_models.engines.factor.coefficients import evaluate
 from sv_models.jit import helper, kernel
 from sv_models.model import SVModel
 
+RICHARDSON = ((1, 4 / 3), (2, -1 / 3))
+"""The stride of each grid through the fine nodes, and its weight in the extrapolation."""
+
 _STENCIL = 7
 
 
@@ -42,6 +45,12 @@ def difference_weights(y: Floats, drift: Floats, half_square: Floats) -> Floats:
         weights[0, 1], weights[0, 3] = 2 / first**2, 1 / first if drift[0] > 0 else 0.0
     weights[n - 1, 0], weights[n - 1, 2] = 2 / last**2, -1 / last if drift[n - 1] < 0 else 0.0
     return weights
+
+
+def strided(y: Floats, coefficients: Floats, stride: int) -> tuple[Floats, Floats]:
+    """Every `stride`-th node, and its `difference_weights`, given the `generator` on all the nodes."""
+    nodes = y[::stride].copy()
+    return nodes, difference_weights(nodes, coefficients[0, ::stride], coefficients[1, ::stride])
 
 
 @helper

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sv_models.arrays import Floats
-from sv_models.engines.factor.axis import difference_weights
+from sv_models.engines.factor.axis import RICHARDSON, strided
 from sv_models.engines.factor.coefficients import generator
 from sv_models.engines.fd.claims import FORWARD_PUT, Claim
 from sv_models.engines.fd.portfolio import Legs
@@ -102,14 +102,11 @@ def plan_job(
         fine = coarse = yearly_timeline(claim, readings, round(engine.nt * boost))
     else:
         coarse, fine = _timelines(engine.scheme, model, claim, readings, span.refinement)
-    drift, half_square, _, _ = generator(model, y)
-
-    def mesh(stride: int, segments: list[Segment]) -> Mesh:
-        nodes = y[::stride].copy()
-        differences = difference_weights(nodes, drift[::stride], half_square[::stride])
-        return Mesh(s[::stride].copy(), nodes, differences, segments, span.logarithmic)
-
-    meshes = ((mesh(1, fine), 4 / 3), (mesh(2, coarse), -1 / 3)) if engine.richardson else ((mesh(1, fine), 1.0),)
+    coefficients = generator(model, y)
+    meshes = tuple(
+        (Mesh(s[::n].copy(), *strided(y, coefficients, n), fine if n == 1 else coarse, span.logarithmic), weight)
+        for n, weight in (RICHARDSON if engine.richardson else ((1, 1.0),))
+    )
     return Job(legs, engine.scheme, meshes)
 
 

@@ -8,18 +8,17 @@ import numpy as np
 
 from sv_models.arrays import Complexes, Floats, Ints
 from sv_models.engines.engine import Engine, Pricer, refinement, vol_tolerance
-from sv_models.engines.factor.axis import difference_weights, reading_weights, vega_weights, weight_change
+from sv_models.engines.factor.axis import RICHARDSON, reading_weights, strided, vega_weights, weight_change
 from sv_models.engines.factor.coefficients import generator
 from sv_models.engines.factor.grading import grade
 from sv_models.engines.factor.stepping import schedule
-from sv_models.engines.fourier.march import ROW, march
+from sv_models.engines.fourier.march import march
 from sv_models.engines.fourier.pricer import TransformPricer, to_complex
+from sv_models.lanes import ROW
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 from sv_models.threads import parallel_map, thread_count
 
-_RICHARDSON = ((1, 4 / 3), (2, -1 / 3))
-"""The stride of each grid through the fine nodes, and its weight."""
 _USUAL_EXPONENT = 8.0
 _WORTH_A_THREAD = 6000
 """In solved nodes of a panel: about 0.2 ms, a few times what it costs to wake a thread."""
@@ -44,12 +43,9 @@ class FourierPricer(TransformPricer):
         super().__init__(chain, level)
         grading = grade(model, self.times[0], self.times[-1], depth=15 + 1.5 * level)
         self.y = grading.nodes(2 * math.ceil(max(grading.length, 9) * 3.2 * refinement(level)))
-        drift, half_square, _, variance = generator(model, self.y)
-        self.grids = [self.y[::stride].copy() for stride, _ in _RICHARDSON]
-        self.differences = [
-            difference_weights(y, drift[::stride], half_square[::stride])
-            for y, (stride, _) in zip(self.grids, _RICHARDSON, strict=True)
-        ]
+        coefficients = generator(model, self.y)
+        self.grids, self.differences = zip(*(strided(self.y, coefficients, n) for n, _ in RICHARDSON), strict=True)
+        variance = coefficients[3]
         reach = 8 / math.sqrt(max(np.interp(model.start(), self.y, variance), 1e-3) * self.times[0])
 
         exponents = np.full(self.times.size, _USUAL_EXPONENT)
@@ -91,7 +87,7 @@ class FourierPricer(TransformPricer):
     def sensitivities(self, model: SVModel, u: Floats, horizons: Ints) -> Complexes:
         coefficients, law = generator(model, self.y), model.initial_law()
         per_grid = []
-        for y, weights, (stride, _) in zip(self.grids, self.differences, _RICHARDSON, strict=True):
+        for y, weights, (stride, _) in zip(self.grids, self.differences, RICHARDSON, strict=True):
             drift, half_square, mixed, variance = coefficients[:, ::stride]
             start = reading_weights(y, *law)
             factor = _pull_back(start * half_square, weights[:, :2]) + _pull_back(start * drift, weights[:, 2:4])
@@ -106,7 +102,7 @@ class FourierPricer(TransformPricer):
     def _solve(self, coefficients: Floats, readers: list[list[Floats]], u: Floats, horizons: Ints) -> Floats:
         """(panel, expiry, reader then tangent, lanes), extrapolated. `readers` is [reader][grid]."""
         out = np.zeros((len(self.grids), len(u), self.times.size, len(readers) + len(coefficients) - 1, ROW))
-        stacked = [weight * np.array([r[g] for r in readers]) for g, (_, weight) in enumerate(_RICHARDSON)]
+        stacked = [weight * np.array([r[g] for r in readers]) for g, (_, weight) in enumerate(RICHARDSON)]
         # The grids of a panel are separate tasks, dealt out from the largest to whichever thread has least so far.
         stages = self.ends[horizons - 1].tolist()
         tasks = sorted(((-n * y.size, g, p) for g, y in enumerate(self.grids) for p, n in enumerate(stages)))
@@ -119,7 +115,7 @@ class FourierPricer(TransformPricer):
             shares[least][g].append((p, horizons[p]))
 
         def solve(share: list[list[tuple[int, int]]]) -> None:
-            for g, (stride, _) in enumerate(_RICHARDSON):
+            for g, (stride, _) in enumerate(RICHARDSON):
                 if share[g]:
                     march(
                         coefficients,

@@ -9,10 +9,7 @@ import numpy as np
 
 from sv_models.arrays import Complexes, Floats, Ints
 from sv_models.jit import helper, kernel
-from sv_models.lanes import WIDE, WIDTH, Lanes, load_complex, load_wide, pair, store, turned
-
-ROW = 2 * WIDE
-"""The doubles in one set of complex lanes."""
+from sv_models.lanes import ROW, WIDE, WIDTH, Lanes, load_complex, load_wide, pair, store, turned
 
 # The work array has these rows for each node, and then a state and a solved row for each tangent.
 _STATE, _SOLVED, _CARRY, _PIVOT = range(0, 4 * ROW, ROW)

@@ -7,22 +7,19 @@ against the interpolant, since ∫ P_n(x) exp(iωx) dx = 2 iⁿ j_n(ω) for Lege
 """
 
 import math
-from functools import cache
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from sv_models.arrays import Floats, Ints
 from sv_models.jit import helper, kernel
-from sv_models.lanes import WIDE, load_complex, load_wide, pair, store, total
+from sv_models.lanes import ROW, WIDE, load_complex, load_wide, pair, store, total
 
 Panel = tuple[float, float]
 
-_ROW = 2 * WIDE
 _TERMS = 48
 
 
-@cache
 def _projection(nodes: int, terms: int) -> tuple[Floats, Floats]:
     """Gauss nodes on (−1, 1), and the matrix that takes values there to Legendre coefficients."""
     x, w = legendre.leggauss(nodes)
@@ -67,7 +64,7 @@ def _spherical_bessel(omega: float, values: Floats) -> int:
 
 @kernel("f8[:, ::1](f8[::1], f8, f8, f8[:, ::1])")
 def _weights(log_moneyness: Floats, middle: float, half: float, expansion: Floats) -> Floats:
-    weights, bessel = np.empty((log_moneyness.size, _ROW)), np.empty(2 * _TERMS)
+    weights, bessel = np.empty((log_moneyness.size, ROW)), np.empty(2 * _TERMS)
     for q in range(log_moneyness.size):
         k = log_moneyness[q]
         even = load_wide(expansion, 0) * 0.0
@@ -76,7 +73,7 @@ def _weights(log_moneyness: Floats, middle: float, half: float, expansion: Float
             even = even + load_wide(expansion, n * WIDE) * bessel[n]
             odd = odd + load_wide(expansion, (n + 1) * WIDE) * bessel[n + 1]
         turn = complex(math.cos(k * middle), math.sin(k * middle))
-        store(weights, q * _ROW, pair(even, odd * math.copysign(1.0, k)) * turn)
+        store(weights, q * ROW, pair(even, odd * math.copysign(1.0, k)) * turn)
     return weights
 
 
@@ -93,9 +90,9 @@ def integrate(weights: Floats, phi: Floats, expiry: Ints, horizon: int, out: Flo
     columns = phi.shape[1]
     for q in range(expiry.size):
         if expiry[q] < horizon:
-            weight = load_complex(weights, q * _ROW)
+            weight = load_complex(weights, q * ROW)
             for column in range(columns):
-                out[q, column] += total(weight * load_complex(phi, (expiry[q] * columns + column) * _ROW))
+                out[q, column] += total(weight * load_complex(phi, (expiry[q] * columns + column) * ROW))
 
 
 @kernel("UniTuple(f8[:, ::1], 2)(f8[:, ::1], f8[:, :, :, ::1], f8[:, ::1], f8[::1], i8[::1], f8[::1])")
@@ -111,8 +108,8 @@ def _shortfalls(
             for n in range(WIDE):
                 size[p, e] = max(size[p, e], abs(phi[p, e, 0, n]) + abs(phi[p, e, 0, WIDE + n]))
             for n in range(WIDE - 2, WIDE):
-                for at in range(0, _ROW, WIDE):
-                    values = load_wide(phi, (p * shape[1] + e) * phi.shape[2] * _ROW + at)
+                for at in range(0, ROW, WIDE):
+                    values = load_wide(phi, (p * shape[1] + e) * phi.shape[2] * ROW + at)
                     tail[p, e] += abs(total(values * load_wide(to_legendre, n * WIDE))) / 4
         for q in range(expiry.size):
             e, omega = expiry[q], abs(log_moneyness[q]) * (high - low) / 2
