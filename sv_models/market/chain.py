@@ -83,6 +83,7 @@ class Chain:
             raise InputError(f"a chain's columns must be flat and of one length, not {sizes}")
         for name, column in zip(_COLUMNS, np.broadcast_arrays(*columns), strict=True):
             object.__setattr__(self, name, column.copy())
+        self.spot[self.on_future] = self.forward[self.on_future]
         for name in ("time_to_expiry", "strike", "forward", "discount", "is_call", "terms"):
             getattr(self, name).setflags(write=False)  # what is cached from these would go stale
         if not len(self):
@@ -103,7 +104,7 @@ class Chain:
     def fingerprint(self) -> str:
         """A hash of what a calibration fits, to nine digits, whatever the file's layout, name or row order."""
         numbers = np.column_stack([self.time_to_expiry, self.strike, self.forward, self.implied_vol, self.is_call])
-        styles = {terms: repr(terms) for terms in set(self.terms)}
+        styles = {terms: terms.signature for terms in set(self.terms)}
         rows = [
             "{:.9g} {:.9g} {:.9g} {:.9g} {:g} ".format(*row) + styles[terms]
             for row, terms in zip(numbers.tolist(), self.terms, strict=True)
@@ -137,7 +138,13 @@ class Chain:
         return self.discount * np.sqrt(self.forward * self.strike)
 
     @cached_property
+    def on_future(self) -> Bools:
+        """Which contracts are options on futures. Their `spot` is their `forward`, and dividends pass them by."""
+        return np.fromiter((t is not EUROPEAN and t.on_future for t in self.terms), bool, len(self))
+
+    @cached_property
     def is_plain(self) -> Bools:
         """Which contracts are European calls or puts with no cash dividend before expiry."""
-        european = np.fromiter((t is EUROPEAN or t == EUROPEAN for t in self.terms), bool, len(self))
-        return european & (self.time_to_expiry < min((t for t, _ in self.dividends), default=np.inf))
+        european = (t is EUROPEAN or (t.exercise == "european" and t.has_vol) for t in self.terms)
+        before_dividends = self.time_to_expiry < min((t for t, _ in self.dividends), default=np.inf)
+        return np.fromiter(european, bool, len(self)) & (before_dividends | self.on_future)

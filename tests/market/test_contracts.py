@@ -46,7 +46,8 @@ def test_contracts_keep_their_order_terms_and_own_spots(save, tmp_path):
     [
         ("American", "asian", "line 2: unknown exercise 'asian'"),
         ("digital", "lookback", "line 6: unknown payoff"),
-        ("Up-and-Out", "double_out", "line 7: unknown barrier_type"),
+        ("Up-and-Out", "sideways_out", "line 7: unknown barrier_type"),
+        ("Up-and-Out", "double_out", "line 7: a double barrier needs"),
         ("bermudan,4", "bermudan,", "line 4: a Bermudan needs"),
         ("; 0.5", "; 1.5", "line 5: exercise_dates runs past"),
         ("put,8", "straddle,8", "line 2, type: 'straddle'"),
