@@ -3,6 +3,7 @@
 from sv_models import engines
 from sv_models.engines.engine import LEVELS, Engine
 from sv_models.errors import InputError, unknown
+from sv_models.functions import check_functions
 from sv_models.heston import plain_heston
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
@@ -16,6 +17,7 @@ def choose_engine(engine: Engine | str, model: SVModel, chain: Chain) -> Engine:
         raise InputError(f"the model must be an instance of an SVModel, such as Garch(), not {model!r}")
     if not isinstance(chain, Chain):
         raise InputError(f"the chain must be a Chain, such as read_chain returns, not a {type(chain).__name__}")
+    check_functions(model)
     if not isinstance(engine, Engine):
         if engine == "auto":
             engine = "fd" if not chain.is_plain.all() else "analytic" if plain_heston(model) else "fourier"

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable
 
-from sv_models.engines.factor.coefficients import loses_mass
+from sv_models.engines.factor.suspicions import model_doubts
 from sv_models.errors import ResultWarning
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
@@ -27,12 +27,7 @@ def doubts(model: SVModel, chain: Chain, error: float, tolerance: float, unresol
             f"{unresolved} model price(s) have a time value below the engine's resolution, about {floor:.0e} of the "
             "forward; their vols are only upper bounds"
         )
-    if loses_mass(model):
-        found.append(
-            "at this correlation the spot is a strict local martingale; puts are expected payoffs, and calls follow "
-            "from them by parity"
-        )
-    return found
+    return found + model_doubts(model)
 
 
 def announce(messages: Iterable[str]) -> None:

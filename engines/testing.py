@@ -17,6 +17,7 @@ from sv_models.engines.grids import Grid
 from sv_models.engines.monte_carlo.engine import MonteCarlo
 from sv_models.engines.pricing import value
 from sv_models.engines.schemes import Scheme
+from sv_models.functions import check_functions
 from sv_models.heston import Heston
 from sv_models.market.chain import Chain
 from sv_models.market.terms import AMERICAN
@@ -86,6 +87,7 @@ def check_grid(grid: Grid) -> None:
 
 def check_model(model: SVModel) -> None:
     """The three engines agree on it within their stated errors, and its Jacobian agrees with bumped prices."""
+    check_functions(model)
     times = np.repeat([0.1, 0.5], 3)
     deviations = np.array([typical_deviation(model, time) for time in times])
     chain = Chain(time_to_expiry=times, strike=100 * np.exp(deviations * [-1, 0, 0.5, -1, 0, 0.5]), forward=100)

@@ -18,7 +18,8 @@ class Heston(MeanRevertingVariance):
         return self.xi * np.sqrt(y)
 
     def feller_ratio(self) -> float | None:
-        return 2 * self.kappa * self.v_bar / self.xi**2 if self.xi else None
+        is_square_root = type(self).drift is Heston.drift and type(self).diffusion is Heston.diffusion
+        return 2 * self.kappa * self.v_bar / self.xi**2 if self.xi and is_square_root else None
 
 
 def plain_heston(model: SVModel) -> Heston | None:

@@ -1,28 +1,34 @@
 """The abstract stochastic-volatility model."""
 
+import inspect
 import math
 from abc import abstractmethod
+from enum import Enum
 from functools import cache
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, get_origin
 
 import numpy as np
 from pydantic import ValidationError, ValidationInfo, ValidatorFunctionWrapHandler, field_validator
 
 from sv_models.arrays import Floats
 from sv_models.errors import InputError, unknown
-from sv_models.parameters import Range, range_of
+from sv_models.parameters import Range, is_number, numeric_types, range_of
 from sv_models.settings import Settings
 
 if TYPE_CHECKING:
     from sv_models.jumps import LognormalJumps
 
+_LEVELS = ("v_bar", "sigma_bar")
+"""The usual names of the level to which the factor reverts."""
+
 
 class SVModel(Settings):
     """A spot driven by one factor y, under the pricing measure, with time in years:
 
-        dS/S = (r − q) dt + √variance(y) dW      dy = drift(y) dt + diffusion(y) dZ      corr(dW, dZ) = rho
+        dS/S = (r − q) dt + volatility(y) dW      dy = drift(y) dt + diffusion(y) dZ      corr(dW, dZ) = rho
 
-    A subclass declares its float fields, `v0` and `rho` among them, and defines `drift` and `diffusion`.
+    A subclass declares its float fields, `v0` and `rho` among them, and defines `drift` and `diffusion`. If y is not
+    the variance, it also defines either `variance` or `volatility`.
     """
 
     start_field: ClassVar[str] = "v0"
@@ -43,6 +49,20 @@ class SVModel(Settings):
         """The spot's instantaneous variance per year."""
         return y
 
+    def volatility(self, y: Floats) -> Floats:
+        """The spot's vol. Define this in place of `variance` if it can be negative, which reverses the correlation."""
+        return np.sqrt(self.variance(y))
+
+    def has_signed_vol(self) -> bool:
+        """Whether the model defines its own `volatility`."""
+        return _defines_volatility(type(self))
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if _defines_volatility(cls) and _depth(cls, "volatility") < _depth(cls, "variance"):
+            cls.volatility = volatility = cls.volatility  # type: ignore[method-assign]  # it may be a mixin's
+            cls.variance = lambda self, y: np.square(volatility(self, y))  # type: ignore[method-assign]
+
     def start(self) -> float:
         """The factor's value today."""
         return float(getattr(self, self.start_field))
@@ -51,7 +71,7 @@ class SVModel(Settings):
         """The interval in which the factor lives: above zero, unless it can diffuse through zero."""
         probe = np.array([0.0, -1.0])
         with np.errstate(all="ignore"):
-            crosses = np.ravel(self.diffusion(probe))[0] != 0 and np.all(
+            crosses = abs(np.ravel(self.diffusion(probe))[0]) > 0 and np.all(
                 self.variance(probe) + 0 * self.drift(probe) >= 0
             )
         return (-math.inf if crosses or self.start() < 0 else 0.0), math.inf
@@ -72,12 +92,20 @@ class SVModel(Settings):
         """Starting values suggested by the at-the-money vols of the first and last expiries."""
         if type(self).start is not SVModel.start:
             return {}
-        vols = np.array([short_vol, long_vol])
-        for factor in (vols**2, vols):  # the factor is the variance, or else the vol, or else we do not know
-            if np.allclose(self.variance(factor), vols**2, atol=0):
-                levels = {self.start_field: factor[0], "v_bar": factor[1], "sigma_bar": factor[1]}
-                return {name: float(value) for name, value in levels.items() if name in self.params}
+        vols, (low, high) = np.array([short_vol, long_vol]), self.support()
+        # A factor that starts on a limit of its support has no diffusion to fit.
+        margin = 0.05 * (high - low if high - low < math.inf else abs(low) if low > -math.inf else 0.0)
+        for power in (2, 1):  # the factor is the variance, or else the vol, or else we do not know
+            factor = np.clip(vols**power, low + (margin if low else 0.0), high - margin)
+            with np.errstate(all="ignore"):
+                vol = self.volatility(factor) if self.has_signed_vol() else np.sqrt(self.variance(factor))
+                if np.allclose(vol**power, factor, atol=0):
+                    return self._searchable({self.start_field: factor[0]} | dict.fromkeys(_LEVELS, factor[1]))
         return {}
+
+    def _searchable(self, values: dict[str, float]) -> dict[str, float]:
+        ranges = self.ranges()
+        return {name: ranges[name].nearest(float(value)) for name, value in values.items() if name in ranges}
 
     @property
     def label(self) -> str:
@@ -87,11 +115,63 @@ class SVModel(Settings):
     @property
     def params(self) -> dict[str, float]:
         """The parameters by name, those of wrapped models included."""
-        return {name: getattr(self, name) for name in _ranges(type(self))}
+        return {name: getattr(self, name) for name in self._own_ranges()}
 
     def ranges(self) -> dict[str, Range]:
-        """The valid range and search bounds of each of `params`."""
-        return dict(_ranges(type(self)))
+        """The valid range and search bounds of each of `params`. Levels of the factor keep to its support."""
+        ranges = dict(self._own_ranges())
+        if type(self).support is not SVModel.support:
+            levels = [name for name in (self.start_field, *_LEVELS) if name in ranges and self._is_level(name)]
+            ranges |= {name: ranges[name].within(*self._fixed_support()) for name in levels}
+        return ranges
+
+    def _own_ranges(self) -> dict[str, Range]:
+        ranges, unsure = _ranges(type(self)), _not_plain_floats(type(self))
+        return {k: v for k, v in ranges.items() if k not in unsure or self._is_continuous(k)} if unsure else ranges
+
+    def _is_continuous(self, name: str) -> bool:
+        """Whether a field holds a real number, as `kappa: int = 2` does, and not None, a count or a switch."""
+        value = getattr(self, name)
+        if not isinstance(value, int) or isinstance(value, bool):
+            return is_number(value)
+        try:
+            here, near, far = (self.model_copy(update={name: value + step})._sample() for step in (0, 1e-7, 1))
+        except (TypeError, ValueError, LookupError, ArithmeticError):
+            return False
+        is_flat = np.array_equal(here, near, equal_nan=True) and not np.array_equal(here, far, equal_nan=True)
+        return not is_flat and np.allclose(here, near, rtol=1e-4, atol=1e-4, equal_nan=True)
+
+    def _sample(self) -> Floats:
+        """Enough of the dynamics to show a change in any parameter."""
+        y = np.append(self.start(), [-0.5, 0.01, 0.1, 0.5])
+        with np.errstate(all="ignore"):
+            return np.hstack([y, self.rho, self.drift(y), self.diffusion(y), self.variance(y)])
+
+    def _is_level(self, name: str) -> bool:
+        if name == self.start_field:
+            return type(self).start is SVModel.start
+        with np.errstate(all="ignore"):
+            return not np.any(self.drift(np.array([float(getattr(self, name))])))
+
+    def _fixed_support(self) -> tuple[float, float]:
+        """The support, without the limits that move with the parameters."""
+        low, high = self.support()
+        for name in self._own_ranges():
+            moved = self.model_copy(update={name: getattr(self, name) + 1e-6}).support()
+            low, high = low if moved[0] == low else -math.inf, high if moved[1] == high else math.inf
+        return low, high
+
+    def held(self) -> list[str]:
+        """The fields that hold numbers and yet are no parameters: counts, switches and sequences."""
+
+        def has_numbers(value: Any) -> bool:
+            if isinstance(value, dict | list | tuple | set | frozenset | np.ndarray):
+                return any(map(has_numbers, value.values() if isinstance(value, dict) else value))
+            return is_number(value) and not isinstance(value, Enum)
+
+        fields, own = type(self).model_fields, self._own_ranges()
+        free_form = (name for name in fields if get_origin(fields[name].annotation) is not Literal)
+        return [name for name in free_form if name not in own and has_numbers(getattr(self, name))]
 
     def given(self) -> set[str]:
         """The fields whose values were passed in, not left at their defaults."""
@@ -122,7 +202,10 @@ class SVModel(Settings):
         try:
             number = handler(value)
         except ValidationError:
-            number = math.nan
+            # A fit moves a field that is declared `int` through real numbers.
+            number = float(value) if is_number(value) else math.nan
+        if not is_number(number):
+            return number
         if number not in valid or isinstance(value, bool):
             raise InputError(f"{info.field_name} must be a number in {valid}, not {value!r}")
         return number
@@ -130,4 +213,22 @@ class SVModel(Settings):
 
 @cache
 def _ranges(model: type[SVModel]) -> dict[str, Range]:
-    return {name: range_of(name, field) for name, field in model.model_fields.items() if field.annotation is float}
+    return {name: range_of(name, field) for name, field in model.model_fields.items() if numeric_types(field)}
+
+
+@cache
+def _not_plain_floats(model: type[SVModel]) -> set[str]:
+    return {name for name in _ranges(model) if model.model_fields[name].annotation is not float}
+
+
+def _depth(model: type, method: str) -> int:
+    """How far up among the base classes a method is defined."""
+    return next(depth for depth, base in enumerate(model.__mro__) if method in vars(base))
+
+
+@cache
+def _defines_volatility(model: type[SVModel]) -> bool:
+    """A field or property of that name does not count, nor does a method that a later `variance` has replaced."""
+    own = model.volatility
+    is_method = inspect.isfunction(own) and own is not SVModel.volatility and len(inspect.signature(own).parameters) > 1
+    return is_method and _depth(model, "volatility") <= _depth(model, "variance")

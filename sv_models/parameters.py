@@ -1,8 +1,10 @@
 """Declaring a model parameter: its default start, valid range and search bounds."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from numbers import Real
+from types import UnionType
+from typing import Annotated, Any, Self, Union, get_args, get_origin
 
 from pydantic import Field
 from pydantic.fields import FieldInfo
@@ -40,6 +42,47 @@ class Range:
     def __str__(self) -> str:
         return f"{'(' if self.open_low else '['}{self.low:g}, {self.high:g}{')' if self.open_high else ']'}"
 
+    def nearest(self, value: float) -> float:
+        """The closest value within the search bounds."""
+        return min(max(value, self.search[0]), self.search[1])
+
+    def within(self, low: float, high: float) -> Self:
+        """The part of this range that lies in a closed interval. A search stays just inside that interval."""
+        first, last = max(self.search[0], _inset(low, 1)), min(self.search[1], _inset(high, -1))
+        low, high = max(self.low, low), min(self.high, high)
+        return replace(
+            self,
+            low=low,
+            high=high,
+            open_low=self.open_low and low == self.low,
+            open_high=self.open_high and high == self.high,
+            search=(first, last) if first < last else (low, high),
+        )
+
+
+def _inset(limit: float, inward: int) -> float:
+    return limit + inward * 1e-3 * abs(limit) if math.isfinite(limit) else limit
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def numeric_types(field: FieldInfo) -> set[type]:
+    """The kinds of number that a field can hold, looking inside `float | None` and the like."""
+    kinds = (float if kind in (Any, object) else kind for kind, _ in _alternatives(field.annotation))
+    return {kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Real) and kind is not bool}
+
+
+def _alternatives(annotation: Any) -> list[tuple[Any, list[Any]]]:
+    """The members of a union, each with its own constraints."""
+    if get_origin(annotation) in (Union, UnionType):
+        return [found for member in get_args(annotation) for found in _alternatives(member)]
+    if get_origin(annotation) is Annotated:
+        kind, *notes = get_args(annotation)
+        return [(kind, [limit for note in notes for limit in getattr(note, "metadata", [note])])]
+    return [(annotation, [])]
+
 
 # These two mean the same in every model, so a bare `float` is enough to declare them.
 _IMPLIED = {"rho": Range(-1, 1, False, False, (-1, 1)), "v0": Range(0, math.inf, False, True, (1e-6, 25))}
@@ -52,7 +95,7 @@ def range_of(name: str, field: FieldInfo) -> Range:
     implied = Range() if name == "v0" and default < 0 else _IMPLIED.get(name, Range())
     limits = {
         key: getattr(m, key)
-        for m in field.metadata
+        for m in (*field.metadata, *(limit for _, own in _alternatives(field.annotation) for limit in own))
         for key in ("gt", "ge", "lt", "le")
         if getattr(m, key, None) is not None
     }

@@ -40,6 +40,12 @@ class Wrapper(SVModel):
     def variance(self, y: Floats) -> Floats:
         return self.base.variance(y)
 
+    def volatility(self, y: Floats) -> Floats:
+        return self.base.volatility(y)
+
+    def has_signed_vol(self) -> bool:
+        return self.base.has_signed_vol()
+
     def start(self) -> float:
         return self.base.start()
 
@@ -68,8 +74,11 @@ class Wrapper(SVModel):
         return self.base.params | super().params
 
     def ranges(self) -> dict[str, Range]:
-        both = self.base.ranges() | super().ranges()
+        both = self.base.ranges() | self._own_ranges()
         return {name: both[name] for name in self.params}
+
+    def held(self) -> list[str]:
+        return self.base.held() + super().held()
 
     def given(self) -> set[str]:
         return self.base.given() | super().given()

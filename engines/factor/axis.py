@@ -3,7 +3,7 @@
 import numpy as np
 
 from sv_models.arrays import Floats
-from sv_models.engines.factor.coefficients import evaluate
+from sv_models.engines.factor.coefficients import evaluate, spot_vol
 from sv_models.jit import helper, kernel
 from sv_models.model import SVModel
 
@@ -11,6 +11,9 @@ RICHARDSON = ((1, 4 / 3), (2, -1 / 3))
 """The stride of each grid through the fine nodes, and its weight in the extrapolation."""
 
 _STENCIL = 7
+_LEAST_ROOM = 1e-4
+"""Nearer than this share of the vol to its minimum, a vega is huge and says nothing of a move of any real size."""
+_NEGLIGIBLE_MASS = 1e-6
 
 
 @kernel("f8[:, ::1](f8[::1], f8[:], f8[:])")
@@ -106,11 +109,47 @@ def weight_change(y: Floats, law: tuple[Floats, Floats], weights: Floats) -> Flo
 
 
 def vega_weights(model: SVModel, y: Floats) -> Floats:
-    """The derivative of the starting law's reading weights as every starting vol rises together."""
+    """The derivative of the starting law's reading weights as every starting vol grows together. NaN if none can."""
     points, masses = model.initial_law()
-    step = 1e-6 * np.maximum(np.abs(points), 1e-6)
-    vol, moved = (np.sqrt(evaluate(model, at)[2]) for at in (points, points + step))
-    rise = 1e-7
+    rates = _factor_per_vol(model, points)
+    if masses[np.isnan(rates)].sum() > _NEGLIGIBLE_MASS:
+        return np.full(y.size, np.nan)
+    rates, rise = np.nan_to_num(rates), 1e-7
+    if points.size == 1 and rates[0]:
+        # The move must stay on the grid, and reach past the first cells at an end where the nodes are crowded.
+        for end, first, third in (y[[0, 1, 3]], y[[-1, -2, -4]]):
+            if abs(points[0] - end) <= abs(first - end):
+                reach = abs(third - end) if abs(third - end) > 20 * abs(first - end) else rise * abs(rates[0])
+                rise = np.sign(first - end) * reach / rates[0]
+    return weight_change(y, (points + rise * rates, masses), reading_weights(y, points, masses)) / rise
+
+
+def vega_doubt(model: SVModel) -> str | None:
+    """Why the model has no vega, if it has none."""
+    points, masses = model.initial_law()
+    flat = np.isnan(_factor_per_vol(model, points))
+    if masses[flat].sum() <= _NEGLIGIBLE_MASS:
+        return None
+    return (
+        f"there is no vega: at the start y = {points[np.argmax(masses * flat)]:.6g} the spot's vol is flat or turns, "
+        "so no small move of the factor raises and lowers it"
+    )
+
+
+def _factor_per_vol(model: SVModel, points: Floats) -> Floats:
+    """dy / d|σ|, or NaN where the vol has no slope, has a kink, or turns within `_LEAST_ROOM` of itself."""
+    low, high = model.support()
+    at_zero = (points == 0) & (low == 0)
+    step = 1e-4 * (np.where(at_zero, 1e-6, points) if low == 0 else np.maximum(np.abs(points), 1e-2))
+    centre = np.clip(points, low + step, high - step)
     with np.errstate(all="ignore"):
-        shifted = points + np.nan_to_num(rise * step / (moved - vol), posinf=0, neginf=0)
-    return weight_change(y, (shifted, masses), reading_weights(y, points, masses)) / rise
+        below, vol, above = (
+            spot_vol(model, y, evaluate(model, y)[2]) for y in (centre - step, centre, np.minimum(centre + step, high))
+        )
+        rise, rounding = (above - below) / 2, 1e-15 * np.abs(vol)
+        bend = np.maximum(np.abs(above - 2 * vol + below) - rounding, 0)
+        smooth = (np.abs(rise) > 1e3 * rounding) & (bend < 0.02 * np.abs(rise))
+        has_room = rise**2 >= 2 * bend * _LEAST_ROOM * np.abs(vol)
+        rates = np.where(smooth & has_room, np.where(vol < 0, -step, step) / rise, np.nan)
+    # A vol such as √y leaves zero with an infinite slope.
+    return np.where(at_zero & ~smooth & (np.abs(vol - below) > 1.02 * np.abs(above - vol)), 0, rates)

@@ -12,8 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sv_models.arrays import Floats
-from sv_models.engines.factor.coefficients import evaluate, undefined
+from sv_models.engines.factor.coefficients import evaluate, evaluate_to_limits, undefined, variance_decay
 from sv_models.errors import InputError
+from sv_models.functions import check_start
 from sv_models.jit import helper, kernel
 from sv_models.model import SVModel
 
@@ -25,6 +26,10 @@ _BLUR = np.exp(-0.5 * (np.arange(-20, 21) * _STEP / 0.7) ** 2)
 _BLUR /= _BLUR.sum()
 _MARGIN = 20
 """Probe steps kept beyond where the factor is likely, to leave room for the boundary."""
+_SINGULAR_DENSITY = 0.7
+"""The least density on the way to a limit at which the variance is infinite."""
+_CROWDING = 4.0
+"""The length that a grading spends on closing in on a limit."""
 
 
 @helper
@@ -116,18 +121,36 @@ class Grading:
     limits: tuple[float, float]
     lowest: float
     """Where the cost passes the depth on the way down, with no margin."""
+    crowded: tuple[bool, bool] = (False, False)
+    """At which limits the diffusion dies like a square root while the spot's vol does not.
+
+    The mixed term then puts a power 3/2 of the distance into the solution, so the nodes close in like a fourth power.
+    """
 
     @property
     def length(self) -> float:
         """The nodes needed go in proportion to this."""
-        return float(self.count[-1])
+        return float(self.count[-1]) + _CROWDING * sum(self.crowded)
 
     def nodes(self, intervals: int) -> Floats:
         """Doubling `intervals` keeps every node."""
         targets = np.arange(intervals + 1, dtype=float) * (self.length / intervals)
+        if self.crowded[0]:
+            targets = _eased(targets)
+        if self.crowded[1]:
+            targets = -_eased(targets[-1] - targets)
+        if any(self.crowded):
+            targets = (targets - targets[0]) * (self.count[-1] / (targets[-1] - targets[0]))
         y = self.origin + self.scale * np.sinh(equidistribute(self.count, self.place, self.slope, targets))
         y[0], y[-1] = max(y[0], self.limits[0]), min(y[-1], self.limits[1])
+        if self.crowded[1]:
+            y[-1] = self.limits[1]
         return y
+
+
+def _eased(x: Floats) -> Floats:
+    """A fourth power near zero, and x less `_CROWDING` far from it."""
+    return _CROWDING * np.expm1(np.log1p((x / _CROWDING) ** 4) / 4)
 
 
 def grade(model: SVModel, shortest: float, longest: float, depth: float, killed: bool = True) -> Grading:
@@ -136,12 +159,14 @@ def grade(model: SVModel, shortest: float, longest: float, depth: float, killed:
     A path through high variance leaves nothing of the spot. For prices it counts as `killed` at the rate variance / 8.
     """
     (low, high), (points, masses) = model.support(), model.initial_law()
+    if not low <= points[0] <= points[-1] <= high:
+        check_start(model)
     bounded = low > -math.inf
     origin = low if bounded else model.start()
     scale = 1.0 if bounded else _variance_scale(model, origin)
     stretch = _POSITIVE if bounded else scale * np.cosh(_PROBE)
     y = origin + (_POSITIVE if bounded else scale * np.sinh(_PROBE))
-    a, b, v = evaluate(model, np.minimum(y, high))
+    a, b, v = evaluate(model, y) if high == math.inf else evaluate_to_limits(model, y)
     with np.errstate(all="ignore"):
         square = (b / stretch) ** 2
         drift = a / stretch - square * (bounded / 2)  # with Itô's term for the logarithm
@@ -149,27 +174,39 @@ def grade(model: SVModel, shortest: float, longest: float, depth: float, killed:
         cost, density = _costs(y, drift, square, v * (killed / 8), points, masses, shortest, longest)
     likely, possible = np.flatnonzero(cost < 3), np.flatnonzero(cost < depth)
     if not likely.size or not y[0] - 1e-9 <= points[-1] < y[-_MARGIN]:
-        raise InputError(f"the factor of {model!r} starts outside its support, or too far out for a grid")
+        raise InputError(f"the factor of {model!r} starts too far out for a grid")
     # Near perfect correlation the solution oscillates along the factor.
     density = np.exp(np.convolve(np.log(np.maximum(density, 0.15)), _BLUR, "same")) * (1.02 - model.rho**2) ** -0.3
 
     first, last = max(min(possible[0] - 1, likely[0] - _MARGIN), 0), max(possible[-1] + 1, likely[-1] + _MARGIN)
+    crowded, singular, cut_short = [False, False], False, False
     if bounded:
         level = _level_felt(a, points[np.searchsorted(np.cumsum(masses), 0.05)] - low, shortest)
         scale = min(max(_finest_scale(square, level), 0.5 * _POSITIVE[likely[0]], 1e-9), (high - low) / 8)
-        first = max(int(np.searchsorted(_POSITIVE, scale / 8)) - 1, 0)
+        felt = v[min(np.searchsorted(_POSITIVE, level), v.size - 1)]
+        singular = v[0] > 30 * felt or v[0] > 1.01 * v[1]
+        # A grid that stops short of a pole in the variance is spared the sawtooth that the pole would send across it.
+        if cut_short := singular and first > 0:
+            scale = min(scale, _POSITIVE[first])
+        else:
+            scale = min(scale, _singular_scale(model, v, level, depth)) if singular else scale
+            first = max(int(np.searchsorted(_POSITIVE, scale / 8)) - 1, 0)
+        crowded[0] = square[0] * _POSITIVE[0] > 1e-5 * level and v[0] > 1e-3 * felt and not singular
     kept = slice(first, min(max(last, first + 2 * _MARGIN), int(np.searchsorted(y, high))) + 1)
     if not sound[kept].all():
-        raise undefined(model, y[kept][np.argmin(sound[kept])])
+        raise undefined(model, min(y[kept][np.argmin(sound[kept])], high))
     place, density = _PROBE[kept].copy(), density[kept]
     if bounded:
         z = _POSITIVE[kept]
-        place = np.concatenate([[0.0], np.arcsinh(np.minimum(z, high - low) / scale)])
+        crowded[1] = y[kept][-1] >= high and b[kept][-1] == 0
+        place = np.arcsinh(np.minimum(z, high - low) / scale)
         density = density * ((z + scale) / (z + scale + 0.5 * level)) ** 0.2
-        density = np.concatenate([density[:1], density])
-    return Grading(
-        origin, scale, integrate_density(place, density), place, 1 / density, (low, high), y[max(possible[0] - 1, 0)]
-    )
+        if singular:
+            density = np.maximum(density, _SINGULAR_DENSITY)
+        if not cut_short:
+            place, density = np.concatenate([[0.0], place]), np.concatenate([density[:1], density])
+    count, lowest = integrate_density(place, density), y[max(possible[0] - 1, 0)]
+    return Grading(origin, scale, count, place, 1 / density, (low, high), lowest, (crowded[0], crowded[1]))
 
 
 def integrate_density(place: Floats, density: Floats) -> Floats:
@@ -190,6 +227,15 @@ def _finest_scale(square: Floats, level: float) -> float:
     at = min(max(int(np.searchsorted(_POSITIVE, 0.1 * level)), 1), square.size - 1)
     excess = math.log(square[at] / square[at - 1]) / _STEP + 1 if min(square[at], square[at - 1]) > 0 else 0.0
     return 0.3 * level * 1e-3 ** math.sqrt(min(max(excess, 0.0), 1.0))
+
+
+def _singular_scale(model: SVModel, variance: Floats, level: float, depth: float) -> float:
+    """The same where the variance soars at the lower limit. Rare visits count, so the nodes follow it far down."""
+    decay = variance_decay(model)
+    if decay == math.inf:  # it stays finite, as when `support` stops short of the pole
+        return min(float(_POSITIVE[np.argmax(variance < variance[0] / 2)]), 1e-3 * level)
+    share = min(math.exp(-0.7 * depth / max(decay, 0.01)), 1e-3)
+    return max(level * share, 1e-9 * abs(model.support()[0]), 1e-60)
 
 
 def _variance_scale(model: SVModel, start: float) -> float:

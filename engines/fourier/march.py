@@ -40,21 +40,26 @@ def _solve(bands: Floats, weights: Floats, u: Lanes, stage: Complexes, work: Flo
     """One stage for φ, leaving the factors and x = (shift − A)⁻¹ φ in `work`.
 
     Row 0's lower weight multiplies x[2]. Over its pivot, that is the corner which this returns.
+
+    The elimination carries each row's `slack`, 1 less its weights over its pivot. Subtracting the weights from the
+    diagonal instead would round the shift away where the nodes are crowded.
     """
     shift, keep, gain = stage[0], stage[1].real, stage[2]
     decay = 0.5 * u * u + 0.125
-    corner = carry = solved = pair(u * 0.0, u * 0.0)
+    one = pair(u * 0.0 + 1.0, u * 0.0)
+    corner = slack = solved = pair(u * 0.0, u * 0.0)
     for j in range(len(bands)):
         at = base + j * pitch
         lower, upper = _neighbour(bands, weights, j, 0, u), _neighbour(bands, weights, j, 1, u)
-        real = decay * bands[j, 0, 3] + (shift.real + bands[j, 0, 0] + bands[j, 0, 1])
-        diagonal = pair(real, u * (bands[j, 0, 2] * (weights[j, 4] + weights[j, 5])) + shift.imag)
-        pivot = 1.0 / (diagonal - lower * carry)
+        excess = pair(decay * bands[j, 0, 3] + shift.real, u * 0.0 + shift.imag) + lower * slack
+        if j < 2:
+            upper = upper + (lower * corner if j else lower)
+        pivot = 1.0 / (excess + upper)
+        slack = excess * pivot
+        carry = one - slack
         if j == 0:
             corner = lower * pivot
-        elif j == 1:
-            upper = upper + lower * corner
-        carry = upper * pivot
+            carry = carry - corner
         solved = (load_complex(work, at + _STATE) + lower * solved) * pivot
         store(work, at + _CARRY, carry)
         store(work, at + _SOLVED, solved)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from sv_models.arrays import Floats
+from sv_models.engines.factor.coefficients import generator, singular_limits, spot_vol
 from sv_models.model import SVModel
 
 
@@ -40,7 +41,8 @@ class Paths:
     """
 
     def __init__(self, model: SVModel, start: Floats) -> None:
-        self.model, self.y, self.support = model, start, model.support()
+        self.model, self.support = model, _safe_support(model)
+        self.y = np.clip(start, *self.support)
         self.mean, self.variance, self.x = np.zeros((3, start.size))
         self.before_jumps, self.step_variance = self.x, self.variance
 
@@ -48,19 +50,26 @@ class Paths:
         """One step, of weak order 1."""
         model, y, rho = self.model, self.y, self.model.rho
         drift, nudge = model.drift(y), 1e-6 * np.abs(y) + 1e-9
+        if self.support[1] < math.inf:
+            nudge = np.where(y + nudge > self.support[1], -nudge, nudge)
         decay = np.clip((model.drift(y + nudge) - drift) / nudge * dt, -1e9, 1) - 1e-12
         expected = np.clip(y + drift * dt * np.expm1(decay) / decay, *self.support)  # exact for a linear drift
         middle = (y + expected) / 2
         spread = model.diffusion(middle) * math.sqrt(dt)
         innovation = shocks.factor / math.sqrt(dt)
-        if self.support[0] > -math.inf:
-            sign = np.where(spread < 0, -1, 1)
-            innovation = sign * _keep_positive(sign * innovation, spread / (expected - self.support[0] + 1e-100))
+        low, high = self.support
+        if low > -math.inf or high < math.inf:
+            sign, room = np.where(spread < 0, -1, 1), expected - low
+            if high < math.inf:  # the step is kept from the nearer limit
+                sign, room = np.where(high - expected < room, -sign, sign), np.minimum(high - expected, room)
+            innovation = sign * _keep_positive(sign * innovation, spread / (room + 1e-100))
         self.y = np.clip(expected + spread * innovation, *self.support)
 
         self.step_variance = model.variance(middle) * dt
         apart = (1 - rho**2) * (model.variance(y) + model.variance(self.y)) * (dt / 2)
-        move = rho * np.sqrt(self.step_variance) * innovation - (rho**2 * self.step_variance + apart) / 2
+        move = (
+            rho * spot_vol(model, middle, self.step_variance) * innovation - (rho**2 * self.step_variance + apart) / 2
+        )
         if jumps := model.jumps():
             move -= jumps.jump_intensity * jumps.mean_jump * dt
         self.mean, self.variance = self.mean + move, self.variance + apart
@@ -69,6 +78,15 @@ class Paths:
             self.mean += shocks.jump_count * jumps.mean_log_jump
             self.variance += shocks.jump_count * jumps.jump_vol**2
             self.x = self.x + shocks.jump_count * jumps.mean_log_jump + shocks.jump_noise * jumps.jump_vol
+
+
+def _safe_support(model: SVModel) -> tuple[float, float]:
+    """The support, drawn in from a limit at which a function is undefined: a step, unlike the factor, may end there."""
+    (low, high), singular = model.support(), singular_limits(model)
+    inset = 1e-9 * min(high - low, 1)
+    for limit in singular:
+        generator(model, np.sort([limit, limit + (inset if limit == low else -inset)]))  # raises if it is reached
+    return low + inset * (low in singular), high - inset * (high in singular)
 
 
 def _keep_positive(normal: Floats, ratio: Floats) -> Floats:

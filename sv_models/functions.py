@@ -1,0 +1,66 @@
+"""Calling the functions that a model defines, and saying what is wrong with them."""
+
+import numpy as np
+
+from sv_models.arrays import Floats
+from sv_models.errors import InputError
+from sv_models.model import SVModel
+from sv_models.wrapper import Wrapper
+
+_ON_ARRAYS = (
+    "y is an array, so write np.sqrt, np.exp and np.log for those of math, np.maximum(y, 0) for max(y, 0) or "
+    "np.max(y, 0), and np.where(y > 0, a, b) for if and else"
+)
+
+
+def check_functions(model: SVModel) -> None:
+    """Raise `InputError` unless the functions work on arrays, entry by entry, and the start is in the support."""
+    core = model.core if isinstance(model, Wrapper) else model
+    start, name = core.start(), type(core).__name__
+    y = start + max(abs(start), 0.01) * np.array([0.0, 0.01, 0.3])
+    methods = ("drift", "diffusion", *(["volatility"] if core.has_signed_vol() else []), "variance")
+    found = {}
+    for method in methods:
+        found[method] = _called(core, method, y)
+        alone = [_called(core, method, y[i : i + 1])[0] for i in range(y.size)]
+        if not np.allclose(found[method], alone, rtol=1e-6, equal_nan=True):
+            raise InputError(f"{name}.{method} mixes the entries of y; {_ON_ARRAYS}")
+    if "volatility" in found and not np.allclose(found["volatility"] ** 2, found["variance"], equal_nan=True):
+        raise InputError(f"{name} defines both variance and volatility, and they disagree; define only one of them")
+    check_start(model)
+
+
+def _called(model: SVModel, method: str, y: Floats) -> Floats:
+    name, own = f"{type(model).__name__}.{method}", y.copy()
+    try:
+        with np.errstate(all="ignore"):
+            values = np.asarray(getattr(model, method)(own))
+    except RecursionError:
+        raise InputError(f"{name} calls itself; define variance or volatility, from y and the fields alone") from None
+    except (TypeError, ValueError) as error:
+        cure = f"; {_ON_ARRAYS}" if "array" in str(error) else ""
+        raise InputError(f"{name} failed with “{error}”{cure}") from error
+    if not np.array_equal(own, y):
+        raise InputError(f"{name} changes its argument y, which is the engine's grid; write y = y * 2, not y *= 2")
+    if values.dtype.kind not in "biuf" or values.shape not in ((), (1,), y.shape):
+        raise InputError(f"{name} must return a real number for each entry of y, not {values.tolist()!r}")
+    return np.broadcast_to(values, y.shape)
+
+
+def check_start(model: SVModel) -> None:
+    """Raise `InputError` unless the factor starts in its support. An engine would take the nearest limit for it."""
+    (low, high), start = model.support(), model.start()
+    if not low < high:
+        raise InputError(f"the support of {model.label} must be (low, high), not ({low:g}, {high:g})")
+    if not low <= start <= high:
+        raise InputError(f"the factor of {model!r} starts at {start:g}, outside its support [{low:g}, {high:g}]")
+
+
+def least_variance(model: SVModel, low: float, high: float) -> float:
+    """The factor value of least variance, in an interval that holds one minimum."""
+    for _ in range(10):
+        y = np.linspace(low, high, 41)
+        with np.errstate(all="ignore"):
+            best = int(np.argmin(np.nan_to_num(model.variance(y), nan=np.inf)))
+        low, high = y[max(best - 1, 0)], y[min(best + 1, 40)]
+    return float(y[best])
