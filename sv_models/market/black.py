@@ -7,12 +7,15 @@ with x = |ln(F/K)| and s = vol √T. It is the same for the call and the put, an
 import math
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sv_models.arrays import Floats, Ints
+from sv_models.errors import InputError
 from sv_models.jit import helper, kernel
+from sv_models.market.arguments import check_alignment, numbers, require, sides
 
 _ROOT_2 = math.sqrt(2)
 _ROOT_2PI = math.sqrt(2 * math.pi)
@@ -99,8 +102,22 @@ class BlackVols:
         }[VolStatus(self.status[i])]
 
 
-def _columns(*arrays: ArrayLike) -> list[Floats]:
-    return [np.array(a, dtype=float).ravel() for a in np.broadcast_arrays(*arrays)]
+def _columns(**arguments: ArrayLike) -> list[Floats]:
+    """Flat arrays of one length. NaN stands for a missing number, and gives NaN."""
+    arrays: dict[str, Any] = {
+        name: (sides if name == "is_call" else numbers)(values, name) for name, values in arguments.items()
+    }
+    for name, values in arrays.items():
+        if name in ("vol", "time"):
+            require(name, values, ~((values < 0) | np.isinf(values)), "0 or more")
+        elif name in ("forward", "strike", "discount"):
+            require(name, values, ~((values <= 0) | np.isinf(values)), "positive")
+    check_alignment(arguments)
+    try:
+        return [np.array(values, dtype=float).ravel() for values in np.broadcast_arrays(*arrays.values())]
+    except ValueError:
+        shapes = ", ".join(f"{name} {values.shape}" for name, values in arrays.items() if values.size != 1)
+        raise InputError(f"the arguments' shapes do not match: {shapes}") from None
 
 
 def black_price(
@@ -112,7 +129,9 @@ def black_price(
     discount: ArrayLike = 1.0,
 ) -> Floats:
     """Present values, as a flat array."""
-    sigma, f, k, t, call, df = _columns(vol, forward, strike, time, is_call, discount)
+    sigma, f, k, t, call, df = _columns(
+        vol=vol, forward=forward, strike=strike, time=time, is_call=is_call, discount=discount
+    )
     return df * (
         np.maximum((2 * call - 1) * (f - k), 0) + np.sqrt(f * k) * time_values(np.log(f / k), sigma * np.sqrt(t))
     )
@@ -122,8 +141,8 @@ def black_vega(
     vol: ArrayLike, forward: ArrayLike, strike: ArrayLike, time: ArrayLike, discount: ArrayLike = 1.0
 ) -> Floats:
     """∂ price / ∂ vol, as a flat array."""
-    sigma, f, k, t, df = _columns(vol, forward, strike, time, discount)
-    total = sigma * sigma * t
+    sigma, f, k, t, df = _columns(vol=vol, forward=forward, strike=strike, time=time, discount=discount)
+    total = np.maximum(sigma * sigma * t, 1e-200)
     return df * np.sqrt(f * k * t) * np.exp(-0.5 * np.log(f / k) ** 2 / total - total / 8) / _ROOT_2PI
 
 
@@ -136,16 +155,18 @@ def black_vols(
     discount: ArrayLike = 1.0,
 ) -> BlackVols:
     """The vols of present values. A vol is unidentifiable if rounding the price would move it by 1e-6 of itself."""
-    p, f, k, t, call, df = _columns(price, forward, strike, time, is_call, discount)
+    p, f, k, t, call, df = _columns(
+        price=price, forward=forward, strike=strike, time=time, is_call=is_call, discount=discount
+    )
     lower, upper = df * np.maximum((2 * call - 1) * (f - k), 0), df * np.where(call, f, k)
     unit = df * np.sqrt(f * k)
     s, slope = deviations(np.log(f / k), (p - lower) / unit, np.full_like(p, np.nan))
     rounding = 4 * _EPSILON * np.where(lower > 0, df * np.maximum(f, k), np.abs(p))
     status = np.select(
-        [p < lower - rounding, p > upper + rounding, ~(1e-6 * s * slope * unit > rounding)],
+        [p < lower - rounding, p > upper + rounding, ~((1e-6 * s * slope * unit > rounding) & (t > 0))],
         [VolStatus.TOO_LOW, VolStatus.TOO_HIGH, VolStatus.UNIDENTIFIABLE],
         VolStatus.OK,
     )
     ok = status == VolStatus.OK
     bound = np.where(ok, np.nan, np.where(p > (lower + upper) / 2, upper, lower))
-    return BlackVols(np.where(ok, s / np.sqrt(t), np.nan), status, bound)
+    return BlackVols(s / np.sqrt(np.where(ok, t, np.nan)), status, bound)

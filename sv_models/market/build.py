@@ -241,4 +241,5 @@ def _days(quotes: Quotes) -> Any:
 
 def _chain(quotes: Quotes, fields: dict[str, Any]) -> Chain:
     columns: dict[str, Any] = {name: quotes[name] for name in _NUMBERS}
-    return Chain(is_call=quotes["type"] == 1, expiry=_days(quotes), terms=quotes["terms"], **columns, **fields)
+    columns |= {"is_call": quotes["type"] == 1, "expiry": _days(quotes), "terms": quotes["terms"]}
+    return Chain(**columns, **fields, _filled={})

@@ -10,9 +10,9 @@ from sv_models.arrays import Bools, Floats, Ints
 from sv_models.errors import InputError
 from sv_models.market.curve import Curve
 from sv_models.market.files.schedules import load_curve, load_dividends
-from sv_models.market.files.units import HIGHEST_RATE
 from sv_models.market.forwards import Pairs, Parity, fit_parity
 from sv_models.market.options import ReadOptions
+from sv_models.market.plausibility import HIGHEST_RATE
 from sv_models.market.quotes import Quotes, groups
 from sv_models.market.report import Notes, listing
 

@@ -1,6 +1,8 @@
 """A set of contracts on one underlying, with their market quotes where there are any."""
 
 import hashlib
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -10,10 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sv_models.arrays import Bools, Floats, Ints
-from sv_models.errors import InputError
+from sv_models.errors import InputError, ResultWarning
+from sv_models.market.arguments import check_alignment, days, numbers, require, sides
 from sv_models.market.curve import Curve
+from sv_models.market.dividends import Dividends, to_dividends
+from sv_models.market.plausibility import chain_doubts, check_quotes, check_vols
 from sv_models.market.report import Reading
-from sv_models.market.terms import EUROPEAN
+from sv_models.market.terms import EUROPEAN, Terms
+
+if TYPE_CHECKING:
+    from sv_models.market.black import BlackVols
 
 # A column's default is a scalar, which is spread over the contracts.
 _UNKNOWN: Any = np.nan
@@ -22,12 +30,23 @@ _ONE: Any = 1.0
 _VANILLA: Any = EUROPEAN
 _OUT_OF_THE_MONEY: Any = None
 
-_COLUMNS: dict[str, Any] = {
-    **dict.fromkeys(("time_to_expiry", "strike", "forward", "discount", "spot"), float),
-    **dict.fromkeys(("implied_vol", "price", "bid", "ask", "weight"), float),
-    "is_call": bool,
-    "expiry": "datetime64[D]",
-    "terms": object,
+
+def _terms(values: Any, name: str) -> NDArray[np.object_]:
+    array = np.asarray(values, object)
+    for kind in set(map(type, array.flat)):
+        if not issubclass(kind, Terms):
+            raise InputError(
+                f"{name} must be a Terms such as Terms(exercise='american'), or a list, not {kind.__name__}"
+            )
+    return array
+
+
+_COLUMNS: dict[str, Callable[[Any, str], NDArray[Any]]] = {
+    **dict.fromkeys(("time_to_expiry", "strike", "forward", "discount", "spot"), numbers),
+    **dict.fromkeys(("implied_vol", "price", "bid", "ask", "weight"), numbers),
+    "is_call": sides,
+    "expiry": days,
+    "terms": _terms,
 }
 
 
@@ -40,6 +59,9 @@ class Chain:
     shape of the carry before expiry: each contract's own `forward` and `discount` fix its level. For an American quote
     with a `price`, `implied_vol` is the Black vol of that price, early-exercise premium and all; without a price it is
     taken as the vol of the equivalent European.
+
+    A call or put with no `implied_vol` gets that of its `price`, or else of the middle of its `bid` and `ask`.
+    Dividends at or before time 0 have gone ex, and are left out.
     """
 
     time_to_expiry: Floats
@@ -57,7 +79,7 @@ class Chain:
     terms: NDArray[np.object_] = _VANILLA
 
     name: str = "chain"
-    dividends: tuple[tuple[float, float], ...] = ()
+    dividends: Dividends = ()
     rate_curve: Curve | None = None
     yield_curve: Curve | None = None
     quote_date: date | None = None
@@ -67,6 +89,11 @@ class Chain:
     """The American calls, then their puts in the same order, from which the forwards were inferred."""
     discount_inferred: bool = False
     """Whether `discount` came from put-call parity, for want of rates."""
+    _filled: dict[str, Floats] | None = field(default=None, repr=False)
+    """The prices and vols that we filled in, and NaN elsewhere, so that a changed copy can fill them in afresh.
+
+    It is None only for a chain straight from a caller's arrays. Copies and the reader's chains need no second look.
+    """
 
     if TYPE_CHECKING:  # the columns come out as arrays, but go in as anything that converts to one
 
@@ -75,30 +102,89 @@ class Chain:
         ) -> None: ...
 
     def __post_init__(self) -> None:
+        is_new = self._filled is None
+        self._set_columns()
+        n_gone = self._set_carry()
+        if is_new:
+            check_quotes(self)
+        self._fill_quotes()
+        check_vols(self)
+        doubts = chain_doubts(self) if is_new else []
+        if n_gone:
+            doubts.append(f"{n_gone} dividend(s) at or before time 0 are left out: the spot is taken to be net of them")
+        for doubt in doubts:
+            warnings.warn(doubt, ResultWarning, stacklevel=3)
+
+    def _set_columns(self) -> None:
+        given = {name: getattr(self, name) for name in _COLUMNS}
+        check_alignment(given)
         if self.is_call is None:
-            object.__setattr__(self, "is_call", np.greater_equal(self.strike, self.forward))
-        columns = [np.atleast_1d(np.asarray(getattr(self, name), dtype)) for name, dtype in _COLUMNS.items()]
-        sizes = {name: column.size for name, column in zip(_COLUMNS, columns, strict=True) if column.size != 1}
+            given["is_call"] = False
+        columns = [np.atleast_1d(convert(given[name], name)) for name, convert in _COLUMNS.items()]
+        sizes = {name: column.shape for name, column in zip(_COLUMNS, columns, strict=True) if column.shape != (1,)}
         if len(set(sizes.values())) > 1 or any(column.ndim > 1 for column in columns):
-            raise InputError(f"a chain's columns must be flat and of one length, not {sizes}")
-        for name, column in zip(_COLUMNS, np.broadcast_arrays(*columns), strict=True):
-            object.__setattr__(self, name, column.copy())
+            shapes = ", ".join(f"{name} has {' × '.join(map(str, shape))}" for name, shape in sizes.items())
+            raise InputError(f"a chain's columns must be flat and of one length, but {shapes}")
+        own = {name: column.copy() for name, column in zip(_COLUMNS, np.broadcast_arrays(*columns), strict=True)}
+        if self.is_call is None:
+            own["is_call"] = own["strike"] >= own["forward"]
+        vars(self).update(own)
         self.spot[self.on_future] = self.forward[self.on_future]
         for name in ("time_to_expiry", "strike", "forward", "discount", "is_call", "terms"):
-            getattr(self, name).setflags(write=False)  # what is cached from these would go stale
+            own[name].setflags(write=False)  # what is cached from these would go stale
         if not len(self):
             raise InputError("the chain has no contracts")
         for name in ("time_to_expiry", "strike", "forward", "discount"):
-            column = getattr(self, name)
-            for row in np.flatnonzero(~(np.isfinite(column) & (column > 0))):
-                raise InputError(f"{name} must be a positive number, but contract {row + 1} has {column[row]}")
+            require(name, own[name], np.isfinite(own[name]) & (own[name] > 0), "a positive number", "contract")
+        require("spot", self.spot, ~((self.spot <= 0) | np.isinf(self.spot)), "positive, or NaN if unknown", "contract")
+
+    def _set_carry(self) -> int:
+        """Returns how many dividends have already gone ex."""
+        for name in ("rate_curve", "yield_curve"):
+            if not isinstance(getattr(self, name), Curve | None):
+                raise InputError(f"{name} must be a Curve; a flat rate is given through forward and discount")
+        if not isinstance(self.quote_date, date | None):
+            day = days(self.quote_date, "quote_date")
+            if day.size != 1:
+                raise InputError("quote_date must be one date; make a chain for each")
+            vars(self)["quote_date"] = day.item()
+        vars(self)["dividends"], n_gone = to_dividends(self.dividends, self.quote_date)
+        return n_gone
+
+    def _fill_quotes(self) -> None:
+        has_mid = (self.bid >= 0) & (self.ask > 0)
+        last = {name: values for name, values in (self._filled or {}).items() if values.size == len(self)}
+        if "implied_vol" in last:
+            self.implied_vol[(self.implied_vol == last["implied_vol"]) & (has_mid | (self.price > 0))] = np.nan
+        if "price" in last:
+            self.price[(self.price == last["price"]) & has_mid & np.isnan(self.implied_vol)] = np.nan
+        filled = vars(self)["_filled"] = {}
+        lacking = np.isnan(self.implied_vol)
+        if (rows := lacking & np.isnan(self.price) & has_mid).any():
+            filled["price"] = np.where(rows, (self.bid + self.ask) / 2, np.nan)
+            self.price[rows] = filled["price"][rows]
+        if (rows := lacking & (self.price > 0)).any():
+            rows &= [terms.has_vol for terms in self.terms]
+            filled["implied_vol"] = np.where(rows, self.price_vols().vol, np.nan)
+            self.implied_vol[rows] = filled["implied_vol"][rows]
+
+    def price_vols(self) -> "BlackVols":
+        """The Black vol of each `price`, or the reason that it has none."""
+        from sv_models.market.black import black_vols  # a chain of vols need not load the compiler
+
+        return black_vols(self.price, self.forward, self.strike, self.time_to_expiry, self.is_call, self.discount)
 
     def __len__(self) -> int:
         return self.strike.size
 
-    def select(self, rows: ArrayLike) -> Self:
+    def select(self, rows: Any) -> Self:
         """The contracts picked by a mask or by indices."""
-        return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS})
+        try:
+            columns: dict[str, Any] = {name: getattr(self, name)[rows] for name in _COLUMNS}
+        except IndexError as error:
+            raise InputError(f"select takes a mask or indices of the {len(self):,} contracts: {error}") from None
+        filled = {name: np.atleast_1d(values[rows]) for name, values in (self._filled or {}).items()}
+        return replace(self, **columns, _filled=filled)
 
     @cached_property
     def fingerprint(self) -> str:

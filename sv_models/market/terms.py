@@ -5,6 +5,8 @@ from dataclasses import dataclass, fields
 from typing import Literal, get_args
 
 from sv_models.errors import InputError, unknown
+from sv_models.market.arguments import times
+from sv_models.parameters import is_number
 
 Exercise = Literal["european", "american", "bermudan"]
 Payoff = Literal["vanilla", "digital"]
@@ -40,15 +42,26 @@ class Terms:
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
             value = getattr(self, name)
-            if value is not None and value not in get_args(choices):
+            is_absent = value is None and name == "barrier_type"
+            if not is_absent and not (isinstance(value, str) and value in get_args(choices)):
                 raise unknown(name, value, get_args(choices))
+        self._check_numbers()
         if (self.exercise == "bermudan") != bool(self.exercise_times):
             raise InputError("a Bermudan needs its exercise dates, and only a Bermudan takes them")
         if not 0 < self.payout < math.inf or (self.payout != 1 and self.payoff != "digital"):
             raise InputError(f"a payout must be positive and needs payoff=digital, but it is {self.payout}")
         self._check_barriers()
-        if not all(t > 0 for t in self.exercise_times + self.monitor_times):
-            raise InputError("exercise and monitoring dates must be after the quote date")
+
+    def _check_numbers(self) -> None:
+        for name in ("exercise_times", "monitor_times"):
+            given = getattr(self, name)
+            ordered = tuple(sorted(set(times(given, name))))
+            if not (isinstance(given, tuple) and given == ordered):  # an equal tuple keeps its `signature`
+                vars(self)[name] = ordered
+        for name in ("barrier", "lower_barrier", "upper_barrier", "rebate", "payout"):
+            value = getattr(self, name)
+            if not (is_number(value) and math.isfinite(value)) and not (value is None and name.endswith("barrier")):
+                raise InputError(f"{name} must be one finite number, not {value!r}; give each contract its own Terms")
 
     def _check_barriers(self) -> None:
         levels = self.lower_barrier, self.upper_barrier

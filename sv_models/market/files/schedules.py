@@ -13,10 +13,11 @@ from sv_models.market.files.grid import Cell, text_of
 from sv_models.market.files.numbers import any_number, tenor_in_years
 from sv_models.market.files.sources import open_grids
 from sv_models.market.files.table import Table, read_body
-from sv_models.market.files.units import HIGHEST_RATE, convert_rates
+from sv_models.market.files.units import convert_rates
 from sv_models.market.files.values import read_values
 from sv_models.market.files.vocabulary import NAMES, key_of, read_header
 from sv_models.market.options import ReadOptions
+from sv_models.market.plausibility import HIGHEST_RATE
 from sv_models.market.quotes import Quotes
 from sv_models.market.report import Notes
 

@@ -10,11 +10,10 @@ from sv_models.errors import InputError
 from sv_models.market.files.table import Table
 from sv_models.market.files.vocabulary import key_of
 from sv_models.market.options import ReadOptions, Units
+from sv_models.market.plausibility import HIGHEST_RATE
 from sv_models.market.quotes import Quotes, group_ids, groups
 from sv_models.market.report import Notes
 
-HIGHEST_RATE = 0.3
-"""Above this, a rate is more likely a percentage than a decimal."""
 _AS_VOLS = {"price": "implied_vol", "bid": "bid_vol", "ask": "ask_vol"}
 _SAYS_PERCENT = re.compile(r"%|pct|percent", re.IGNORECASE)
 

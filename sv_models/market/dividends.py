@@ -1,0 +1,47 @@
+"""Cash dividends as a caller may write them."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from sv_models.errors import InputError
+from sv_models.market.arguments import days, numbers, require
+
+Dividends = tuple[tuple[float, float], ...]
+
+
+def to_dividends(given: Any, today: date | None) -> tuple[Dividends, int]:
+    """The (time, amount) pairs still to come, one for each time and in order, and how many have already gone ex.
+
+    `given` is pairs, an array or DataFrame of two columns, or a mapping or Series. Its times are years or dates.
+    """
+    if given is None or (isinstance(given, tuple) and not given):
+        return (), 0
+    try:
+        if hasattr(given, "itertuples"):
+            given = given.itertuples(index=False)
+        elif isinstance(given, Mapping) or hasattr(given, "iloc"):
+            given = given.items()
+        pairs = [(_years(when, today), cash) for when, cash in given]
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError(f"dividends must be (time, amount) pairs, such as [(0.25, 1.5)], not {given!r}") from None
+    times, amounts = (numbers([pair[i] for pair in pairs], "dividends") for i in (0, 1))
+    require("a dividend's time", times, np.isfinite(times), "a number of years, or a date", "dividend")
+    require("a dividend's amount", amounts, np.isfinite(amounts) & (amounts >= 0), "0 or more", "dividend")
+    due: dict[float, float] = {}
+    for time, amount in sorted(zip(times.tolist(), amounts.tolist(), strict=True)):
+        if time > 0 and amount > 0:
+            due[time] = due.get(time, 0.0) + amount
+    return tuple(due.items()), int(np.sum((times <= 0) & (amounts > 0)))
+
+
+def _years(when: Any, today: date | None) -> Any:
+    if not isinstance(when, date | np.datetime64) and not (isinstance(when, str) and when.count("-") > 1):
+        return when
+    if today is None:
+        raise InputError(f"the dividend of {when} has a date, so the chain needs a quote_date; or give times in years")
+    return (days(when, "a dividend's date") - days(today, "quote_date")) / np.timedelta64(365, "D")
