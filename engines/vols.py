@@ -40,3 +40,14 @@ def model_vols(chain: Chain, prices: Floats, floor: float, guess: Floats | None 
         chain.log_moneyness, values, (chain.implied_vol if guess is None else guess) * root_time
     )
     return ModelVols(deviation / root_time, gain / (slope * root_time * chain.unit), resolved)
+
+
+def rmse(vols: Floats, market: Floats) -> float:
+    """RMSE_IV: unweighted, over every quote, and against the market's vols as they were given."""
+    errors = vols - market
+    return float(np.sqrt(errors @ errors / errors.size))
+
+
+def only_bounds(vols: Floats, resolved: Bools, market: Floats) -> Bools:
+    """Where the market's vol is under the bound on the model's, so that the two may agree for all that is known."""
+    return ~resolved & (market < vols)

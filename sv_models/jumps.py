@@ -6,7 +6,11 @@ import numpy as np
 
 from sv_models.arrays import Complexes, Floats
 from sv_models.parameters import parameter
+from sv_models.sketch import Sketch
 from sv_models.wrapper import Wrapper
+
+_KINDS = ((1, 0.25, 0.5), (5, 0.3, 0.5), (0.15, 0.25, 0.6), (0.5, 0.5, 0.8), (5, 0.3, -0.5), (1, 0.25, 0))
+"""Jumps a year, their share of the variance, and the mean jump over the typical one, in the direction of the skew."""
 
 
 class LognormalJumps(Wrapper):
@@ -21,6 +25,20 @@ class LognormalJumps(Wrapper):
 
     def jumps(self) -> "LognormalJumps":
         return self
+
+    def guesses(self, quotes: Sketch) -> list[dict[str, float]]:
+        """Rare crashes, a patter of small jumps and kinds between them: each can be an optimum of its own."""
+        vol, side = math.sqrt(quotes.short_vol * quotes.long_vol), math.copysign(1, quotes.skew or -1)
+        diffusion = self.guess(0.9 * quotes.short_vol, 0.9 * quotes.long_vol)  # the jumps supply the rest
+        if "rho" in self.params:
+            diffusion["rho"] = side * min(5 * abs(quotes.skew), 0.7)
+        starts = []
+        for intensity, share, lean in _KINDS:
+            size = min(vol * math.sqrt(share / intensity), 0.6)
+            jump_vol = size * math.sqrt(1 - lean**2)
+            mean_jump = math.expm1(side * lean * size + jump_vol**2 / 2)
+            starts.append(diffusion | {"jump_intensity": intensity, "mean_jump": mean_jump, "jump_vol": jump_vol})
+        return starts
 
     @property
     def mean_log_jump(self) -> float:

@@ -7,23 +7,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from sv_models.engines.calibration.arguments import bounds_by_name, check_arguments, fixed_names, optimizer_of
 from sv_models.engines.calibration.early_exercise import Premiums
 from sv_models.engines.calibration.fit import Fit, Iteration
+from sv_models.engines.calibration.misgivings import about_optima, about_parameters, about_vols
 from sv_models.engines.calibration.objective import Objective, Residuals
-from sv_models.engines.calibration.optimizers import OPTIMIZERS, LeastSquares
+from sv_models.engines.calibration.optimizers import LeastSquares
 from sv_models.engines.calibration.search import Search
 from sv_models.engines.calibration.space import Bounds, Space
 from sv_models.engines.calibration.uncertainty import uncertainty
 from sv_models.engines.choice import choose_engine, level_of
 from sv_models.engines.doubts import announce, doubts
 from sv_models.engines.engine import Engine
-from sv_models.errors import InputError, unknown
+from sv_models.errors import InputError
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 from sv_models.threads import serial_blas
-
-_POOR_FIT = 0.25
-"""An RMSE_IV above this share of the mean vol is more than any of these models misses a real market by."""
 
 
 def calibrate(
@@ -40,9 +39,9 @@ def calibrate(
 ) -> Fit:
     """Fit the model to the chain's quotes, and check the fit's numerical accuracy.
 
-    The model's values are the start, but vol levels left at their defaults are read off the quotes. Parameters named in
-    `fixed` keep their values, and `bounds` maps others to (low, high). `observer` sees every accepted step. Ctrl-C
-    returns the best fit so far.
+    The model's values are the first start, but vol levels and jumps left at their defaults are read off the quotes. A
+    model with several optima tries a few more. Parameters named in `fixed` keep their values, and `bounds` maps others
+    to (low, high). `observer` sees every accepted step. Ctrl-C returns the best fit so far.
     """
     fit = run_calibration(model, chain, engine, accuracy, optimizer, objective, fixed, bounds, observer)
     announce(fit.warnings)
@@ -63,16 +62,14 @@ def run_calibration(
     check: bool = True,
 ) -> Fit:
     """`calibrate` without issuing its warnings. Only a fit that is a step towards another may skip the `check`."""
-    engine, level = choose_engine(engine, model, chain), level_of(accuracy)
-    if isinstance(optimizer, str):
-        if optimizer not in OPTIMIZERS:
-            raise unknown("optimizer", optimizer, OPTIMIZERS)
-        optimizer = OPTIMIZERS[optimizer]()
+    check_arguments(model, engine, accuracy, objective, observer)
+    engine, level, optimizer = choose_engine(engine, model, chain), level_of(accuracy), optimizer_of(optimizer)
+    space = Space(model, fixed_names(fixed, model), bounds_by_name(bounds))
     engine.guide_engine()  # loads its kernels before the clock starts
 
     cpu, wall = time.process_time(), time.perf_counter()
     # Engines keep set-up work for as long as a chain lives; a copy lets it go when the fit ends.
-    chain, space, objective = copy.copy(chain), Space(model, fixed, bounds), objective or Objective()
+    chain, objective = copy.copy(chain), objective or Objective()
     residuals = _residuals(objective, chain, engine, space)
     search = Search(space, optimizer, level, observer)
     premiums = None if chain.is_plain.all() else Premiums(chain, engine, objective, search)
@@ -113,19 +110,14 @@ def _summarise(search: Search, engine: Engine, premiums: Premiums | None, cpu: f
     interrupted = descent.stop_reason.startswith("interrupted")
     jacobian = np.zeros((len(point.chain), len(space.names))) if interrupted else point.jacobian
     errors = uncertainty(point, jacobian, search.tolerance)
+    errors = replace(errors, unidentified=()) if interrupted else errors
     unresolved = int((~point.vols.resolved).sum())
     warnings = [] if descent.converged else [f"the fit did not converge: {descent.stop_reason}"]
     warnings += doubts(
         point.model, point.chain, search.vol_error, search.tolerance, unresolved, point.plan.pricer.floor
     )
-    unidentified = () if interrupted else errors.unidentified
-    if unidentified:
-        warnings.append(f"the quotes do not identify {', '.join(unidentified)}; consider fixing one of them")
-    warnings += [f"{name} ended at its bound {point.model.params[name]:g}" for name in errors.at_bound]
-    if point.rmse_iv > _POOR_FIT * point.chain.implied_vol.mean():
-        warnings.append(
-            f"RMSE_IV is {point.rmse_iv:.1%}: check the quotes and their units, or try optimizer=multistart"
-        )
+    warnings += about_parameters(search, errors) + about_optima(search, errors)
+    warnings += about_vols(point.vols.vol, point.vols.resolved, point.chain.implied_vol)
     premium = premiums.values if premiums else np.zeros(len(point.chain))
     return Fit(
         model=point.model,
@@ -143,7 +135,7 @@ def _summarise(search: Search, engine: Engine, premiums: Premiums | None, cpu: f
         correlations=errors.correlations,
         fixed=space.fixed,
         at_bound=errors.at_bound,
-        unidentified=unidentified,
+        unidentified=errors.unidentified,
         vol_error=search.vol_error,
         param_errors=dict(zip(space.names, (search.shift * space.stretch(point.x)).tolist(), strict=True)),
         n_unresolved=unresolved,

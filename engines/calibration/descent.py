@@ -16,6 +16,8 @@ from sv_models.engines.calibration.problem import UNPRICEABLE, Point
 
 _PLAN_RANGE = 0.5
 """How far, in any coordinate, a frozen discretisation is trusted."""
+_NEGLIGIBLE = 0.1
+"""A fall in the root mean square residual is no gain if it is below this share of the tolerance."""
 
 
 class Descent:
@@ -25,49 +27,116 @@ class Descent:
         self.evaluations, self.max_evaluations, self.on_step = 0, max_evaluations, on_step
         self.curvature, self.use_curvature = np.zeros((size, size)), False
         self.converged, self.stop_reason = False, ""
+        self._empty_promise: tuple[Floats, float] | None = None
+        """Where a restart last gained nothing, and what Gauss-Newton had promised there."""
 
-    def run(self, point: Point, tolerance: float, finish: bool = False) -> Point:
-        """Descend until a step moves the residuals by less than `tolerance`, root mean square.
+    def run(
+        self, point: Point, tolerance: float, finish: bool = False, enough: Callable[[Point], bool] | None = None
+    ) -> Point:
+        """Descend until a step moves the residuals by less than `tolerance`, root mean square, or a point is `enough`.
 
-        That last step is taken only to `finish`, which costs prices but no Jacobian.
+        To `finish` is to restart until that gains nothing, and then to take the last step, which needs no Jacobian.
         """
-        problem, radius = point.plan.problem, 1.0
-        root_count = math.sqrt(point.residuals.size)
         if self.on_step:
             self.on_step(point)
+        point, step = self._descend(point, tolerance, enough)
+        if not finish:
+            return point
+        while self.converged:
+            least, promise = _NEGLIGIBLE * _attainable(point, tolerance), self.promise(point)
+            if promise < least or self._was_empty(point, promise):
+                break
+            # A short step may be due only to a shrunken trust region, or to curvature that was learnt elsewhere.
+            fresh = Descent(point.x.size, self.max_evaluations)
+            fresh.evaluations = self.evaluations
+            further, next_step = fresh._descend(point, tolerance, None)
+            self.evaluations = fresh.evaluations
+            if point.rms - further.rms >= least:
+                point, step = further, next_step
+                self.take_over(fresh)
+                if self.on_step:
+                    self.on_step(point)
+            elif next_step is not None:
+                self._empty_promise = point.x, promise
+                break
+            self.converged, self.stop_reason = fresh.converged, fresh.stop_reason
+        return point if step is None or step @ step > 1e-4 else self._finish(point, step, tolerance)
+
+    def take_over(self, other: "Descent") -> None:
+        """Carry on from where another descent ended."""
+        self.evaluations, self.curvature, self.use_curvature = other.evaluations, other.curvature, other.use_curvature
+
+    def _descend(
+        self, point: Point, tolerance: float, enough: Callable[[Point], bool] | None
+    ) -> tuple[Point, Floats | None]:
+        """From a fresh trust region. Returns the last point, and the step that was too small to try."""
+        problem, radius, advancing = point.plan.problem, 1.0, False
+        root_count = math.sqrt(point.residuals.size)
+        neighbour: Point | None = None
         while True:
             step = self.step(point, radius)
             change = point.jacobian @ step
             effect, length = math.sqrt(change @ change) / root_count, math.sqrt(step @ step)
-            tolerance = max(tolerance, 0.03 * point.known_error)  # converging further would only polish that error
-            if effect < tolerance or radius < 1e-6:
+            tolerance = _attainable(point, tolerance)
+            small = effect < tolerance or radius < 1e-6
+            # Along a flat, curved valley every step is small, yet they add up.
+            if small and not (advancing and length > 0.9 * radius and self.promise(point) > tolerance):
                 self._settle(point, tolerance, limited=0.9 * radius < length < 0.1)
-                return self._finish(point, step) if finish and length < 0.01 else point
+                return point, step
             if self.evaluations >= self.max_evaluations:
                 self.converged, self.stop_reason = False, f"the limit of {self.max_evaluations} evaluations was reached"
-                return point
+                return point, None
 
             linear = -float((point.residuals + change / 2) @ change)
             bent = linear - float(step @ self.curvature @ step) / 2
             predicted = bent if self.use_curvature else linear
+            if neighbour and 0.9 * radius < length < 0.9:
+                step = self._curved(point, neighbour, step, radius)
             # A new discretisation shifts the cost a little, so a step on one is judged only if it promises much.
             trial = self._try(point, np.clip(point.x + step, problem.space.low, problem.space.high), predicted)
             gained = point.cost - trial.cost if trial else -math.inf
             if trial and abs(bent - linear) > 0:
                 self.use_curvature = abs(bent - gained) < abs(linear - gained)
+            advancing = gained > 0.25 * predicted
             # Changes in the cost this small are below its noise, or below a guide's error; the gradient still holds.
-            slight = effect < (1e-2 * math.sqrt(2 * point.cost) / root_count if problem.guide else 0) + 4 * tolerance
+            slight = effect < (1e-2 * point.rms if problem.guide else 0) + 4 * tolerance
             if slight and -1e-3 * point.cost < gained < 0.25 * predicted:
                 gained, radius = predicted, 0.7 * length
             elif gained < 0.25 * predicted:
                 radius = length / (2 if gained > 0 else 4)
             elif gained > 0.7 * predicted:
                 radius = min(max(radius, 2 * length), 2.0)
+            neighbour = trial
             if trial and gained > 0:
                 self._learn(point, trial)
+                neighbour = point
                 point = problem.plan(trial.x) if np.abs(trial.x - trial.plan.centre).max() > _PLAN_RANGE else trial
                 if self.on_step:
                     self.on_step(point)
+                if enough and enough(point):
+                    return point, None
+
+    def _curved(self, point: Point, neighbour: Point, step: Floats, radius: float) -> Floats:
+        """The step, bent to follow a valley by the residuals' second derivative towards the last point tried."""
+        offset = neighbour.x - point.x
+        share = float(step @ offset) / float(offset @ offset)
+        if share**2 * (offset @ offset) < 0.5 * (step @ step):  # it lies in another direction
+            return step
+        bend = share**2 * (neighbour.residuals - point.residuals - point.jacobian @ offset)
+        curved = self.step(point, radius, point.residuals + bend)
+        return curved if np.linalg.norm(curved - step) < 0.5 * np.linalg.norm(step) else step
+
+    def promise(self, point: Point) -> float:
+        """The fall in the root mean square residual that Gauss-Newton expects within a fresh trust region."""
+        left = point.residuals + point.jacobian @ self.step(point, 1.0, plain=True)
+        return point.rms - math.sqrt(left @ left / left.size)
+
+    def _was_empty(self, point: Point, promise: float) -> bool:
+        """With large residuals Gauss-Newton promises gains along a ridge that are not there. Once is enough to look."""
+        if self._empty_promise is None:
+            return False
+        x, promised = self._empty_promise
+        return promise < 2 * promised and np.abs(point.x - x).max() < 0.02
 
     def _try(self, point: Point, x: Floats, predicted: float) -> Point | None:
         """The trial point, or None if the model cannot be priced there."""
@@ -86,21 +155,26 @@ class Descent:
             if remaining @ remaining > max(2e-5 * point.cost, remaining.size * (10 * tolerance) ** 2):
                 self.converged, self.stop_reason = False, "no step lowers the objective, although its slope is not zero"
 
-    def _finish(self, point: Point, step: Floats) -> Point:
+    def _finish(self, point: Point, step: Floats, tolerance: float) -> Point:
         space = point.plan.problem.space
         try:
-            point = point.plan.at(np.clip(point.x + step, space.low, space.high), last=point)
+            last = point.plan.at(np.clip(point.x + step, space.low, space.high), last=point)
         except UNPRICEABLE:
             return point
+        if last.rms > point.rms + _NEGLIGIBLE * tolerance:  # the Jacobian does not see a parameter at a turning point
+            return point
         if self.on_step:
-            self.on_step(point)
-        return point
+            self.on_step(last)
+        return last
 
-    def step(self, point: Point, radius: float) -> Floats:
-        """The step that the quadratic model at `point` recommends, within the radius and bounds."""
+    def step(self, point: Point, radius: float, residuals: Floats | None = None, plain: bool = False) -> Floats:
+        """The step that the quadratic model at `point` recommends, within the radius and bounds.
+
+        `residuals` stand in for the point's own. The `plain` model is Gauss-Newton's.
+        """
         space, jacobian = point.plan.problem.space, point.jacobian
-        gradient, hessian = point.residuals @ jacobian, jacobian.T @ jacobian
-        if self.use_curvature:
+        gradient, hessian = (point.residuals if residuals is None else residuals) @ jacobian, jacobian.T @ jacobian
+        if self.use_curvature and not plain:
             hessian += self.curvature
         below, above = space.low - point.x, space.high - point.x
         free = ~(((below >= 0) & (gradient > 0)) | ((above <= 0) & (gradient < 0)))
@@ -124,6 +198,11 @@ class Descent:
         miss = new.residuals @ new.jacobian - new.residuals @ old.jacobian - self.curvature @ step
         if abs(miss @ step) > 0.05 * math.sqrt((miss @ miss) * (step @ step)):
             self.curvature += np.outer(miss, miss / (miss @ step))
+
+
+def _attainable(point: Point, tolerance: float) -> float:
+    """Converging much further than an engine's known error would only polish that error."""
+    return max(tolerance, 0.03 * point.known_error)
 
 
 def _trust_step(hessian: Floats, gradient: Floats, radius: float) -> Floats:

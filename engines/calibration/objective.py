@@ -43,23 +43,32 @@ class Residuals:
         if objective.errors == "price":
             self.scale /= np.sqrt(np.mean((self.scale * vega) ** 2))
 
-    def __call__(self, vol: Floats, market_vol: Floats) -> tuple[Floats, Floats]:
-        """The residuals of these model vols, and their derivatives in them."""
+    def errors(self, vol: Floats, market_vol: Floats) -> tuple[Floats, Floats]:
+        """The weighted errors of these model vols, and their derivatives in them."""
         if self.objective.errors == "vol":
-            errors, slopes = self.scale * (vol - market_vol), self.scale
-        else:
-            errors, slopes = self.scale * (self._price(vol) - self.market_price), self.scale * self._vega(vol)
+            return self.scale * (vol - market_vol), self.scale
+        return self.scale * (self._price(vol) - self.market_price), self.scale * self._vega(vol)
+
+    def under_loss(self, errors: Floats) -> tuple[Floats, Floats]:
+        """The residuals of these errors, and their derivatives in them."""
         if self.objective.loss == "squared":
-            return errors, slopes
+            return errors, np.ones(errors.size)
+        loss, rise, z = self._loss(errors)
+        shrink = np.sqrt(loss / z)
+        return errors * shrink, rise / shrink
+
+    def rise(self, errors: Floats) -> Floats:
+        """The slope of a robust loss in the squared error: 1 for a small error, and less for an outlier."""
+        return self._loss(errors)[1]
+
+    def _loss(self, errors: Floats) -> tuple[Floats, Floats, Floats]:
+        """A robust loss and its derivative at z, and z, the squared error in units of `loss_scale`."""
         z = np.maximum((errors / self.objective.loss_scale) ** 2, 1e-30)
         if self.objective.loss == "huber":
-            loss, rise = np.where(z < 1, z, 2 * np.sqrt(z) - 1), 1 / np.sqrt(np.maximum(z, 1))
-        elif self.objective.loss == "soft_l1":
-            loss, rise = 2 * z / (np.sqrt(1 + z) + 1), 1 / np.sqrt(1 + z)
-        else:
-            loss, rise = np.log1p(z), 1 / (1 + z)
-        shrink = np.sqrt(loss / z)
-        return errors * shrink, slopes * rise / shrink
+            return np.where(z < 1, z, 2 * np.sqrt(z) - 1), 1 / np.sqrt(np.maximum(z, 1)), z
+        if self.objective.loss == "soft_l1":
+            return 2 * z / (np.sqrt(1 + z) + 1), 1 / np.sqrt(1 + z), z
+        return np.log1p(z), 1 / (1 + z), z
 
     def _price(self, vol: Floats) -> Floats:
         c = self.chain

@@ -15,14 +15,20 @@ from sv_models.threads import parallel_map
 
 
 class LeastSquares(Settings):
-    """A local search from the start."""
+    """A local search from the start, and from a few more if the model is known to have several optima."""
 
     max_evaluations: int = Field(300, ge=1)
     """The most trial points in the local descent, over all resolutions."""
+    further_starts: bool = True
+    """Whether to try the model's own guesses too. Without them a fit stays in the basin of its start."""
 
     def explore(self, start: Point, on_step: Callable[[Point], None]) -> Point:
         """The point from which to descend. `on_step` is told of each new best one."""
         return start
+
+    def survey(self, start: Point, on_step: Callable[[Point], None]) -> list[Point]:
+        """That point, followed by any other optima that were met on the way."""
+        return [self.explore(start, on_step)]
 
 
 class Multistart(LeastSquares):
@@ -31,7 +37,7 @@ class Multistart(LeastSquares):
     starts: int = Field(16, ge=1)
     seed: int = Field(0, ge=0)
 
-    def explore(self, start: Point, on_step: Callable[[Point], None]) -> Point:
+    def survey(self, start: Point, on_step: Callable[[Point], None]) -> list[Point]:
         problem, rng = start.plan.problem, np.random.default_rng(self.seed)
         low, high = np.maximum(problem.space.low, start.x - 2.3), np.minimum(problem.space.high, start.x + 2.3)
         cells = rng.permuted(np.tile(np.arange(self.starts - 1), (low.size, 1)), axis=1).T
@@ -43,11 +49,13 @@ class Multistart(LeastSquares):
                 point, 0.03 * vol_tolerance(problem.level)
             )
 
-        best, places = start, [start.x, *others]
+        ends: list[Point] = []
+        places = [start.x, *others]
         for first in range(0, len(places), 16):  # in batches, so that Ctrl-C keeps the best so far
-            best = min([best, *filter(None, parallel_map(descend, places[first : first + 16]))], key=lambda p: p.cost)
-            on_step(best)
-        return best
+            ends += filter(None, parallel_map(descend, places[first : first + 16]))
+            ends.sort(key=lambda point: point.cost)
+            on_step(ends[0])
+        return ends
 
 
 class DifferentialEvolution(LeastSquares):

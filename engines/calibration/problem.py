@@ -1,5 +1,6 @@
 """A calibration as a function from coordinates to residuals."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,7 +11,7 @@ from sv_models.arrays import Floats
 from sv_models.engines.calibration.objective import Residuals
 from sv_models.engines.calibration.space import Space
 from sv_models.engines.engine import Engine, Pricer
-from sv_models.engines.vols import model_vols
+from sv_models.engines.vols import model_vols, rmse
 from sv_models.errors import InputError
 from sv_models.model import SVModel
 
@@ -77,10 +78,14 @@ class Point:
         self.vols = model_vols(self.chain, prices, plan.pricer.floor)
         self._tilt = tilt = plan.problem.residuals.tilt
         vol = np.maximum(self.vols.vol + tilt[0] @ (x - tilt[1]), 1e-4) if tilt else self.vols.vol
-        self.residuals, self._by_vol = plan.problem.residuals(vol, plan.market_vol)
+        self.errors, by_vol = plan.problem.residuals.errors(vol, plan.market_vol)
+        self.residuals, by_error = plan.problem.residuals.under_loss(self.errors)
+        self._by_vol = by_vol * by_error
         self.known_error = 0.0
         """The gap to the guide's vols, once `jacobian` has found it too wide to trust the guide."""
         self.cost = float(self.residuals @ self.residuals) / 2
+        self.rms = math.sqrt(2 * self.cost / self.residuals.size)
+        """The root mean square residual, which is about a vol under any objective."""
 
     @cached_property
     def jacobian(self) -> Floats:
@@ -100,5 +105,4 @@ class Point:
     @property
     def rmse_iv(self) -> float:
         """Unweighted, whatever the objective."""
-        errors = self.vols.vol - self.plan.market_vol
-        return float(np.sqrt(errors @ errors / errors.size))
+        return rmse(self.vols.vol, self.chain.implied_vol)

@@ -10,11 +10,16 @@ from sv_models.arrays import Floats
 from sv_models.engines.calibration.descent import Descent
 from sv_models.engines.calibration.fit import Iteration
 from sv_models.engines.calibration.objective import Residuals
+from sv_models.engines.calibration.optima import Optima, Optimum, close
 from sv_models.engines.calibration.optimizers import LeastSquares
 from sv_models.engines.calibration.problem import Point, Problem
 from sv_models.engines.calibration.space import Space
+from sv_models.engines.calibration.starts import first_start, further_starts
 from sv_models.engines.doubts import ERROR_PER_CHANGE, worth_refining
 from sv_models.engines.engine import Engine, Pricer, vol_tolerance
+
+_ROUGH = 0.01 * vol_tolerance(0)
+"""How far a descent on the coarsest level converges."""
 
 
 class Search:
@@ -26,6 +31,8 @@ class Search:
         self.space, self.optimizer, self.level, self.observer = space, optimizer, level, observer
         self.tolerance = vol_tolerance(level)
         self.descent = Descent(len(space.names), optimizer.max_evaluations, self._record)
+        self._precision = min(0.04 * self.tolerance, 4e-6)
+        self.optima = Optima(self._precision, optimizer.max_evaluations)
         self.history: list[Iteration] = []
         self.point: Point
         self.vol_error, self.shift = math.nan, np.full(len(space.names), np.nan)
@@ -46,18 +53,48 @@ class Search:
 
     def explore(self, residuals: Residuals, engine: Engine) -> None:
         """Get near the optimum on the cheapest engine and resolution."""
-        start = Problem(self.space, residuals, engine.guide_engine() or engine, 0).plan(
-            self.space.start(residuals.chain)
-        )
+        problem = Problem(self.space, residuals, engine.guide_engine() or engine, 0)
+        start = problem.plan(first_start(self.space, residuals.chain))
         self._record(start)
-        self.descent.run(self.optimizer.explore(start, self._record), 0.01 * vol_tolerance(0))
+        best, *others = self.optimizer.survey(start, self._record)
+        self.optima.add(Optimum(self.descent.run(best, _ROUGH), self.descent))
+        for point in others:
+            self.optima.add(Optimum(point, Descent(point.x.size, 0)))
+        if self.optimizer.further_starts:
+            self.optima.is_new(start.x)
+            self._try_starts(problem, further_starts(self.space, residuals.chain), start.x)
+        # The coarsest level cannot rank optima that are closer than its own error.
+        self.optima.refine(replace(problem, level=self.level), 0.1 * vol_tolerance(0))
+        self._record(self.optima.best.point)
+        self.descent.take_over(self.optima.best.descent)
+
+    def _try_starts(self, problem: Problem, starts: list[Floats], finder: Floats) -> None:
+        """`finder` is the start that led to the best optimum so far."""
+        optima = self.optima
+
+        def improves(x: Floats) -> bool:
+            if optima.exact or not optima.is_new(x):
+                return False
+            optima.try_start(problem, x, _ROUGH)
+            before = self.point
+            self._record(optima.best.point)
+            return self.point is not before
+
+        for x in starts:
+            finder = x if improves(x) else finder
+        # An optimum that one start alone has found may be a fluke with a better one beside it. So the others try again,
+        # with the values that all starts share taken from that optimum.
+        for x in starts:
+            own = np.ptp(starts, axis=0) > 0
+            if optima.best.finds == 1 < len(optima.found) and not close(x * own, finder * own):
+                finder = x if improves(np.where(own, x, optima.best.point.x)) else finder
 
     def polish(self, residuals: Residuals, engine: Engine) -> None:
         """Descend on the engine's own prices, at the present level."""
         self._descend(Problem(self.space, residuals, engine, self.level, engine.guide_engine()).plan(self.point.x))
 
     def _descend(self, start: Point) -> None:
-        self.descent.run(start, min(0.04 * self.tolerance, 4e-6), finish=True)
+        self.descent.run(start, self._precision, finish=True)
 
     def check(self) -> None:
         """Reprice at the next level, and move the fit up to it for as long as the error is too large.

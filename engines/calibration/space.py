@@ -6,7 +6,6 @@ import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.errors import InputError, unknown
-from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 
 Bounds = Mapping[str, Sequence[float]]
@@ -21,7 +20,7 @@ class Space:
 
     def __init__(self, model: SVModel, fixed: Iterable[str], bounds: Bounds | None) -> None:
         params, ranges, bounds = model.params, model.ranges(), bounds or {}
-        self.model, self.fixed = model, (fixed,) if isinstance(fixed, str) else tuple(dict.fromkeys(fixed))
+        self.model, self.fixed = model, tuple(fixed)
         for name in (*self.fixed, *bounds):
             if name not in params:
                 raise unknown(f"parameter of {model.label}", name, params)
@@ -32,9 +31,12 @@ class Space:
         limits |= {name: _checked(model, name, pair, name in self.fixed) for name, pair in bounds.items()}
         self.limits = np.array([limits[name] for name in self.names], dtype=float).T
         low, high = np.array([ranges[name].search for name in self.names], dtype=float).T
-        self.linear = np.isfinite(high - low) & ((low < 0) | (high <= 4 * low))
         size = np.array([abs(ranges[name].default or params[name]) or 10.0 for name in self.names])
-        self.scale = np.where(self.linear, (high - low) / 2, 0.03 * size)
+        # The mean jump has a sign as a correlation does, but its usual values are a small part of its interval.
+        unlimited = np.isinf([ranges[name].high for name in self.names])
+        slight = np.isfinite(high - low) & (low < 0) & unlimited & (size < 0.1 * (high - low))
+        self.linear = np.isfinite(high - low) & ((low < 0) | (high <= 4 * low)) & ~slight
+        self.scale = np.where(self.linear, (high - low) / 2, np.where(slight, 0.5, 0.03) * size)
         self.low, self.high = self._coordinates(self.limits[0]), self._coordinates(self.limits[1])
 
     def _coordinates(self, values: Floats) -> Floats:
@@ -54,20 +56,11 @@ class Space:
         """d value / d coordinate."""
         return self.scale * np.where(self.linear, 1.0, np.cosh(x))
 
-    def start(self, chain: Chain) -> Floats:
-        """The model's own values, but with the levels that the user left out read off the at-the-money vols."""
-        times, expiry = chain.expiries
-        distance = np.abs(chain.log_moneyness)
-        vols = [chain.implied_vol[np.argmin(np.where(expiry == e, distance, np.inf))] for e in (0, times.size - 1)]
-        given = self.model.given()
-        guess = {name: value for name, value in self.model.guess(*vols).items() if name not in given}
-        return self.locate(self.model.params | guess)
-
 
 def _checked(model: SVModel, name: str, pair: Sequence[float], fixed: bool) -> tuple[float, float]:
     valid, value = model.ranges()[name], model.params[name]
     try:
-        low, high = map(float, pair)
+        low, high = map(float, () if isinstance(pair, str | bytes | Mapping) else pair)
     except (TypeError, ValueError):
         raise InputError(f"the bounds of {name} must be two numbers, [low, high], not {pair!r}") from None
     if not valid.low <= low < high <= valid.high:

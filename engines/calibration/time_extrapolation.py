@@ -1,21 +1,25 @@
 """Richardson extrapolation in time on the fitted parameters (Papadopoulos & Lewis 2018, §4.3)."""
 
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
-import numpy as np
-
+from sv_models.engines.calibration.arguments import check_arguments, fixed_names, optimizer_of
 from sv_models.engines.calibration.calibrate import run_calibration
-from sv_models.engines.calibration.fit import Fit
+from sv_models.engines.calibration.fit import Fit, Iteration
+from sv_models.engines.calibration.misgivings import about_vols, is_about_optima, is_about_vols
 from sv_models.engines.calibration.optimizers import LeastSquares
 from sv_models.engines.calibration.space import Bounds, Space
 from sv_models.engines.choice import choose_engine, level_of
 from sv_models.engines.doubts import announce
 from sv_models.engines.fd.engine import FiniteDifference
 from sv_models.engines.pricing import value
-from sv_models.errors import InputError
+from sv_models.engines.vols import rmse
+from sv_models.errors import InputError, unknown
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
+
+_OPTIONS = ("accuracy", "optimizer", "objective", "fixed", "bounds", "observer")
 
 
 def extrapolate_in_time(model: SVModel, chain: Chain, engine: FiniteDifference, coarse_nt: int, **options: Any) -> Fit:
@@ -25,28 +29,42 @@ def extrapolate_in_time(model: SVModel, chain: Chain, engine: FiniteDifference, 
     for. The error estimates remain those of the finer fit, so they overstate. The paper advises `coarse_nt` ≥ 30 and a
     ratio of at least 1.2.
     """
+    for name in options.keys() - _OPTIONS:
+        raise unknown("option", name, _OPTIONS)
+    if not isinstance(coarse_nt, Real):
+        raise InputError(f"coarse_nt must be a number of time steps a year, not {coarse_nt!r}")
     if not isinstance(engine, FiniteDifference) or engine.nt is None or not 1 <= coarse_nt < engine.nt:
         raise InputError(f"extrapolating in time needs engine=fd with engine.nt above the coarse {coarse_nt}")
+    accuracy = options.get("accuracy", "default")
+    check_arguments(model, engine, accuracy, options.get("objective"), options.get("observer"))
+    choose_engine(engine, model, chain)
+    options["fixed"] = fixed_names(options.get("fixed", ()), model)  # an iterator would serve only the first fit
     if not chain.is_plain.all():
         raise InputError("extrapolating in time needs European quotes: early exercise changes the order in time")
     fit = coarse = run_calibration(model, chain, engine.model_copy(update={"nt": coarse_nt}), check=False, **options)
     if coarse.converged:
-        local = options.pop("optimizer", None)
-        limit = {"max_evaluations": local.max_evaluations} if isinstance(local, LeastSquares) else {}
-        fit = run_calibration(coarse.model, chain, engine, optimizer=LeastSquares(**limit), **options)
+        # Both fits must be of one optimum, so the second looks for no other.
+        limit = optimizer_of(options.pop("optimizer", "least_squares")).max_evaluations
+        local = LeastSquares(max_evaluations=limit, further_starts=False)
+        fit = run_calibration(coarse.model, chain, engine, optimizer=local, **options)
+        fit = replace(fit, warnings=fit.warnings + tuple(filter(is_about_optima, coarse.warnings)))
     if fit.converged:
-        accuracy = options.get("accuracy", "default")
         best = extrapolated(coarse, fit, (engine.nt / coarse_nt) ** engine.scheme.order, options.get("bounds"))
         priced = value(best, chain, choose_engine("auto", best, chain), level_of(accuracy), greeks=False)
+        last = Iteration(f"{engine.name} extrapolated", best.params, rmse(priced.implied_vol, chain.implied_vol))
+        warnings = [warning for warning in fit.warnings if not is_about_vols(warning)]
+        warnings += [*priced.warnings, *about_vols(priced.implied_vol, priced.resolved, chain.implied_vol)]
         fit = replace(
             fit,
             model=best,
             model_iv=priced.implied_vol,
             model_price=priced.price,
-            rmse_iv=float(np.sqrt(np.mean((priced.implied_vol - chain.implied_vol) ** 2))),
+            rmse_iv=last.rmse_iv,
+            n_unresolved=int((~priced.resolved).sum()),
+            warnings=tuple(dict.fromkeys(warnings)),
             stop_reason=f"extrapolated from converged fits with nt = {coarse_nt} and {engine.nt}",
             repricings=coarse.repricings + fit.repricings,
-            history=coarse.history + fit.history,
+            history=(*coarse.history, *fit.history, last),
             cpu_time_s=coarse.cpu_time_s + fit.cpu_time_s + priced.cpu_time_s,
             wall_time_s=coarse.wall_time_s + fit.wall_time_s + priced.wall_time_s,
         )

@@ -1,11 +1,17 @@
 """How well the quotes determine the fitted parameters."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.engines.calibration.problem import Point
+from sv_models.engines.vols import only_bounds
+
+_ROUNDS = 6
+"""The slopes of a robust loss and the covariance depend on each other, and agree to a percent after this many."""
 
 
 @dataclass(frozen=True)
@@ -19,23 +25,74 @@ class Uncertainty:
 
 
 def uncertainty(point: Point, jacobian: Floats, least_error: float) -> Uncertainty:
-    """From s² (JᵀJ)⁻¹, which takes the residuals as independent, with parameters at a bound held there.
+    """Takes the quotes' errors as independent, each of its own size, with parameters at a bound held there.
 
-    A parameter is unidentified if its standard error, with s no less than `least_error`, is about its own size or more.
+    A parameter is unidentified if its standard error, or what errors of `least_error` in the quotes would give it, is
+    about its own size or more.
     """
-    space, count = point.plan.problem.space, point.plan.problem.residuals.count
+    space, residuals = point.plan.problem.space, point.plan.problem.residuals
     names, free = np.array(space.names), (space.low < point.x) & (point.x < space.high)
-    values, vectors = np.linalg.eigh(jacobian[:, free].T @ jacobian[:, free])
+    # The Jacobian is that of the residuals under the loss, and the sandwich needs that of the errors before it.
+    design = jacobian[:, free] / residuals.under_loss(point.errors)[1][:, None]
+    values, vectors = np.linalg.eigh(design.T @ design)
     flat = values <= 1e-13 * values.max(initial=0)
-    covariance = np.full((free.size, free.size), np.nan)
-    covariance[np.ix_(free, free)] = (vectors[:, ~flat] / values[~flat]) @ vectors[:, ~flat].T
+    whiten = vectors[:, ~flat] / np.sqrt(values[~flat])
+    basis = design @ whiten
+    # Quotes with no weight, or beyond the engine's resolution, are no evidence of the others' errors.
+    telling = (residuals.scale > 0) & ~only_bounds(point.vols.vol, point.vols.resolved, point.chain.implied_vol)
+    estimable = telling.sum() > free.sum()
+    robust = None if residuals.objective.loss == "squared" else residuals.rise
+    inner = (
+        sandwich(basis[telling], point.errors[telling], robust) if estimable and basis.size else np.eye(basis.shape[1])
+    )
+
+    covariance, least = np.full((free.size, free.size), np.nan), np.full(free.size, np.nan)
+    covariance[np.ix_(free, free)] = whiten @ inner @ whiten.T
+    least[free] = least_error * np.linalg.norm(whiten, axis=1)
     loose = np.flatnonzero(free)[(np.abs(vectors[:, flat]) > 1e-3).any(axis=1)]
-    covariance[loose] = covariance[:, loose] = np.nan
+    covariance[loose] = covariance[:, loose] = least[loose] = np.nan
     spread = np.sqrt(np.diag(covariance))
-    s = np.sqrt(2 * point.cost / (count - free.sum())) if count > free.sum() else np.nan
+    errors = spread if estimable else np.full(free.size, np.nan)
     return Uncertainty(
-        dict(zip(space.names, (s * spread * space.stretch(point.x)).tolist(), strict=True)),
+        dict(zip(space.names, (errors * space.stretch(point.x)).tolist(), strict=True)),
         covariance / np.outer(spread, spread),
         tuple(names[~free].tolist()),
-        tuple(names[free & ~(np.fmax(s, least_error) * spread < 1)].tolist()),
+        tuple(names[free & ~(np.fmax(errors, least) < 1)].tolist()),
     )
+
+
+def sandwich(basis: Floats, errors: Floats, rise: Callable[[Floats], Floats] | None) -> Floats:
+    """The covariance A⁻¹ B A⁻¹ of the coefficients of an orthonormal `basis`, (quote, coefficient).
+
+    A quote pulls on the fit with ψ(e) = e rise(e). B sums the squared pulls, each divided by 1 − leverage since the fit
+    has absorbed that much of the error (HC3), and A sums the slopes ψ′.
+    """
+    count, size = basis.shape
+    # The floors keep the covariance finite if one quote alone fixes a parameter, and positive if the fit is exact.
+    unabsorbed = np.maximum(1 - np.sum(basis**2, axis=1), 1e-3)
+    pulls = basis * (np.hypot(errors * rise(errors) if rise else errors, 1e-16) / unabsorbed)[:, None]
+    meat = pulls.T @ pulls
+    if rise is None:
+        return meat
+
+    def covariance(slopes: Floats) -> Floats:
+        inverse = np.linalg.pinv(basis.T @ (slopes[:, None] * basis), hermitian=True)
+        return inverse @ meat @ inverse
+
+    # A sharp loss draws the fit through a few quotes, where ψ′ is far above its mean. So it is averaged over the range
+    # in which each fitted value is uncertain (induced smoothing), which must shrink as slowly as count^(−1/3).
+    # A uniform law with the fitted value's variance reaches √3 deviations. Where the pull falls as the error grows, the
+    # fit also hops between local optima, and simulation shows that it takes 2.
+    weights = rise(errors)
+    falling = np.any(1.01 * rise(1.01 * errors) < weights * (1 - 1e-9))
+    reach = (2 if falling else math.sqrt(3)) * (count / (10 * size)) ** (1 / 6)
+    found = covariance(weights)
+    for _ in range(_ROUNDS):
+        width = np.maximum(reach * np.sqrt(np.abs(np.sum((basis @ found) * basis, axis=1))), 1e-10)
+        above, below = errors + width, errors - width
+        slopes = (above * rise(above) - below * rise(below)) / (2 * width)
+        # Cauchy's slope turns negative, which in a small sample can cancel all the rest in some direction.
+        if np.linalg.eigvalsh(basis.T @ ((slopes - 0.1 * weights)[:, None] * basis))[0] < 0:
+            slopes = np.maximum(slopes, 0.1 * weights)
+        found = covariance(slopes)
+    return found

@@ -141,7 +141,9 @@ def test_each_objective_has_scipys_optimum_and_errors(objective, quoted):
     assert list(fit.params.values()) == pytest.approx(peer.x, rel=1e-3)
     assert fit.inside_spread == np.mean(np.abs(fit.model_price - mid) <= spread / 2)
     if loss == "linear":
-        covariance = np.linalg.inv(peer.jac.T @ peer.jac) * 2 * peer.cost / (20 - 5)
+        # The jackknife: how far the linearised optimum moves when each quote is left out.
+        moves = [np.linalg.lstsq(np.delete(peer.jac, i, 0), np.delete(peer.fun, i))[0] for i in range(20)]
+        covariance = np.transpose(moves) @ moves
         deviations = np.sqrt(np.diag(covariance))
         assert list(fit.std_errors.values()) == pytest.approx(deviations, rel=1e-2)
         np.testing.assert_allclose(fit.correlations, covariance / np.outer(deviations, deviations), atol=1e-2)
@@ -210,6 +212,21 @@ def test_ctrl_c_keeps_the_best_so_far(chain_a):
         ({"bounds": {"kappa": (10, 20)}}, "kappa = 5 lies outside"),
         ({"accuracy": "high"}, "fast, default, reference"),
         ({"optimizer": "bfgs"}, "least_squares, multistart"),
+        ({"fixed": None}, "fixed must be a list"),
+        ({"fixed": 3}, "fixed must be a list"),
+        ({"fixed": [["rho"]]}, "fixed must be a list"),
+        ({"fixed": {"rho": -0.5}}, "would hold rho at -0.7, not -0.5"),
+        ({"bounds": [(1, 20)]}, "bounds must be a dict"),
+        ({"bounds": "kappa"}, "bounds must be a dict"),
+        ({"bounds": {"kappa": "19"}}, "two numbers"),
+        ({"objective": "huber"}, "objective must be an Objective"),
+        ({"objective": {}}, "objective must be an Objective"),
+        ({"objective": Objective}, "not the class Objective itself"),
+        ({"optimizer": LeastSquares}, "not the class LeastSquares itself"),
+        ({"optimizer": None}, "optimizer must be a name or an optimizer"),
+        ({"observer": []}, "observer must be a function"),
+        ({"engine": ["fd"]}, "engine must be a name or an engine"),
+        ({"accuracy": ["fast"]}, "accuracy must be"),
         ({"engine": "monte_carlo"}, "only prices"),
         ({"objective": Objective(weights="spread")}, "need a bid"),
         ({"objective": Objective(weights="column")}, "need a weight"),
@@ -218,6 +235,11 @@ def test_ctrl_c_keeps_the_best_so_far(chain_a):
 def test_bad_options(options, message, chain_a):
     with pytest.raises(InputError, match=message):
         calibrate(Garch(kappa=5), chain_a, **options)
+
+
+def test_a_fit_is_not_a_model(chain_a):
+    with pytest.raises(InputError, match=r"the model is a Fit; .* pass its \.model"):
+        calibrate(calibrate(Heston(), chain_a), chain_a)
 
 
 def test_bad_chains(chain_a, smile):

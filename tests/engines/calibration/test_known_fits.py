@@ -111,4 +111,5 @@ def test_extrapolating_in_time_without_the_fourier_engine(chain_a, fitted):
     fit = extrapolate_in_time(PAPER_START, chain_a, engine, 30)
     assert all(step.stage.startswith("fd") for step in fit.history)
     assert fit.params == pytest.approx(fitted["garch"].params, rel=1e-3)
-    assert fit.history[-1].params != pytest.approx(fitted["garch"].params, rel=1e-3)
+    assert (fit.history[-1].params, fit.history[-1].rmse_iv) == (fit.params, fit.rmse_iv)
+    assert fit.history[-2].params != pytest.approx(fitted["garch"].params, rel=1e-3)
