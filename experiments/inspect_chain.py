@@ -23,9 +23,13 @@ def inspect_chain(source: Any, options: ReadOptions, output: Path | None = None)
     facts = [*reading.understood]
     if chain.quote_date:
         facts.append(f"the quote date is {chain.quote_date}")
-    if np.isfinite(chain.spot).any():
+    if np.isfinite(chain.spot).any() and not chain.on_future.any():
         facts.append(f"the spot is {np.nanmedian(chain.spot):.10g}")
     facts.append(f"exercise is {' and '.join(sorted({terms.exercise.title() for terms in chain.terms}))}")
+    if chain.on_future.any():
+        facts.append("the options are on futures")
+    if reading.ignored:
+        facts.append(f"columns not used: {', '.join(reading.ignored)}")
     sections = {
         "Understood": facts,
         "Assumed": reading.assumptions,

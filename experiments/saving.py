@@ -12,10 +12,13 @@ from sv_models.experiments.result import Result, model_spec
 from sv_models.experiments.run import Run
 from sv_models.market.black import black_price, black_vols
 from sv_models.market.chain import Chain
+from sv_models.market.write import term_columns
 from sv_models.model import SVModel
 
 if TYPE_CHECKING:
     from sv_models.engines.calibration.fit import Fit
+
+_SCHEDULES = ("exercise_dates", "monitoring")
 
 
 def save_fit(run: Run, fit: "Fit", chain: Chain) -> Result:
@@ -109,7 +112,8 @@ def quote_columns(chain: Chain, model_iv: Floats, model_price: Floats) -> dict[s
     if not chain.is_plain.all():
         for name in ("exercise", "payoff", "barrier", "barrier_type", "rebate"):
             columns[name] = [getattr(terms, name) for terms in chain.terms]
-    return columns
+    # A schedule may list thousands of dates, which belong in the input only.
+    return columns | {name: cells for name, cells in term_columns(chain).items() if name not in _SCHEDULES}
 
 
 def _vol_of(chain: Chain, prices: Floats) -> Floats:

@@ -25,7 +25,8 @@ HYDRA_COMMANDS = ("calibrate", "price", "history")
 
 _DATA = """keys:
   chain=FILE              a vendor's file, a plain CSV, a folder, or chain_a (the default)
-  read.spot=4100          what the file does not say: also quote_date, rate, dividend_yield, underlying, ...
+  read.spot=4100          what the file does not say: also quote_date, rate, dividend_yield, underlying_type, ...
+  read.ignore=[a,b]       columns to pass over; +read.columns.barrier=HEADER says what one holds
   model=                  {model}
   model.kappa=3           a parameter of the model; likewise randomize.alpha= and jumps.jump_vol=
   randomize=              {randomize}

@@ -15,12 +15,12 @@ from sv_models.market.files.dates import date_in_name
 from sv_models.market.files.schedules import given_date
 from sv_models.market.filters import drop_by_expiry, drop_by_quote, drop_duplicates, drop_inconsistent
 from sv_models.market.forwards import near_the_money
+from sv_models.market.futures import doubt_spot, find_futures, take_futures_prices
 from sv_models.market.options import ReadOptions
 from sv_models.market.prices import check_prices, check_slope, find_pairs, is_in_coin, set_mids, set_vols
 from sv_models.market.quotes import Quotes, each, group_ids, groups
-from sv_models.market.report import Notes, Reading
-from sv_models.market.term_columns import set_exercise, set_terms
-from sv_models.market.terms import EUROPEAN
+from sv_models.market.report import Notes, Reading, listing
+from sv_models.market.term_columns import has_barrier, is_early, set_exercise, set_payoffs, set_terms
 from sv_models.market.venues import VOLATILITY_INDEXES
 
 _NUMBERS = ("time_to_expiry", "strike", "forward", "discount", "spot", "implied_vol", "price", "bid", "ask", "weight")
@@ -41,7 +41,7 @@ def build_chain(quotes: Quotes, today: date | None, carry: Carry, options: ReadO
     for row in np.flatnonzero(quotes.live & ~np.array([terms.has_vol for terms in quotes["terms"]]))[:1]:
         raise InputError(f"{quotes.where(row)}: barriers and digitals can be priced, but not calibrated to")
     _check_level(quotes, notes)
-    european = np.array([terms is EUROPEAN for terms in quotes["terms"]])
+    european = np.array([terms.exercise == "european" for terms in quotes["terms"]])
     # Vols beside prices belong to the file's own forwards, and an American's price is surer than its vol.
     prefers_vols = "implied_vol" in options.columns or not quotes.has("forward_doubt")
     from_vols = quotes.known("implied_vol") & (~quotes.known("price") | (european & prefers_vols))
@@ -64,10 +64,14 @@ def build_chain(quotes: Quotes, today: date | None, carry: Carry, options: ReadO
 
 def build_contracts(quotes: Quotes, today: date | None, carry: Carry, options: ReadOptions, notes: Notes) -> Chain:
     """Every row, with a vol where it has a quote that gives one."""
+    if quotes.has("dividend_yield") and quotes.known("forward").all() and options.dividend_yield is None:
+        notes.ignored.append(quotes.headers["dividend_yield"])
     fields, _ = _prepare(quotes, today, carry, options, notes, to_fit=False)
+    if names := dict.fromkeys(notes.ignored):
+        notes.assume(f"these columns are not used: {listing(names, len(names))}")
     for name in ("forward", "discount"):
         quotes.drop(~(quotes[name] > 0), f"no positive {name}; is a spot, rate or dividend yield missing?")
-    needs_spot = np.array([terms.barrier is not None or terms.exercise != "european" for terms in quotes["terms"]])
+    needs_spot = np.array([terms.has_barrier or terms.exercise != "european" for terms in quotes["terms"]])
     quotes.drop(needs_spot & ~quotes.known("spot"), "no spot")
     for row in np.flatnonzero(~quotes.live)[:1]:
         raise InputError(f"{quotes.where(row)} cannot be priced: {quotes['reason'][row]}")
@@ -84,16 +88,20 @@ def _prepare(
     _fill_from_options(quotes, options)
     set_mids(quotes, options, notes)
     set_exercise(quotes, options, notes)
+    set_payoffs(quotes, notes)
     set_times(quotes, options, notes)
     _ask_for_times(quotes, notes)
     fields = carry.apply(quotes, today, notes) if not notes.questions else _stand_ins(quotes, options)
-    early = np.isin(quotes["exercise"], ("american", "bermudan"))
-    needs_spot = bool(early.any() or quotes.has("barrier") or options.dividends)
-    inferred = what_to_infer(quotes, _has_pairs(quotes), needs_spot, notes)
+    early, has_pairs = is_early(quotes), _has_pairs(quotes)
+    on_path = early | has_barrier(quotes)
+    future = find_futures(quotes, on_path | (quotes["payoff"] == "digital"), options, to_fit, notes)
+    take_futures_prices(quotes, future, has_pairs, notes)
+    had_forward = quotes.known("forward")
+    inferred = what_to_infer(quotes, has_pairs, on_path | bool(options.dividends), future, notes)
     notes.require_answers(quotes.name)
     _strikes_from_moneyness(quotes, notes)
     _drop_incomplete(quotes, to_fit, notes)
-    set_terms(quotes, options)
+    set_terms(quotes, options, notes)
     if is_in_coin(quotes, options):
         coin_to_currency(quotes, find_pairs(quotes)[0], notes)
         inferred = replace(inferred, forward=False, discount=False)
@@ -101,15 +109,18 @@ def _prepare(
     if not (to_fit or inferred.forward or inferred.discount):
         pairs, calls, puts = pairs.select(calls < 0), calls[:0], puts[:0]
     check_slope(quotes, pairs, notes)
-    if is_early := bool(early[calls].any() or early[puts].any()):
+    if pairs_are_early := bool(early[calls].any() or early[puts].any()):
         near = near_the_money(pairs)
         pairs, calls, puts = pairs.select(near), calls[near], puts[near]
-    set_forwards(quotes, pairs, calls, inferred, is_early, fields, notes)
+    set_forwards(quotes, pairs, calls, inferred, pairs_are_early, fields, notes)
     if to_fit:
         _share_forwards(quotes, notes)
+    if options.underlying_type is None:
+        doubt_spot(quotes, on_path & had_forward & ~quotes.known("underlying_type"), fields["dividends"], notes)
+    quotes["spot"] = np.where(future, quotes["forward"], quotes["spot"])
     quotes.fill("type", quotes["strike"] >= quotes["forward"])
     fields |= {"quote_date": today, "discount_inferred": inferred.discount}
-    return fields, np.array([calls, puts]) if is_early and inferred.forward else None
+    return fields, np.array([calls, puts]) if pairs_are_early and inferred.forward else None
 
 
 def _fill_from_options(quotes: Quotes, options: ReadOptions) -> None:
@@ -145,7 +156,8 @@ def _stand_ins(quotes: Quotes, options: ReadOptions) -> dict[str, Any]:
 
 def _has_pairs(quotes: Quotes) -> bool:
     places = group_ids(quotes["expiry"], quotes["time_to_expiry"], quotes["strike"])
-    priced = (quotes["price"] > 0) & ~(quotes["bid"] <= 0) & quotes.known("strike") & ~quotes.known("barrier")
+    priced = (quotes["price"] > 0) & ~(quotes["bid"] <= 0) & quotes.known("strike") & ~has_barrier(quotes)
+    priced &= quotes["payoff"] != "digital"
     return np.intersect1d(*(places[priced & (quotes["type"] == side)] for side in (0, 1))).size > 0
 
 

@@ -68,11 +68,16 @@ class Inferred:
     discount: bool
 
 
-def what_to_infer(quotes: Quotes, has_pairs: bool, needs_spot: bool, notes: Notes) -> Inferred:
-    """Ask for whatever neither the file, the options nor parity can supply."""
+def what_to_infer(quotes: Quotes, has_pairs: bool, on_path: Bools, future: Bools, notes: Notes) -> Inferred:
+    """Ask for whatever neither the file, the options nor parity can supply.
+
+    `on_path` marks the contracts that need the path of the carry, and `future` those whose forward is their spot.
+    """
     has_discount = quotes.has("discount") or quotes.has("rate")
     is_given = quotes.has("forward") or (quotes.has("spot", "dividend_yield") and (has_discount or has_pairs))
-    if not is_given and not has_pairs:
+    if not is_given and not has_pairs and future.all():
+        notes.ask("there is no futures price: add a forward column, or give one for all expiries", "read.spot=PRICE")
+    elif not is_given and not has_pairs:
         absent = {"spot": not quotes.has("spot"), "rate": not has_discount}
         absent["dividend_yield"] = not quotes.has("dividend_yield")
         names = [name for name in absent if absent[name]]
@@ -81,9 +86,10 @@ def what_to_infer(quotes: Quotes, has_pairs: bool, needs_spot: bool, notes: Note
             f"a spot, a rate and a dividend yield (decimals, or 0); missing: {', '.join(names)}",
             *(f"read.{name}={'PRICE' if name == 'spot' else 'DECIMAL'}" for name in names),
         )
-    if needs_spot and not quotes.has("spot"):
-        notes.ask("early exercise, barriers and cash dividends need the spot", "read.spot=PRICE")
-    if needs_spot and is_given and not (has_discount or has_pairs):
+    if (on_path & ~future).any() and not quotes.has("spot"):
+        problem = "early exercise, barriers and cash dividends need the spot"
+        notes.ask(f"{problem} (for options on futures, add read.underlying_type=future instead)", "read.spot=PRICE")
+    if on_path.any() and is_given and not (has_discount or has_pairs):
         notes.ask("early exercise, barriers and cash dividends need the rate", "read.rate=DECIMAL")
     return Inferred(forward=not is_given, discount=not has_discount and has_pairs)
 

@@ -125,7 +125,8 @@ def reinfer_forwards(chain: Chain, premiums: ArrayLike) -> Chain:
     pairs = Pairs(
         both.time_to_expiry[calls], both.strike[calls], net[calls], net[puts], np.hypot(spread[calls], spread[puts])
     )
-    parity = fit_parity(pairs, None if chain.discount_inferred else both.discount[calls], float(both.spot[0]))
+    spot = np.nan if both.on_future[0] else float(both.spot[0])  # the slope of a futures curve says nothing of rates
+    parity = fit_parity(pairs, None if chain.discount_inferred else both.discount[calls], spot)
     return replace(_moved(chain, parity), parity_pairs=_moved(both, parity))
 
 

@@ -70,6 +70,8 @@ class ReadOptions(Settings):
     """Cash amounts by ex-date or by time in years, or the path of a table of them."""
     underlying: Text | None = None
     exercise: Literal["european", "american"] | None = None
+    underlying_type: Literal["spot", "future"] | None = None
+    """With `future`, each contract is an option on its own forward, and needs no spot."""
     expiry: Text | None = None
     """For a file of one expiry that does not name it."""
     type: Literal["call", "put"] | None = None
@@ -77,6 +79,8 @@ class ReadOptions(Settings):
     settlement: Literal["am", "pm"] | None = None
     columns: dict[str, Text | None] = Field(default_factory=dict)
     """Our name for a column → the file's header, or None to ignore the column that would be taken for it."""
+    ignore: Annotated[tuple[Text, ...], BeforeValidator(lambda one: [one] if isinstance(one, str) else one)] = ()
+    """The headers of columns to pass over, whatever they look like."""
     units: Units = Units()
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal["point", "comma"] | None = None

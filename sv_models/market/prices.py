@@ -9,6 +9,7 @@ from sv_models.market.forwards import Pairs
 from sv_models.market.options import ReadOptions
 from sv_models.market.quotes import Quotes
 from sv_models.market.report import Notes
+from sv_models.market.term_columns import has_barrier
 from sv_models.market.venues import CRYPTO
 
 SPREADS = {"price": ("bid", "ask"), "implied_vol": ("bid_vol", "ask_vol")}
@@ -36,7 +37,7 @@ def set_mids(quotes: Quotes, options: ReadOptions, notes: Notes) -> None:
 def find_pairs(quotes: Quotes) -> tuple[Pairs, Ints, Ints]:
     """The calls and puts that share an expiry and strike and have sound prices, and their rows."""
     bid, ask = quotes["bid"], quotes["ask"]
-    sound = quotes.live & (quotes["price"] > 0) & ~(bid <= 0) & ~(bid > ask) & ~quotes.known("barrier")
+    sound = quotes.live & (quotes["price"] > 0) & ~(bid <= 0) & ~(bid > ask) & ~has_barrier(quotes)
     if quotes.has("payoff"):
         sound &= [terms.has_vol for terms in quotes["terms"]]
     place = quotes["time_to_expiry"] + 1j * quotes["strike"]

@@ -13,6 +13,7 @@ from sv_models.market.venues import Venue
 OBJECT_COLUMNS = {
     *("file", "underlying", "root", "expiry", "quote_date", "reason", "terms"),
     *("exercise", "exercise_dates", "payoff", "barrier_type", "monitoring"),
+    *("is_american", "is_digital", "underlying_type"),
 }
 """These hold None where they are unknown. The others hold NaN; `type` is 1 for a call and 0 for a put."""
 

@@ -21,6 +21,8 @@ class Reading:
     understood: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    ignored: tuple[str, ...] = ()
+    """The headers of the columns that were not used."""
 
     @property
     def dropped_counts(self) -> dict[str, int]:
@@ -41,6 +43,7 @@ class Notes:
     understood: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    ignored: list[str] = field(default_factory=list)
     questions: list[tuple[str, tuple[str, ...]]] = field(default_factory=list)
 
     def understand(self, text: str) -> None:
@@ -75,6 +78,7 @@ class Notes:
             understood=tuple(dict.fromkeys(self.understood)),
             assumptions=tuple(dict.fromkeys(self.assumptions)),
             warnings=tuple(dict.fromkeys(self.warnings)),
+            ignored=tuple(dict.fromkeys(self.ignored)),
         )
 
 

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from sv_models.arrays import Bools
 from sv_models.errors import InputError
 from sv_models.market.files.columns import kind_of
-from sv_models.market.files.numbers import to_number
+from sv_models.market.files.numbers import any_number, to_number
 from sv_models.market.files.schedules import given_time
-from sv_models.market.files.vocabulary import TERM_FIELDS, key_of
+from sv_models.market.files.vocabulary import BARRIER_FIELDS, FLAGS, TERM_FIELDS, key_of
 from sv_models.market.options import ReadOptions
 from sv_models.market.quotes import Quotes, each, group_ids, groups
 from sv_models.market.report import Notes
@@ -19,13 +20,16 @@ from sv_models.market.venues import AMERICAN_NAMES, EUROPEAN_NAMES, UNITED_STATE
 
 MAX_DATES = 10_000
 _EXERCISE = {"e": "european", "eu": "european", "euro": "european", "a": "american", "am": "american", "b": "bermudan"}
+_PAYOFFS = {"binary": "digital", "cashornothing": "digital"}
+_BARRIER_TYPE = re.compile(r"(up|down|double|u|d(?=[io]$)|d(?=k)|)(?:and)?(?:knock|k)?(in|out|i|o)")
 
 
 def set_exercise(quotes: Quotes, options: ReadOptions, notes: Notes) -> None:
     """Vendors' vols are already net of early exercise, so only prices are American by kind."""
-    if options.exercise or quotes.has("exercise"):
+    if options.exercise or quotes.has("exercise") or quotes.has("is_american"):
         stated = each(lambda text: text and _EXERCISE.get(key_of(text), key_of(text) or text), quotes["exercise"])
         quotes["exercise"] = options.exercise or stated
+        _apply_flags(quotes, "is_american", "exercise", "american", "european")
         return
 
     def by_kind(name: str | None) -> str:
@@ -47,31 +51,90 @@ def set_exercise(quotes: Quotes, options: ReadOptions, notes: Notes) -> None:
     quotes["exercise"] = each(by_kind, quotes["underlying"])
 
 
-def set_terms(quotes: Quotes, options: ReadOptions) -> None:
+def set_payoffs(quotes: Quotes, notes: Notes) -> None:
+    """A payout is a digital's, unless the row says otherwise."""
+    if quotes.has("payoff"):
+        quotes["payoff"] = each(
+            lambda text: text and _PAYOFFS.get(key_of(text), key_of(text) or text), quotes["payoff"]
+        )
+    _apply_flags(quotes, "is_digital", "payoff", "digital", "vanilla")
+    if quotes.has("payout"):
+        quotes["payout"][(quotes["payout"] == 0) & (quotes["payoff"] != "digital")] = np.nan
+        if (implied := quotes.known("payout") & ~quotes.known("payoff")).any():
+            quotes["payoff"] = np.where(implied, "digital", quotes["payoff"])
+            notes.warn(
+                f"a contract with a {quotes.headers['payout']} and no payoff is taken as a digital that pays it; a "
+                "payoff column (digital, vanilla) would settle that"
+            )
+
+
+def _apply_flags(quotes: Quotes, flag: str, name: str, yes: str, no: str) -> None:
+    """Fill a column of words from a column of yes and no."""
+    if not quotes.has(flag):
+        return
+
+    words = FLAGS | {yes: True, yes[0]: True, no: False, no[0]: False}
+    codes = np.array(each(lambda text: text and words.get(key_of(text), any_number(text)), quotes[flag]), float)
+    known, says_yes, header = quotes.known(flag), codes == 1, quotes.headers[flag]
+    for row in np.flatnonzero(known & ~says_yes & (codes != 0))[:1]:
+        raise InputError(
+            f"{quotes.where(row)}: {header} must be true or false, not {quotes[flag][row]!r}. If the column means "
+            f"something else, add +read.columns.{flag}=null"
+        )
+    for row in np.flatnonzero(known & quotes.known(name) & (says_yes != (quotes[name] == yes)))[:1]:
+        raise InputError(f"{quotes.where(row)}: {header} contradicts {quotes.headers[name]}, {quotes[name][row]}")
+    quotes.fill(name, np.array([{1: yes, 0: no}.get(code) for code in codes.tolist()], object))
+
+
+def has_barrier(quotes: Quotes) -> Bools:
+    return np.any([quotes.known(name) for name in BARRIER_FIELDS], axis=0)
+
+
+def is_early(quotes: Quotes) -> Bools:
+    """Which contracts can be exercised before expiry."""
+    return np.isin(quotes["exercise"], ("american", "bermudan"))
+
+
+def set_terms(quotes: Quotes, options: ReadOptions, notes: Notes) -> None:
     """Quotes that are already dropped may have no time to expiry, and keep the default."""
     quotes["terms"] = EUROPEAN
     names = [name for name in (*TERM_FIELDS, "quote_date", "time_to_expiry") if quotes.has(name)]
     for rows in groups(group_ids(*(quotes[name] for name in names)), quotes.live) if names else ():
         cells = {name: value for name in names if (value := quotes[name][rows[0]]) is not None and value == value}
         try:
-            terms = _terms(cells, options)
+            terms = _terms(cells, options, notes)
         except InputError as error:
             raise InputError(f"{quotes.where(rows[0])}: {error}") from None
         quotes["terms"][rows] = {EUROPEAN: EUROPEAN, AMERICAN: AMERICAN}.get(terms, terms)
 
 
-def _terms(cells: dict[str, Any], options: ReadOptions) -> Terms:
+def _terms(cells: dict[str, Any], options: ReadOptions, notes: Notes) -> Terms:
     def times(name: str) -> tuple[float, ...]:
         return _schedule(cells.get(name, ""), name, cells.get("quote_date"), float(cells["time_to_expiry"]), options)
 
-    words: dict[str, Any] = {"exercise": cells.get("exercise", "european")}
-    if "payoff" in cells:
-        words["payoff"] = key_of(cells["payoff"]) or cells["payoff"]
-    if "barrier_type" in cells:
-        match = re.fullmatch(r"(up|down)(?:and)?(in|out)", key_of(cells["barrier_type"]))
-        words["barrier_type"] = f"{match[1]}_{match[2]}" if match else cells["barrier_type"]
-    amounts: dict[str, Any] = {name: float(cells[name]) for name in ("barrier", "rebate") if name in cells}
-    return Terms(exercise_times=times("exercise_dates"), monitor_times=times("monitoring"), **words, **amounts)
+    given: dict[str, Any] = {name: cells[name] for name in ("exercise", "payoff", "underlying_type") if name in cells}
+    given |= {name: float(cells[name]) for name in ("rebate", "payout") if name in cells}
+    given |= _barriers(cells, notes)
+    return Terms(exercise_times=times("exercise_dates"), monitor_times=times("monitoring"), **given)
+
+
+def _barriers(cells: dict[str, Any], notes: Notes) -> dict[str, Any]:
+    """The columns that are filled say where the barriers are, so the type need only say in or out."""
+    levels: dict[str, Any] = {name: float(cells[name]) for name in BARRIER_FIELDS if name in cells}
+    sides = {("lower_barrier",): "down", ("upper_barrier",): "up", ("lower_barrier", "upper_barrier"): "double"}
+    side, text = sides.get(tuple(levels)), cells.get("barrier_type")
+    if side and text is None:
+        notes.warn(
+            "with no barrier_type, a lower_barrier or upper_barrier is taken to knock the option out; a barrier_type "
+            "column (out, in) would settle that"
+        )
+    match = _BARRIER_TYPE.fullmatch(key_of(text or ("out" if side else "")))
+    if match is None or not (match[1] or side):
+        return levels | {"barrier_type": text}
+    stated = {"u": "up", "d": "double" if "k" in match[0] else "down"}.get(match[1], match[1] or side)
+    if side in ("up", "down") and stated == side:
+        levels = {"barrier": levels.popitem()[1]}
+    return levels | {"barrier_type": f"{stated}_{'in' if match[2][0] == 'i' else 'out'}"}
 
 
 def _schedule(text: str, name: str, now: datetime | None, expiry: float, options: ReadOptions) -> tuple[float, ...]:

@@ -13,7 +13,8 @@ from sv_models.market.terms import EUROPEAN
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _TERMS = {
-    **{name: name for name in ("exercise", "payoff", "barrier", "barrier_type", "rebate")},
+    **{name: name for name in ("exercise", "payoff", "payout", "barrier", "lower_barrier", "upper_barrier")},
+    **{name: name for name in ("barrier_type", "rebate", "underlying_type")},
     "exercise_dates": "exercise_times",
     "monitoring": "monitor_times",
 }
@@ -37,6 +38,19 @@ def write_table(columns: Mapping[str, ArrayLike], path: str | Path) -> None:
         writer.writerows(map(_cell, row) for row in zip(*cells, strict=True))
 
 
+def term_columns(chain: Chain) -> dict[str, list[Any]]:
+    """The columns of the plain file for the terms in which some contract differs from a European call or put."""
+    columns = {}
+    for name, field in _TERMS.items():
+        values = [getattr(terms, field) for terms in chain.terms]
+        if any(value != getattr(EUROPEAN, field) for value in values):
+            # The closing semicolon keeps a single time from being read as a count.
+            columns[name] = ["".join(f"{float(t)!r};" for t in v) if isinstance(v, tuple) else v for v in values]
+    if "payout" in columns:
+        columns["payout"] = [terms.payout if terms.payoff == "digital" else None for terms in chain.terms]
+    return columns
+
+
 def write_chain(chain: Chain, path: str | Path) -> None:
     """Write the plain chain file, which reads back to the same contracts and quotes.
 
@@ -47,10 +61,6 @@ def write_chain(chain: Chain, path: str | Path) -> None:
     columns["type"] = np.where(chain.is_call, "call", "put")
     for name in ("spot", "forward", "discount", "implied_vol", "price", "bid", "ask", "weight"):
         columns[name] = getattr(chain, name)
-    for name, field in _TERMS.items():
-        values = [getattr(terms, field) for terms in chain.terms]
-        if any(value != getattr(EUROPEAN, field) for value in values):
-            # The closing semicolon keeps a single time from being read as a count.
-            columns[name] = ["".join(f"{t!r};" for t in v) if isinstance(v, tuple) else v for v in values]
+    columns |= term_columns(chain)
     filled = {name: cells for name, cells in columns.items() if any(_cell(cell) != "" for cell in cells)}
     write_table(filled, path)

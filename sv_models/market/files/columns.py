@@ -4,14 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 
 from sv_models.errors import InputError, unknown
 from sv_models.market.files.dates import to_datetime
 from sv_models.market.files.grid import Cell, text_of
 from sv_models.market.files.numbers import any_number, tenor_in_years
 from sv_models.market.files.symbols import parse_symbol
-from sv_models.market.files.vocabulary import KINDS, NAMES, QUOTE_FIELDS, SIDES, TERM_FIELDS, key_of, read_header
+from sv_models.market.files.vocabulary import KINDS, NAMES, QUOTE_FIELDS, SIDES, key_of, read_header
 from sv_models.market.report import listing
 
 _SIDED_FIELDS = (*QUOTE_FIELDS, "symbol", "type")
@@ -55,20 +54,35 @@ def kinds_held(cells: Sequence[Cell]) -> set[str]:
 
 
 def assign_columns(
-    header: Sequence[Cell], above: Sequence[Cell], sample: Sequence[Sequence[Cell]], mapping: dict[str, str | None]
+    header: Sequence[Cell],
+    above: Sequence[Cell],
+    sample: Sequence[Sequence[Cell]],
+    mapping: dict[str, str | None],
+    ignore: Sequence[str],
 ) -> list[Column]:
     """The columns that we know. `above` is the row over the header, which may say where the calls and puts are."""
     names = [read_header(cell) for cell in header]
     held = [kinds_held([row[i] for row in sample if i < len(row)]) for i in range(len(header))]
-    columns = _mapped(header, mapping)
+    columns, shunned = _mapped(header, mapping), places_of(header, ignore)
     for field in NAMES:
         if field not in mapping:
             taken = {column.index for column in columns}
-            free = [i for i in range(len(header)) if i not in taken]
+            free = [i for i in range(len(header)) if i not in taken | shunned]
             for i, side in _best(field, free, names, held):
                 own_name = re.sub(r"[ -]", "_", text_of(header[i]).lower()) == field != "last"
                 columns.append(Column(field, i, text_of(header[i]), side, exact=own_name))
     return _with_sides(columns, [*above, *header])
+
+
+def name_of(header: Sequence[Cell], index: int) -> str:
+    """What a column is called. One with no header is known by its number."""
+    return text_of(header[index]) or f"column {index + 1}"
+
+
+def places_of(header: Sequence[Cell], names: Sequence[str]) -> set[int]:
+    """The columns that a user's names stand for, whatever their case and punctuation."""
+    keys = set(map(key_of, names)) - {""}
+    return {i for i, cell in enumerate(header) if keys & {key_of(cell), f"column{i + 1}"}}
 
 
 def _best(field: str, free: list[int], names: list[tuple[str, str]], held: list[set[str]]) -> list[tuple[int, str]]:
@@ -107,7 +121,7 @@ def _mapped(header: Sequence[Cell], mapping: dict[str, str | None]) -> list[Colu
         if wanted is None:
             continue
         places = [i for i, cell in enumerate(header) if text_of(cell) == wanted.strip()]
-        places = places or [i for i, cell in enumerate(header) if key_of(cell) == key_of(wanted)]
+        places = places or sorted(places_of(header, [wanted]))
         if not places:
             raise InputError(f"read.columns.{name}: no column is called {wanted!r}; there are {headers_of(header)}")
         columns += [Column(field, i, text_of(header[i]), side, exact=True) for i in places]
@@ -133,19 +147,6 @@ def _with_sides(columns: list[Column], labels: Sequence[Cell]) -> list[Column]:
         return [c for c in result if c.side or c.field not in QUOTE_FIELDS or not quoted - {""}]
     # A lone CallMid beside Bid and Ask is an extra, not a side.
     return [column for column in result if not column.side]
-
-
-def refuse_misspelt_terms(header: Sequence[Cell], columns: list[Column], mapping: dict[str, str | None]) -> None:
-    """Ignoring a column called `barier` would price another contract than the one meant."""
-    taken = {column.index for column in columns}
-    settled = {column.field for column in columns} | set(mapping)
-    absent = [field for field in TERM_FIELDS if field not in settled]
-    for i, cell in enumerate(header):
-        for field in get_close_matches(text_of(cell).lower(), absent, 1, 0.82) if i not in taken else ():
-            raise InputError(
-                f"the column {text_of(cell)!r} looks like {field!r}. Add +read.columns.{field}={text_of(cell)} if it "
-                f"is, or +read.columns.{field}=null if not"
-            )
 
 
 def headers_of(header: Sequence[Cell]) -> str:

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from itertools import chain, islice
 
 from sv_models.errors import InputError
-from sv_models.market.files.columns import Column, assign_columns, headers_of, kind_of, refuse_misspelt_terms
+from sv_models.market.files.columns import Column, assign_columns, headers_of, kind_of
 from sv_models.market.files.grid import Cell, Grid, Row, text_of
+from sv_models.market.files.leftovers import Leftovers
 from sv_models.market.files.matrix import find_matrix, unfold
-from sv_models.market.files.table import Table, read_body, section_date, stack_sides
+from sv_models.market.files.table import Body, Table, read_body, section_date, stack_sides
 from sv_models.market.files.titles import add_title_facts
 from sv_models.market.files.vendors import find_vendor
 from sv_models.market.files.vocabulary import QUOTE_FIELDS, count_known, key_of
@@ -41,9 +42,9 @@ def read_table(grid: Grid, options: ReadOptions, to_fit: bool, notes: Notes) -> 
     fields = {column.field for column in columns}
     has_strike = bool(fields & {"strike", "moneyness", "symbol"})
     has_quotes = bool(fields & set(QUOTE_FIELDS))
-    table = None if has_strike and has_quotes else _matrix(grid, head, options, notes)
+    table = None if has_strike and has_quotes else _matrix(grid, head, options, to_fit, notes)
     if table is None and has_strike and (has_quotes or not to_fit):
-        table = _long(grid, head, top, columns, options, notes)
+        table = _long(grid, head, top, columns, options, to_fit, notes)
     if table is None:
         raise _missing_columns(grid, head[top][1], has_strike, has_quotes or not to_fit)
     if not table.lines:
@@ -61,13 +62,17 @@ def _sample(head: list[Row], top: int) -> list[Sequence[Cell]]:
 
 
 def _columns(head: list[Row], top: int, options: ReadOptions) -> list[Column]:
-    return assign_columns(head[top][1], head[top - 1][1] if top else (), _sample(head, top), options.columns)
+    return assign_columns(
+        head[top][1], head[top - 1][1] if top else (), _sample(head, top), options.columns, options.ignore
+    )
 
 
-def _long(grid: Grid, head: list[Row], top: int, columns: list[Column], options: ReadOptions, notes: Notes) -> Table:
+def _long(
+    grid: Grid, head: list[Row], top: int, columns: list[Column], options: ReadOptions, to_fit: bool, notes: Notes
+) -> Table:
     header = head[top][1]
-    refuse_misspelt_terms(header, columns, options.columns)
-    body = read_body(grid, header, chain(head[top + 1 :], grid.rows), sorted({c.index for c in columns}), notes)
+    leftovers = Leftovers(header, _sample(head, top), columns, options, to_fit)
+    body = _body(grid, head, top, sorted({column.index for column in columns}), leftovers, notes)
     first = section_date(head[top - 1][1]) if top else ""
     if any(body.sections) and not {column.field for column in columns} & {"expiry", "time_to_expiry", "symbol"}:
         body.columns[-1] = [section or first for section in body.sections]
@@ -78,7 +83,13 @@ def _long(grid: Grid, head: list[Row], top: int, columns: list[Column], options:
     return _finished(table, shape, head[:top], notes)
 
 
-def _matrix(grid: Grid, head: list[Row], options: ReadOptions, notes: Notes) -> Table | None:
+def _body(grid: Grid, head: list[Row], top: int, wanted: list[int], leftovers: Leftovers, notes: Notes) -> Body:
+    body = read_body(grid, head[top][1], leftovers.watch(chain(head[top + 1 :], grid.rows)), wanted, notes)
+    leftovers.report(grid.label, body.lines, notes)
+    return body
+
+
+def _matrix(grid: Grid, head: list[Row], options: ReadOptions, to_fit: bool, notes: Notes) -> Table | None:
     """Only the first row that is mostly numbers or dates can be a matrix's top edge: those below it are data."""
     for top, (_, header) in enumerate(head[:_TITLE_ROWS]):
         kinds = [kind_of(cell) for cell in header]
@@ -91,9 +102,10 @@ def _matrix(grid: Grid, head: list[Row], options: ReadOptions, notes: Notes) -> 
         if not count or filled < max(width - 1, 2):
             continue
         mapping = {name: h for name, h in options.columns.items() if h is None or key_of(h) in map(key_of, header)}
-        if matrix := find_matrix(header, sample, assign_columns(header, (), sample, mapping)):
+        if matrix := find_matrix(header, sample, assign_columns(header, (), sample, mapping, options.ignore)):
             wanted = [*matrix.labels, *(column.index for column in matrix.beside)]
-            body = read_body(grid, header, chain(head[top + 1 :], grid.rows), wanted, notes)
+            leftovers = Leftovers(header, sample, matrix.beside, options, to_fit, matrix.labels)
+            body = _body(grid, head, top, wanted, leftovers, notes)
             table = unfold(grid, body, matrix, "price" if options.units.price else "implied_vol")
             table.vendor = find_vendor(header)
             return _finished(table, "a matrix", head[:top], notes)

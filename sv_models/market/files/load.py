@@ -1,5 +1,6 @@
 """All the quotes of a source, in one table."""
 
+import re
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -49,11 +50,15 @@ def load_quotes(source: Any, options: ReadOptions, to_fit: bool, notes: Notes) -
         quotes.name = tables[0].grid.name if tables[0].grid.name == tables[-1].grid.name else source_name(source)
     used = (f"{name} = {header}" for name, header in quotes.headers.items() if quotes.has(name) or name == "symbol")
     notes.understand(f"columns: {', '.join(used)}")
+    ignored = set(map(key_of, notes.ignored))
+    for name in options.ignore:
+        if key_of(name) not in ignored and not re.fullmatch(r"column\d+", key_of(name)):
+            raise InputError(f"read.ignore: {quotes.name} has no column called {name!r}, or read.columns maps it")
     return quotes
 
 
 def _typed(table: Table, is_one_of_many: bool, options: ReadOptions, to_fit: bool, notes: Notes) -> Quotes:
-    _discard_unused(table, options)
+    _discard_unused(table, options, notes)
     add_name_facts(table, is_one_of_many, notes)
     quotes = read_values(table, options, notes)
     if not quotes.has("spot"):
@@ -86,13 +91,16 @@ def _name_underlyings(quotes: Quotes) -> None:
     quotes["underlying"] = each(lambda name: name and underlying_of(name), quotes["underlying"])
 
 
-def _discard_unused(table: Table, options: ReadOptions) -> None:
+def _discard_unused(table: Table, options: ReadOptions, notes: Notes) -> None:
     """Columns that would not be used are not read, so that a fault in one of them stops nothing."""
     for name in [name for name, cells in table.cells.items() if not any(map(text_of, cells))]:
         if name not in QUOTE_FIELDS or name not in table.exact or len(table.cells.keys() & QUOTE_FIELDS) > 1:
             del table.cells[name]
     present = table.cells.keys()
-    unused = {name for name in ("spot", "rate", "dividend_yield", "exercise") if getattr(options, name) is not None}
+    replaceable = ("spot", "rate", "dividend_yield", "exercise", "underlying_type")
+    unused = {name for name in replaceable if getattr(options, name) is not None}
+    if options.exercise:
+        unused.add("is_american")
     if {"bid", "ask"} <= present:
         # A vendor's vols rest on its own forwards and rates, which it does not disclose.
         unused |= {"last", "price", "implied_vol", "bid_vol", "ask_vol"} - table.exact
@@ -104,7 +112,8 @@ def _discard_unused(table: Table, options: ReadOptions) -> None:
         unused |= {"implied_vol"}
     if "strike" in present:
         unused.add("moneyness")
-    for name in unused & present:
+    for name in sorted(unused & present):
+        notes.ignored += table.headers[name].split(" / ")
         del table.cells[name]
 
 

@@ -152,6 +152,7 @@ def _convert_times(quotes: Quotes, options: ReadOptions, to_fit: bool, notes: No
     dated = quotes.has("expiry") and (quotes.has("quote_date") or options.quote_date is not None)
     if dated and not unit and "time_to_expiry" not in quotes.exact:
         quotes.discard("time_to_expiry", "time_to_expiry_scale")
+        notes.ignored.append(header)
         return
     unit = unit or ("days" if re.search(r"day|dte", key_of(header)) else None)
     if not unit and values.size and not np.any(np.abs(quotes["time_to_expiry"] - days / 365) < 0.1):

@@ -45,7 +45,10 @@ _FIELDS = {
     ),
     "spot_bid": ("number", "underlyingbid1545 underlyingbid underlyingbideod"),
     "spot_ask": ("number", "underlyingask1545 underlyingask underlyingaskeod"),
-    "forward": ("number", "forwardprice fwd implfwd impliedforward futuresprice futureprice future fwdprice f"),
+    "forward": (
+        "number",
+        "forwardprice fwd implfwd impliedforward futuresprice futureprice future fwdprice f futures futprice futurespx",
+    ),
     "discount": ("number", "discountfactor df"),
     "rate": ("number", "riskfreerate riskfree interestrate zerorate rates rf r"),
     "dividend_yield": ("number", "divyield dividendrate implyld impliedyield q"),
@@ -70,44 +73,62 @@ _FIELDS = {
     "weight": ("number", "weights"),
     "am_settlement": ("number", ""),
     "exercise": ("any", "exercisestyle exercisetype optionstyle style"),
+    "is_american": ("any", "american americanflag americanstyle americanexercise earlyexercise"),
     "exercise_dates": ("any", "exercisetimes"),
     "payoff": ("any", "payofftype"),
+    "is_digital": ("any", "isbinary digital binary"),
+    "payout": ("any", "digitalpayout cashpayout payoutamount"),
     "barrier": ("any", "barrierlevel"),
-    "barrier_type": ("any", "barrierkind"),
+    "lower_barrier": ("any", "barrierlower lowerbarrierlevel lowbarrier barrierlow barrierlo downbarrier barrierdown"),
+    "upper_barrier": ("any", "barrierupper upperbarrierlevel highbarrier barrierhigh barrierhi upbarrier barrierup"),
+    "barrier_type": ("any", "barrierkind knocktype"),
     "rebate": ("any", ""),
     "monitoring": ("any", "monitoringdates"),
+    "underlying_type": ("any", "underlyingkind"),
 }
 KINDS = {field: kinds.split() for field, (kinds, _) in _FIELDS.items()}
 NAMES = {field: [field.replace("_", ""), *names.split()] for field, (_, names) in _FIELDS.items()}
 QUOTE_FIELDS = ("bid", "ask", "price", "last", "implied_vol", "bid_vol", "ask_vol")
-TERM_FIELDS = ("exercise", "exercise_dates", "payoff", "barrier", "barrier_type", "rebate", "monitoring")
+BARRIER_FIELDS = ("barrier", "lower_barrier", "upper_barrier")
+TERM_FIELDS = (
+    *("exercise", "exercise_dates", "payoff", "payout", *BARRIER_FIELDS, "barrier_type", "rebate", "monitoring"),
+    *("is_american", "is_digital", "underlying_type"),
+)
+FLAGS = {
+    **dict.fromkeys(("true", "t", "yes", "y", "x", "ja", "wahr", "oui", "vrai", "verdadero"), True),
+    **dict.fromkeys(("false", "f", "no", "n", "nein", "falsch", "non", "faux", "falso"), False),
+}
 SIDES = {
     **dict.fromkeys(("call", "calls", "c", "ce"), "call"),
     **dict.fromkeys(("put", "puts", "p", "pe"), "put"),
 }
 
 _KNOWN = {name for names in NAMES.values() for name in names}
+_ALSO_VALUES = ("american", "digital", "binary")
 _UNITS = ("pct", "percent", "days", "years", "yrs", "usd", "eur", "in")
 
 
-def _words(text: str) -> list[str]:
+def words_of(text: str) -> list[str]:
+    """In lower case, split at punctuation and at the humps of camel case."""
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold())
 
 
 def key_of(cell: Cell) -> str:
     """A header or keyword without case, spaces or punctuation."""
-    return "".join(_words(text_of(cell)))
+    return "".join(words_of(text_of(cell)))
 
 
 @lru_cache(maxsize=4_096)
 def read_header(cell: Cell) -> tuple[str, str]:
     """A header's name as the vocabulary has it, and the side (call, put or none) that it belongs to."""
     text = re.sub(r"\.\d$", "", text_of(cell)[:100])  # pandas numbers a repeated header
-    whole = _words(text)
-    bare = _words(re.sub(r"(?<=\S)\s*[(\[].*", "", text))
+    whole = words_of(text)
+    bare = words_of(re.sub(r"(?<=\S)\s*[(\[].*", "", text))
     # Flattened JSON puts a path before the name, as in details.strike_price. The underlying's bid is not the option's.
     path, _, leaf = text.rpartition(".")
-    nested = _words(leaf) if re.fullmatch(r"[a-z_.]+", path) and not re.search("under|stock|call|put", path) else whole
+    nested = (
+        words_of(leaf) if re.fullmatch(r"[a-z_.]+", path) and not re.search("under|stock|call|put", path) else whole
+    )
     for words in (whole, bare, [word for word in bare if word not in _UNITS], nested):
         name = "".join(words)
         if name in _KNOWN:
@@ -123,4 +144,4 @@ def read_header(cell: Cell) -> tuple[str, str]:
 
 def count_known(row: Iterable[Cell]) -> int:
     """How much a row looks like a header."""
-    return sum(read_header(cell)[0] in _KNOWN for cell in row)
+    return sum(name in _KNOWN and name not in _ALSO_VALUES for name, _ in map(read_header, row))
