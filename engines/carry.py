@@ -18,12 +18,19 @@ class Period(NamedTuple):
     carry: float
 
 
+def dividends_of(chain: Chain, row: int) -> list[tuple[float, float]]:
+    """The (time, amount) of those by which the contract's underlying drops. A future's price has them in it already."""
+    expiry = 0.0 if chain.on_future[row] else chain.time_to_expiry[row]
+    return [(time, amount) for time, amount in chain.dividends if time <= expiry and amount]
+
+
 def integrals(chain: Chain, row: int, times: Floats) -> tuple[Floats, Floats]:
     """∫ rate dt and ∫ carry dt from today to `times`: the chain's curves, shifted to meet this contract."""
     expiry, spot, forward = chain.time_to_expiry[row], chain.spot[row], chain.forward[row]
-    paid = np.array([(time, amount) for time, amount in chain.dividends if time <= expiry]).reshape(-1, 2)
+    paid = np.array(dividends_of(chain, row)).reshape(-1, 2)
     at = np.concatenate([times, paid[:, 0], [expiry]])
-    rate, dividend_yield = (_tilt(curve, at, expiry) for curve in (chain.rate_curve, chain.yield_curve))
+    rate = _tilt(chain.rate_curve, at, expiry)
+    dividend_yield = rate if chain.on_future[row] else _tilt(chain.yield_curve, at, expiry)
     level, tilt = math.log(forward / spot) / expiry, (rate - dividend_yield)[times.size : -1]
     for _ in range(200 if paid.size else 0):  # F = exp(level T) (S − the dividends, each discounted at the carry)
         level, last = (

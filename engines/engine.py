@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from sv_models.arrays import Floats
+from sv_models.engines.carry import dividends_of
 from sv_models.engines.greeks import Greeks
 from sv_models.errors import InputError
 from sv_models.market.chain import Chain
@@ -39,8 +40,15 @@ class Pricer(ABC):
     cheap_jacobian: bool = False
     """Whether `jacobian` costs so little more than `prices` that an optimizer should always ask for both."""
 
+    level: int = 2
+
     repricings: int = 0
     """How many solves have been repeated on a more robust configuration."""
+
+    @property
+    def least_vol_error(self) -> float:
+        """What it may have although another level agrees with it, as when both take the same frequencies."""
+        return 0.1 * vol_tolerance(self.level)
 
     @abstractmethod
     def prices(self, model: SVModel) -> Floats:
@@ -55,6 +63,10 @@ class Pricer(ABC):
     def greeks(self, model: SVModel) -> Greeks | None:
         """The Greeks, if this engine gives them."""
         return None
+
+    def least_errors(self, model: SVModel) -> Floats | float:
+        """What is seen within this level of the errors in price, delta, gamma, vega and theta, as (5, contract)."""
+        return 0.0
 
     def sampling_errors(self, model: SVModel) -> Floats | None:
         """The standard errors of `prices`, if they are estimates from a sample."""
@@ -92,7 +104,7 @@ class Engine(Settings):
 
     def check(self, model: SVModel, chain: Chain) -> None:
         """Raise `InputError` with the reason if the engine cannot price these contracts under this model."""
-        for row in np.flatnonzero(~chain.is_plain):
+        for row in np.flatnonzero(~chain.is_plain).tolist():
             raise InputError(
                 f"engine={self.name} prices only European calls and puts without cash dividends, and contract "
                 f"{row + 1} is not one; use engine=fd"
@@ -101,11 +113,13 @@ class Engine(Settings):
 
 def check_path_terms(chain: Chain) -> None:
     """Raise `InputError` for a contract that no engine can price."""
-    for row in np.flatnonzero(~chain.is_plain):
+    for row in np.flatnonzero(~chain.is_plain).tolist():
         terms, contract = chain.terms[row], f"contract {row + 1}"
-        if not chain.spot[row] > 0:
+        watches_spot = terms.exercise != "european" or terms.has_barrier or dividends_of(chain, row)
+        if watches_spot and not chain.spot[row] > 0:
             raise InputError(
-                f"{contract} is not a plain European call or put, so it needs the spot, not only a forward"
+                f"{contract} is not a plain European call or put, so it needs the spot, not only a forward; if it is "
+                'an option on a future, give it underlying_type="future"'
             )
         if terms.exercise != "european" and not terms.has_vol:
             raise InputError(f"{contract} combines early exercise with a barrier or a digital, which is not supported")

@@ -12,8 +12,8 @@ from sv_models.market.chain import Chain
 class Greeks:
     """Derivatives of the present value, with the model's other parameters held.
 
-    Delta and gamma are in the spot (in the discounted forward if the chain has no spot). Vega is per unit of today's
-    instantaneous vol, √v0. Theta is per year of calendar time passing.
+    Delta and gamma are in the spot or the future (in the discounted forward if the chain has neither). Vega is per unit
+    of today's instantaneous vol, √v0. Theta is per year of calendar time passing.
     """
 
     delta: Floats
@@ -30,5 +30,6 @@ def european_greeks(chain: Chain, value: Floats, slope: Floats, bend: Floats, ve
         curve.rates[0] - curve.integral(chain.time_to_expiry) / chain.time_to_expiry if curve else 0.0
         for curve in (chain.rate_curve, chain.yield_curve)
     )
-    theta = (rate + rate_tilt) * value - (growth + rate_tilt - yield_tilt) * slope - ageing
+    carry = np.where(chain.on_future, 0.0, growth + rate_tilt - yield_tilt)
+    theta = (rate + rate_tilt) * value - carry * slope - ageing
     return Greeks(slope / spot, bend / spot**2, vega, theta)

@@ -1,19 +1,20 @@
 """Pricing contracts under a given model, to a checked accuracy."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from sv_models import engines
 from sv_models.arrays import Bools, Floats
+from sv_models.engines.carry import dividends_of
 from sv_models.engines.choice import choose_engine, level_of
-from sv_models.engines.doubts import ERROR_PER_CHANGE, announce, doubts, worth_refining
-from sv_models.engines.engine import Engine, Pricer, vol_tolerance
+from sv_models.engines.doubts import announce, doubts
+from sv_models.engines.engine import Engine, vol_tolerance
 from sv_models.engines.european import as_european
-from sv_models.engines.greeks import Greeks
+from sv_models.engines.factor.axis import vega_doubt
+from sv_models.engines.self_check import QUANTITIES, Checked, checked_values, greek_tolerance
 from sv_models.engines.vols import model_vols
-from sv_models.errors import InputError
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 from sv_models.threads import serial_blas
@@ -25,7 +26,8 @@ class Valuation:
 
     price: Floats
     implied_vol: Floats
-    """For a contract with early exercise or cash dividends, the vol of the plain European on the same forward."""
+    """For a contract with early exercise or cash dividends, the vol of the plain European on the same forward, or NaN
+    if that is below the resolution."""
     resolved: Bools
     """False where the time value is below the engine's resolution, so that `implied_vol` is only a bound."""
     delta: Floats
@@ -37,6 +39,12 @@ class Valuation:
     vol_error: float
     """The estimated worst numerical error in vol. A price that has no vol counts by the at-the-money vega."""
     price_error: float
+    """The worst of `price_errors`."""
+    price_errors: Floats
+    delta_error: Floats
+    gamma_error: Floats
+    vega_error: Floats
+    theta_error: Floats
     engine: str
     scheme: str | None
     repricings: int
@@ -70,78 +78,61 @@ def value(model: SVModel, chain: Chain, engine: Engine, level: int, greeks: bool
     twin_engine = engines.Fourier() if others.size else engine  # loads its kernels before the clock starts
 
     cpu, wall = time.process_time(), time.perf_counter()
-    pricer, prices, errors, vol_error = _refine(model, chain, engine, level)
-    vols = model_vols(chain, prices, pricer.floor)
+    checked = checked_values(model, chain, engine, level, greeks)
+    pricer, vol_error, values = checked.pricer, checked.vol_error, _within_bounds(chain, checked, calls_and_puts)
+    vols = model_vols(chain, checked.values[0], pricer.floor)
     resolved, implied_vol = vols.resolved | ~plain, np.where(plain, vols.vol, np.nan)
-    missing = np.full(len(chain), np.nan)
-    found = (pricer.greeks(model) if greeks else None) or Greeks(missing, missing, missing, missing)
-    # Noise may cross a bound that the true values keep to.
-    noise = plain & (prices - chain.intrinsic < 1e-3 * pricer.floor * chain.unit)
-    prices = np.where(noise, chain.intrinsic, np.maximum(prices, 0))
-    found = replace(found, gamma=np.where(calls_and_puts, np.maximum(found.gamma, 0), found.gamma))
     if others.size:
         twin = value(model, as_european(chain.select(others)), twin_engine, level, greeks=False)
-        implied_vol[others], resolved[others] = twin.implied_vol, twin.resolved
+        implied_vol[others] = np.where(twin.resolved, twin.implied_vol, np.nan)
+        vol_error = max(vol_error, twin.vol_error)
         if not chain.dividends:
-            prices[others] = np.maximum(prices[others], twin.price)
-        prices, found = _exercised(chain, prices, found)
+            values[0, others] = np.maximum(values[0, others], twin.price)
 
     sampling = pricer.sampling_errors(model)
+    warnings = doubts(model, chain, vol_error, vol_tolerance(level), int((~resolved).sum()), pricer.floor)
     return Valuation(
-        price=prices,
+        **dict(zip(QUANTITIES, values, strict=True)),
+        **{f"{name}_error": errors for name, errors in zip(QUANTITIES[1:], checked.errors[1:], strict=True)},
         implied_vol=implied_vol,
         resolved=resolved,
-        **vars(found),
-        std_error=missing if sampling is None else sampling,
+        std_error=np.full(len(chain), np.nan) if sampling is None else sampling,
         vol_error=vol_error,
-        price_error=float(errors.max()),
+        price_error=float(checked.errors[0].max()),
+        price_errors=checked.errors[0],
         engine=engine.name,
         scheme=engine.scheme_name(),
         repricings=pricer.repricings,
-        warnings=tuple(doubts(model, chain, vol_error, vol_tolerance(level), int((~resolved).sum()), pricer.floor)),
+        warnings=(*warnings, *_greek_doubts(model, checked, level)),
         cpu_time_s=time.process_time() - cpu,
         wall_time_s=time.perf_counter() - wall,
     )
 
 
-def _exercised(chain: Chain, prices: Floats, greeks: Greeks) -> tuple[Floats, Greeks]:
-    """An American that is worth no more than exercising it is just its payoff."""
-    sign = np.where(chain.is_call, 1.0, -1.0)
-    payoff = sign * (chain.spot - chain.strike)
-    now = np.array([terms.exercise == "american" for terms in chain.terms]) & (prices <= payoff + 1e-9 * chain.strike)
-    exact: dict[str, Floats | float] = {"delta": sign, "gamma": 0.0, "vega": 0.0, "theta": 0.0}
-    return np.where(now, payoff, prices), Greeks(
-        **{name: np.where(now & np.isfinite(values), exact[name], values) for name, values in vars(greeks).items()}
-    )
+def _within_bounds(chain: Chain, checked: Checked, calls_and_puts: Bools) -> Floats:
+    """The values, with noise taken out where it crosses a bound that the true ones keep to."""
+    values, errors = checked.values.copy(), checked.errors
+    prices, _, gamma, vega, theta = values
+    noise = chain.is_plain & (prices - chain.intrinsic < 1e-3 * checked.pricer.floor * chain.unit)
+    prices[:] = np.where(noise, chain.intrinsic, np.maximum(prices, 0))
+    gamma[calls_and_puts & (gamma < 0)] = 0
+    vega[calls_and_puts & (vega < 0) & (vega > -3 * errors[3])] = 0
+    for row in np.flatnonzero(~chain.is_plain).tolist():
+        if chain.terms[row].exercise == "american":
+            prices[row] = max(prices[row], (1 if chain.is_call[row] else -1) * (chain.spot[row] - chain.strike[row]))
+            # While nothing depends on the date, a longer life can only add to an American.
+            if not (chain.rate_curve or chain.yield_curve or dividends_of(chain, row)) and theta[row] > 0:
+                theta[row] = 0
+    return values
 
 
-def _refine(model: SVModel, chain: Chain, engine: Engine, level: int) -> tuple[Pricer, Floats, Floats, float]:
-    """The last pricer, its prices, their estimated errors, and the worst of those in vol."""
-    tolerance, spare = vol_tolerance(level), engine.spare_levels()
-    pricer = engine.pricer(model, chain, level)
-    prices = pricer.prices(model)
-    for extra in range(spare + 1):
-        finer = engine.finer(model, chain, level + extra)
-        if finer is None:
-            stated = pricer.sampling_errors(model)
-            assert stated is not None
-            return pricer, prices, stated, _worst_in_vol(chain, prices, prices + stated, pricer.floor)
-        better = finer.prices(model)
-        if not np.isfinite(better + prices).all():
-            raise InputError(f"engine={engine.name} broke down on {model!r}; try another engine, scheme or grid")
-        errors = ERROR_PER_CHANGE * np.abs(better - prices)
-        vol_error = ERROR_PER_CHANGE * _worst_in_vol(chain, prices, better, pricer.floor)
-        if spare:  # otherwise the user fixed the resolution, and wants its prices
-            pricer, prices = finer, better
-        if not worth_refining(vol_error, tolerance, spare):
-            break
-    return pricer, prices, errors, vol_error
-
-
-def _worst_in_vol(chain: Chain, prices: Floats, others: Floats, floor: float) -> float:
-    """The largest difference between two sets of prices, in vol."""
-    first = model_vols(chain, prices, floor)
-    second = model_vols(chain, others, floor, first.vol)
-    digital = np.array([terms.payoff == "digital" for terms in chain.terms]) if not chain.is_plain.all() else False
-    vega = np.where(digital, 2.0, 0.4 * chain.unit * np.sqrt(chain.time_to_expiry))
-    return float(np.where(chain.is_plain, first.change_to(second), np.abs(prices - others) / vega).max())
+def _greek_doubts(model: SVModel, checked: Checked, level: int) -> list[str]:
+    found = [doubt] if np.isfinite(checked.values[1]).any() and (doubt := vega_doubt(model)) else []
+    for name, misses, errors in zip(QUANTITIES[1:], checked.greek_misses, checked.errors[1:], strict=True):
+        if count := int((misses > 1).sum()):
+            row = int(np.nanargmax(misses))
+            found.append(
+                f"the {name} of {count} contract(s) is less accurate than the {greek_tolerance(level):.1%} of its "
+                f"usual size asked for: that of contract {row + 1} may be out by {errors[row]:.1e}"
+            )
+    return found

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,12 +11,13 @@ import numpy as np
 from sv_models.arrays import Floats
 from sv_models.engines.factor.axis import RICHARDSON, strided
 from sv_models.engines.factor.coefficients import generator
-from sv_models.engines.fd.claims import FORWARD_PUT, Claim
+from sv_models.engines.fd.claims import Claim
+from sv_models.engines.fd.features import known_features, travel, with_boundaries
 from sv_models.engines.fd.portfolio import Legs
 from sv_models.engines.fd.solver import Mesh
 from sv_models.engines.fd.timeline import Segment, graded_timeline, yearly_timeline
-from sv_models.engines.grids import Span
-from sv_models.engines.schemes import Scheme
+from sv_models.engines.grids import Graded, Grid, Span
+from sv_models.engines.schemes import MCS, Scheme
 from sv_models.errors import InputError
 from sv_models.model import SVModel
 
@@ -46,7 +47,7 @@ def split(legs: Legs, approach: str) -> list[Legs]:
     if approach == "per_option":
         return [legs.select(slice(i, i + 1)) for i in range(legs.rows.size)]
     keys = legs.times
-    if approach == "single_sweep" and legs.claim == FORWARD_PUT:
+    if approach == "single_sweep" and legs.claim.on_forward:
         spread = np.log(legs.times / legs.times.min())
         bands = math.ceil(spread.max() / math.log(_BAND))
         keys = np.minimum(spread * (bands / spread.max()) // 1, bands - 1) if bands else spread
@@ -67,22 +68,45 @@ def plan_job(
 ) -> Job:
     """`boost` multiplies the sizes that the user fixed."""
     claim, readings = legs.claim, np.unique(legs.times)
-    gaps = np.diff([0.0, *(date for date in claim.monitor_dates if date > 0), readings[0]])
     span = Span(
         model=model,
-        shortest=float(max(gaps.min(), gaps.mean() / 4)),
+        shortest=float(readings[0]),
         longest=float(readings[-1]),
-        low=float(legs.spots.min()),
-        high=float(legs.spots.max()),
+        low=float(min(legs.spots.min(), *claim.barriers, math.inf)),
+        high=float(max(legs.spots.max(), *claim.barriers, 0)),
         strike=claim.strike,
         logarithmic=(engine.coordinate or engine.grid.coordinate) == "log_spot",
         level=level,
+        features=known_features(model, claim, readings[-1]),
     )
+    if (claim.american or claim.chances_to_exercise) and _may_meet_boundary(span, legs):
+        rough = replace(span, level=0, logarithmic=True, sharpness=1.5)
+        pilot = _meshes(Graded(), rough, claim, (None, None), *_timelines(MCS(), rough, claim, readings))[0]
+        span = with_boundaries(span, claim, legs.spots, pilot)
     ns, nv = (
         size and round(max(size, floor) * boost) for size, floor in zip((engine.ns, engine.nv), least, strict=True)
     )
-    s = _checked(engine.grid.spot_nodes(span, ns), "spot", engine)
-    y = _checked(engine.grid.factor_nodes(span, nv), "factor", engine)
+    if engine.nt:
+        timelines = (yearly_timeline(claim, readings, round(engine.nt * boost)),) * 2
+    else:
+        timelines = _timelines(engine.scheme, span, claim, readings)
+    meshes = _meshes(engine.grid, span, claim, (ns, nv), *timelines)
+    weights = [weight for _, weight in RICHARDSON] if engine.richardson else [1.0]
+    return Job(legs, engine.scheme, tuple(zip(meshes, weights, strict=False)))
+
+
+def _may_meet_boundary(span: Span, legs: Legs) -> bool:
+    """Exercise pays only in the money."""
+    depth = (1 if legs.claim.is_call else -1) * np.log(legs.spots)
+    return bool(depth.max() > -0.3 * span.features[0].width)
+
+
+def _meshes(
+    grid: Grid, span: Span, claim: Claim, sizes: tuple[int | None, int | None], *timelines: list[Segment]
+) -> list[Mesh]:
+    """The fine one and the coarse one."""
+    s = _checked(grid.spot_nodes(span, sizes[0]), "spot", grid)
+    y = _checked(grid.factor_nodes(span, sizes[1]), "factor", grid)
     centre = int(np.argmin(np.abs(s - 1)))
     if (
         centre % 2
@@ -91,46 +115,48 @@ def plan_job(
         or (span.logarithmic and s[0] <= 0)
     ):
         raise InputError(
-            f"the spot nodes of {engine.grid!r} must cover {span.low:g} to {span.high:g}, have 1 at an even "
+            f"the spot nodes of {grid!r} must cover {span.low:g} to {span.high:g}, have 1 at an even "
             "index, and be positive in ln S"
         )
     s[centre] = 1
-    if claim.knocked_out and not claim.monitor_dates:
-        s = _checked(s[: centre + 1] if claim.knocked_out > 0 else s[centre:], "spot", engine)
-
-    if engine.nt:
-        fine = coarse = yearly_timeline(claim, readings, round(engine.nt * boost))
-    else:
-        coarse, fine = _timelines(engine.scheme, model, claim, readings, span.refinement)
-    coefficients = generator(model, y)
-    meshes = tuple(
-        (Mesh(s[::n].copy(), *strided(y, coefficients, n), fine if n == 1 else coarse, span.logarithmic), weight)
-        for n, weight in (RICHARDSON if engine.richardson else ((1, 1.0),))
-    )
-    return Job(legs, engine.scheme, meshes)
+    if claim.absorbing == [0, -1]:
+        s = _corridor(s[centre:], claim.corridor[1], span.refinement)
+    elif claim.absorbing:
+        s = _checked(s[centre:] if claim.absorbing == [0] else s[: centre + 1], "spot", grid)
+    coefficients = generator(span.model, y)
+    return [
+        Mesh(s[::n].copy(), *strided(y, coefficients, n), timeline, span.logarithmic)
+        for (n, _), timeline in zip(RICHARDSON, timelines, strict=True)
+    ]
 
 
-def _timelines(
-    scheme: Scheme, model: SVModel, claim: Claim, readings: Floats, refinement: float
-) -> tuple[list[Segment], list[Segment]]:
-    """Coarse and fine steps whose errors differ fourfold, like the grids', so that one extrapolation cancels both.
+def _corridor(s: Floats, top: float, refinement: float) -> Floats:
+    """The nodes from 1, stretched a little so that one of both grids falls on `top`."""
+    last, fewest = 2 * int(np.argmin(np.abs(s[::2] - top))), 2 * math.ceil(max(8 * refinement, 5))
+    if last < fewest:
+        return np.geomspace(1, top, fewest + 1)
+    return s[: last + 1] ** (math.log(top) / math.log(s[last]))
 
-    Early exercise makes the error first order in time whatever the scheme. At first order the fine steps are
-    a quarter of the coarse ones.
+
+def _timelines(scheme: Scheme, span: Span, claim: Claim, readings: Floats) -> tuple[list[Segment], list[Segment]]:
+    """Fine and coarse steps whose errors differ fourfold, like the grids', so that one extrapolation cancels both.
+
+    Early exercise makes the error of an order near 1.3 in time whatever the scheme, which takes a third of the step.
     """
-    american = claim.american or claim.quartered
+    american = claim.american or claim.shadows_american
     effort = 1 if american else scheme.effort
-    steps = refinement * (36 * effort if claim == FORWARD_PUT else 24 * max(effort, 1))
-    jumps = model.jumps()
+    steps = span.refinement * (36 * effort if claim.on_forward else 24 * max(effort, 1))
+    steps *= max(travel(span.model, claim, span.longest)[1] / 2, 1) * (1.5 if span.sharpness > 1 else 1)
+    jumps = span.model.jumps()
     longest = 2 / (steps * jumps.jump_intensity) if jumps and jumps.jump_intensity else math.inf
-    coarse = graded_timeline(claim, readings, steps, scheme.damps, longest)
-    return coarse, [Segment(end, count * (4 if american or scheme.order == 1 else 2)) for end, count in coarse]
+    closing = (2 if scheme.damps else 3 + 2 * (span.sharpness > 1) + int(span.level > 3)) if american else 0
+    coarse = graded_timeline(claim, readings, steps, span.level, scheme.damps, longest, closing)
+    ratio = 4 if scheme.order == 1 else 3 if american else 2
+    return [Segment(end, count * ratio) for end, count in coarse], coarse
 
 
-def _checked(nodes: Floats, direction: str, engine: FiniteDifference) -> Floats:
+def _checked(nodes: Floats, direction: str, grid: Grid) -> Floats:
     nodes = np.array(nodes, dtype=float)
     if nodes.ndim != 1 or nodes.size < 11 or nodes.size % 2 == 0 or not np.all(np.diff(nodes) > 0):
-        raise InputError(
-            f"the {direction} nodes of {engine.grid!r} must increase, and be odd in number and at least 11"
-        )
+        raise InputError(f"the {direction} nodes of {grid!r} must increase, and be odd in number and at least 11")
     return nodes

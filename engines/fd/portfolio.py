@@ -9,9 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sv_models.arrays import Floats, Ints
-from sv_models.engines.carry import integrals
-from sv_models.engines.fd.claims import FORWARD_PUT, Claim, before_expiry, claim_of
+from sv_models.engines.carry import Period, dividends_of, periods
+from sv_models.engines.fd.claims import FORWARD_DIGITAL_PUT, FORWARD_PUT, Claim, before_expiry, claim_of
+from sv_models.engines.fd.dividends import Book, share_solves
 from sv_models.market.chain import Chain
+from sv_models.model import SVModel
 
 
 @dataclass(frozen=True)
@@ -30,80 +32,73 @@ class Legs:
 
 
 class Portfolio:
-    """The `legs` of a chain, and what each contract holds besides: `cash`, and a `forward` (0 or 1) by parity.
+    """The `legs` of a chain, and what each contract holds besides: `cash` today, and at expiry `bonds` and `shares`.
 
     With `premiums`, each contract is net of its European twin, solved alike so that their errors cancel.
     """
 
-    def __init__(self, chain: Chain, level: int, premiums: bool = False) -> None:
+    def __init__(self, model: SVModel, chain: Chain, level: int, premiums: bool = False) -> None:
         self.chain, self.premiums = chain, premiums
-        self.cash, self._european = np.zeros(len(chain)), chain.is_plain & (not premiums)
-        self._book: dict[Claim, list[tuple[int, float, float]]] = defaultdict(list)
+        self.cash, self.bonds = np.zeros((2, len(chain)))
+        self._european = chain.is_plain & (not premiums)
+        self._periods: dict[tuple[float, ...], tuple[Period, ...]] = {}
+        self._book: Book = defaultdict(list)
         for row in np.flatnonzero(~chain.is_plain).tolist():
-            if chain.terms[row].barrier is None:
-                self._add_unbarred(row)
-            else:
+            if chain.terms[row].has_barrier:
                 self._add_barrier(row)
-        self._share_dividends(3 + (level + 1) // 2)
+            else:
+                self._add_unbarred(row)
 
         self.legs = []
-        for claim, entries in self._book.items():
+        for claim, entries in share_solves(model, self._book, level).items():
             rows, spots, weights = map(np.array, zip(*entries, strict=True))
-            self.legs.append(Legs(claim, rows, np.full(rows.size, claim.periods[-1].end), spots, weights))
+            self.legs.append(Legs(claim, rows, chain.time_to_expiry[rows], spots, weights))
         if self._european.any():
             spots, weights = chain.forward / chain.strike, chain.discount * chain.strike
             puts = Legs(FORWARD_PUT, np.arange(len(chain)), chain.time_to_expiry, spots, weights)
             self.legs.append(puts.select(np.flatnonzero(self._european)))
-        self.forward = (self._european & chain.is_call).astype(float)
+        self.shares = (self._european & chain.is_call).astype(float)
+        self.bonds -= self.shares * chain.strike
+
+    def _claim(self, row: int, unit: float) -> Claim:
+        c = self.chain
+        market = c.time_to_expiry[row], c.spot[row], c.forward[row], c.discount[row], c.on_future[row]
+        if market not in self._periods:
+            self._periods[market] = periods(c, row)
+        return claim_of(c, row, self._periods[market], unit)
 
     def _add_unbarred(self, row: int) -> None:
-        chain, strike = self.chain, self.chain.strike[row]
-        claim = claim_of(chain, row, strike)
+        chain, strike, terms = self.chain, self.chain.strike[row], self.chain.terms[row]
+        if terms.payoff == "digital" and not dividends_of(chain, row):
+            self.bonds[row] = terms.payout * chain.is_call[row]
+            weight = chain.discount[row] * terms.payout * (-1 if chain.is_call[row] else 1)
+            self._book[FORWARD_DIGITAL_PUT].append((row, chain.forward[row] / strike, weight))
+            return
+        claim = self._claim(row, strike)
         twin = Claim(is_call=claim.is_call, periods=claim.periods)
         if claim == twin:
             self._european[row] = not self.premiums
-            return
-        self._book[claim].append((row, chain.spot[row] / strike, strike))
-        if self.premiums:
-            growth = np.exp(integrals(chain, row, chain.time_to_expiry[[row]])[1][0]) if claim.dividends else None
-            spot = chain.forward[row] / growth if growth else chain.spot[row]
-            self._book[replace(twin, quartered=claim.american)].append((row, spot / strike, -strike))
+        else:
+            self._book[claim].append((row, chain.spot[row] / strike, strike))
+            if self.premiums:
+                spot = chain.forward[row] / np.exp(claim.growth) if claim.dividends else chain.spot[row]
+                self._book[replace(twin, shadows_american=claim.american)].append((row, spot / strike, -strike))
 
     def _add_barrier(self, row: int) -> None:
         """A knock-in is the contract without a barrier, less a knock-out of its payoff net of the rebate."""
         terms, spot = self.chain.terms[row], self.chain.spot[row]
-        barrier, side = terms.barrier, 1 if terms.barrier_type.startswith("up") else -1
-        crossed = not terms.monitor_times and side * (spot - barrier) >= 0
-        dates = before_expiry(self.chain, row, terms.monitor_times)
-        knock_out = replace(claim_of(self.chain, row, barrier), knocked_out=side, monitor_dates=dates)
-        if terms.barrier_type.endswith("in"):
+        low, high = terms.corridor
+        unit, crossed = low or high, not (terms.monitor_times or low < spot < high)
+        knock_out = replace(
+            self._claim(row, unit),
+            corridor=(low / unit, high / unit),
+            monitor_dates=before_expiry(self.chain, row, terms.monitor_times),
+        )
+        if terms.knocks_in:
             self._add_unbarred(row)
             if not crossed:
-                self._book[replace(knock_out, fee=terms.rebate / barrier)].append((row, spot / barrier, -barrier))
+                self._book[replace(knock_out, fee=terms.rebate / unit)].append((row, spot / unit, -unit))
         elif crossed:
             self.cash[row] = terms.rebate
         else:
-            self._book[replace(knock_out, rebate=terms.rebate / barrier)].append((row, spot / barrier, barrier))
-
-    def _share_dividends(self, nodes: int) -> None:
-        """Cash dividends break the scaling, but values are smooth in dividend / strike.
-
-        So where an expiry has many strikes, a few solves at Chebyshev nodes of that ratio are interpolated between.
-        """
-        families: dict[Claim, list[Claim]] = defaultdict(list)
-        for claim in self._book:
-            if claim.dividends and not (claim.digital or claim.knocked_out):
-                shape = tuple((date, round(amount / claim.dividends[0][1], 10)) for date, amount in claim.dividends)
-                families[replace(claim, dividends=shape)].append(claim)
-        for family, members in families.items():
-            if len(members) <= nodes:
-                continue
-            ratios = np.array([member.dividends[0][1] for member in members])
-            chosen = ratios.min() + np.ptp(ratios) * (1 - np.cos(np.linspace(0, np.pi, nodes))) / 2
-            held = [self._book.pop(member) for member in members]
-            for node in chosen:
-                others = chosen[chosen != node]
-                claim = replace(family, dividends=tuple((date, amount * node) for date, amount in family.dividends))
-                for entries, ratio in zip(held, ratios, strict=True):
-                    share = np.prod((ratio - others) / (node - others))
-                    self._book[claim] += [(row, spot, weight * share) for row, spot, weight in entries]
+            self._book[replace(knock_out, rebate=terms.rebate / unit)].append((row, spot / unit, unit))

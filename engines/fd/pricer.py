@@ -10,10 +10,9 @@ import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.engines.engine import Pricer
-from sv_models.engines.fd.claims import FORWARD_PUT
 from sv_models.engines.fd.jobs import Job, least_intervals, plan_job, split
 from sv_models.engines.fd.portfolio import Legs, Portfolio
-from sv_models.engines.fd.readings import AGEING, BEND, LOWEST, SLOPE, VALUE, VEGA, solve
+from sv_models.engines.fd.readings import AGEING, BEND, SLOPE, VALUE, VEGA, Reading, solve
 from sv_models.engines.fd.repricing import reprice
 from sv_models.engines.greeks import Greeks, european_greeks
 from sv_models.engines.schemes import BDF3
@@ -23,6 +22,9 @@ from sv_models.model import SVModel
 
 if TYPE_CHECKING:
     from sv_models.engines.fd.engine import FiniteDifference
+
+_LEFT_OF_CORRECTION = 0.2
+"""Exercise, barriers and dates make the error less than smooth, so that extrapolation may leave this much of it."""
 
 
 class FdPricer(Pricer):
@@ -42,7 +44,7 @@ class FdPricer(Pricer):
         boost: float = 1.0,
         premiums: bool = False,
     ) -> None:
-        self.chain, self.portfolio = chain, Portfolio(chain, level, premiums)
+        self.chain, self.level, self.portfolio = chain, level, Portfolio(model, chain, level, premiums)
         market = black_price(chain.implied_vol, chain.forward, chain.strike, chain.time_to_expiry, chain.is_call)
         share = market / chain.forward if engine.min_resolution else np.full(len(chain), np.nan)
         robust = engine.model_copy(update={"scheme": BDF3(), "coordinate": "log_spot"})
@@ -53,36 +55,45 @@ class FdPricer(Pricer):
             return plan_job(settings, model, legs, level + rise * math.log(2, 1.5), least, boost * 2**rise)
 
         jobs = [plan(part, 0, engine) for legs in self.portfolio.legs for part in split(legs, engine.approach)]
-        solved = list(zip(jobs, solve(model, jobs, test=engine.reprice), strict=True))
+        solved = list(zip(jobs, solve(model, jobs, greeks=not premiums, test=engine.reprice), strict=True))
         if engine.reprice:
             solved, self.repricings = reprice(model, solved, plan, self.floor)
         self.jobs = [job for job, _ in solved]
-        self._known = model, self._prices([reading for _, reading in solved])
+        self._planned = model, [reading for _, reading in solved]
 
-    def _prices(self, readings: Sequence[Floats]) -> Floats:
-        chain = self.chain
-        prices = self.portfolio.cash + self.portfolio.forward * chain.discount * (chain.forward - chain.strike)
-        for job, reading in zip(self.jobs, readings, strict=True):
-            np.add.at(prices, job.legs.rows, job.legs.weights * reading[VALUE])
-        return prices
+    def _readings(self, model: SVModel, greeks: bool) -> list[Reading]:
+        return self._planned[1] if model is self._planned[0] else solve(model, self.jobs, greeks)
+
+    def _sums(self, by_job: Sequence[Floats], on_forward: bool) -> Floats:
+        """(quantity, contract) of one kind of claim, with derivatives in the spot times powers of the spot."""
+        sums = np.zeros((5, len(self.chain)))
+        for job, found in zip(self.jobs, by_job, strict=True):
+            legs = job.legs
+            if legs.claim.on_forward == on_forward:
+                np.add.at(sums.T, legs.rows, (legs.weights * found * legs.spots ** np.c_[[0, 1, 2, 0, 0]]).T)
+        return sums
+
+    def _by_parity(self) -> Floats:
+        return self.chain.discount * (self.portfolio.bonds + self.portfolio.shares * self.chain.forward)
 
     def prices(self, model: SVModel) -> Floats:
-        if self._known[0] is not model:
-            self._known = model, self._prices(solve(model, self.jobs))
-        return self._known[1]
+        prices = self.portfolio.cash + self._by_parity()
+        for job, reading in zip(self.jobs, self._readings(model, False), strict=True):
+            np.add.at(prices, job.legs.rows, job.legs.weights * reading.values[VALUE])
+        return prices
 
     def greeks(self, model: SVModel) -> Greeks:
-        chain, held = self.chain, self.portfolio.forward * self.chain.discount
-        forward, spot = np.zeros((2, LOWEST, len(chain)))
-        forward[VALUE], forward[SLOPE] = held * (chain.forward - chain.strike), held * chain.forward
-        for job, reading in zip(self.jobs, solve(model, self.jobs, greeks=True), strict=True):
-            legs = job.legs
-            scaled = legs.weights * reading[:LOWEST] * legs.spots ** np.array([0, 1, 2, 0, 0])[:, None]
-            np.add.at((forward if legs.claim == FORWARD_PUT else spot).T, legs.rows, scaled.T)
-        plain, level = european_greeks(chain, *forward), np.nan_to_num(chain.spot, nan=1.0)
+        chain, values = self.chain, [reading.values for reading in self._readings(model, True)]
+        forward = self._sums(values, on_forward=True)
+        forward[VALUE] += self._by_parity()
+        forward[SLOPE] += self.portfolio.shares * chain.discount * chain.forward
+        plain, spot = european_greeks(chain, *forward), self._in_spot(values)
         return Greeks(
-            plain.delta + spot[SLOPE] / level,
-            plain.gamma + spot[BEND] / level**2,
-            plain.vega + spot[VEGA],
-            plain.theta - spot[AGEING],
+            plain.delta + spot[SLOPE], plain.gamma + spot[BEND], plain.vega + spot[VEGA], plain.theta - spot[AGEING]
         )
+
+    def least_errors(self, model: SVModel) -> Floats:
+        return _LEFT_OF_CORRECTION * np.abs(self._in_spot([r.corrections for r in self._readings(model, True)]))
+
+    def _in_spot(self, by_job: Sequence[Floats]) -> Floats:
+        return self._sums(by_job, False) / np.nan_to_num(self.chain.spot, nan=1.0) ** np.c_[[0, 1, 2, 0, 0]]

@@ -1,11 +1,13 @@
 """Running jobs, and reading their legs off the solutions."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.engines.factor.axis import reading_weights, vega_weights
+from sv_models.engines.fd.boundary import read_held
 from sv_models.engines.fd.claims import FORWARD_PUT
 from sv_models.engines.fd.interpolation import interpolate
 from sv_models.engines.fd.jobs import Job
@@ -14,12 +16,23 @@ from sv_models.engines.fd.solver import Mesh, march
 from sv_models.model import SVModel
 from sv_models.threads import parallel_map
 
-VALUE, SLOPE, BEND, VEGA, AGEING, LOWEST = range(6)
-"""The quantities read: the value, its two derivatives in the spot, those in vol and in time, and `_lowest_nearby`."""
+VALUE, SLOPE, BEND, VEGA, AGEING, _LOWEST, _CELLS = range(7)
+"""The quantities read: the value, its two derivatives in the spot, and those in vol and in time."""
 
 
-def solve(model: SVModel, jobs: Sequence[Job], greeks: bool = False, test: bool = False) -> list[Floats]:
-    """For each job, the extrapolated (quantity, leg). Meshes run on the thread pool, the largest first."""
+class Reading(NamedTuple):
+    """What a job found, with the leg as the last axis."""
+
+    values: Floats
+    """The five quantities, extrapolated."""
+    corrections: Floats
+    """What the extrapolation added to each. Beside an exercise boundary, what being on its other side would."""
+    lowest: Floats
+    """See `_lowest_nearby`."""
+
+
+def solve(model: SVModel, jobs: Sequence[Job], greeks: bool = False, test: bool = False) -> list[Reading]:
+    """Meshes run on the thread pool, the largest first."""
     tasks = sorted(
         ((j, m) for j, job in enumerate(jobs) for m in range(len(job.meshes))),
         key=lambda t: -jobs[t[0]].meshes[t[1]][0].work,
@@ -30,35 +43,42 @@ def solve(model: SVModel, jobs: Sequence[Job], greeks: bool = False, test: bool 
         return _read(model, job, job.meshes[task[1]][0], greeks, test and task[1] == 0)
 
     found = dict(zip(tasks, parallel_map(read, tasks), strict=True))
-    readings = []
-    for j, job in enumerate(jobs):
-        reading = np.sum([weight * found[j, m] for m, (_, weight) in enumerate(job.meshes)], axis=0)
-        reading[LOWEST] = found[j, 0][LOWEST]
-        if job.legs.claim.american:  # the curvature jumps at the exercise boundary, where extrapolating it would ring
-            reading[BEND] = found[j, 0][BEND]
-        readings.append(reading)
-    return readings
+    return [_extrapolated(job, [found[j, m] for m in range(len(job.meshes))]) for j, job in enumerate(jobs)]
+
+
+def _extrapolated(job: Job, found: list[Floats]) -> Reading:
+    legs, fine = job.legs, found[0]
+    values = np.sum([weight * each[:_LOWEST] for each, (_, weight) in zip(found, job.meshes, strict=True)], axis=0)
+    corrections = values - fine[:_LOWEST]
+    if legs.claim.american:
+        payoff = np.zeros_like(values)
+        payoff[VALUE], payoff[SLOPE] = intrinsic(legs.claim, legs.spots), 1 if legs.claim.is_call else -1
+        exercised, unsure = fine[_CELLS] <= 0, np.abs(fine[_CELLS]) < 1
+        corrections = np.where(exercised, 0, corrections)
+        corrections = np.where(unsure, np.abs(corrections) + 5 * np.abs(values - payoff), corrections)
+        values = np.where(exercised, payoff, values)
+    return Reading(values, corrections, fine[_LOWEST])
 
 
 def _read(model: SVModel, job: Job, mesh: Mesh, greeks: bool, test: bool) -> Floats:
     legs, start = job.legs, reading_weights(mesh.y, *model.initial_law())
-    out = np.zeros((6, legs.rows.size))
+    by_vol = vega_weights(model, mesh.y) if greeks else start
+    out, times = np.zeros((7, legs.rows.size)), set(legs.times.tolist())
     for snapshot in march(model, legs.claim, mesh, job.scheme):
-        due = np.flatnonzero(legs.times == snapshot.time)
-        if not due.size:
+        if snapshot.time not in times:
             continue
-        columns = [snapshot.values @ start]
+        due, columns = np.flatnonzero(legs.times == snapshot.time), [snapshot.values @ start]
         if greeks:
-            columns += [snapshot.values @ vega_weights(model, mesh.y), snapshot.ageing() @ start]
-        found = interpolate(mesh.s, np.column_stack(columns), legs.spots[due], 6)
+            columns += [snapshot.values @ by_vol, snapshot.ageing() @ start]
+        if legs.claim.american:
+            found, out[_CELLS, due] = read_held(legs.claim, mesh.s, np.column_stack(columns), legs.spots[due])
+        else:
+            found = interpolate(mesh.s, np.column_stack(columns), legs.spots[due], 6)
         out[:VEGA, due] = found[:, :, 0]
         if greeks:
-            out[VEGA:LOWEST, due] = found[0, :, 1:].T
-        if greeks and legs.claim.american:
-            slopes = np.diff(columns[0]) / np.diff(mesh.s)
-            out[BEND, due] = np.interp(legs.spots[due], mesh.s[1:-1], 2 * np.diff(slopes) / (mesh.s[2:] - mesh.s[:-2]))
+            out[VEGA:_LOWEST, due] = found[0, :, 1:].T
         if test and legs.claim == FORWARD_PUT:
-            out[LOWEST, due] = _lowest_nearby(snapshot.values, mesh, model.start(), legs.spots[due])
+            out[_LOWEST, due] = _lowest_nearby(snapshot.values, mesh, model.start(), legs.spots[due])
     return out
 
 

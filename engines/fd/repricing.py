@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from sv_models.arrays import Bools, Floats
+from sv_models.arrays import Bools
 from sv_models.engines.fd.claims import FORWARD_PUT
 from sv_models.engines.fd.jobs import Job, split
 from sv_models.engines.fd.payoffs import intrinsic
 from sv_models.engines.fd.portfolio import Legs
-from sv_models.engines.fd.readings import LOWEST, VALUE, solve
+from sv_models.engines.fd.readings import VALUE, Reading, solve
 from sv_models.model import SVModel
 
 _ATTEMPTS = 3
 _MOST_NODES = 100_000
 
-Solved = list[tuple[Job, Floats]]
+Solved = list[tuple[Job, Reading]]
 
 
 def reprice(model: SVModel, solved: Solved, plan: Callable[[Legs, int], Job], floor: float) -> tuple[Solved, int]:
@@ -33,15 +33,16 @@ def reprice(model: SVModel, solved: Solved, plan: Callable[[Legs, int], Job], fl
                 continue
             again += jobs
             if not failed.all():
-                kept.append((replace(job, legs=job.legs.select(np.flatnonzero(~failed))), reading[:, ~failed]))
+                rest = Reading(*(part[..., ~failed] for part in reading))
+                kept.append((replace(job, legs=job.legs.select(np.flatnonzero(~failed))), rest))
         count += len(again)
-        solved = list(zip(again, solve(model, again, test=True), strict=True))
+        solved = list(zip(again, solve(model, again, greeks=True, test=True), strict=True))
     return kept + solved, count
 
 
-def _fails(legs: Legs, reading: Floats, floor: float) -> Bools:
+def _fails(legs: Legs, reading: Reading, floor: float) -> Bools:
     """Whether a time value, or one near it, is negative by more than 1% of the option's own and beyond mere noise."""
     if legs.claim != FORWARD_PUT:
         return np.zeros(legs.rows.size, dtype=bool)
-    value = reading[VALUE] - intrinsic(FORWARD_PUT, legs.spots)
-    return ~(np.minimum(value, reading[LOWEST]) >= -np.maximum(0.01 * value, floor))
+    value = reading.values[VALUE] - intrinsic(FORWARD_PUT, legs.spots)
+    return ~(np.minimum(value, reading.lowest) >= -np.maximum(0.01 * value, floor))

@@ -8,7 +8,9 @@ import numpy as np
 from sv_models.arrays import Floats
 from sv_models.engines.factor.coefficients import generator
 from sv_models.engines.fd.claims import Claim
-from sv_models.engines.fd.conditions import EarlyExercise, JumpIntegral, StepCondition, events
+from sv_models.engines.fd.conditions import EarlyExercise, StepCondition
+from sv_models.engines.fd.events import events
+from sv_models.engines.fd.jump_integral import JumpIntegral
 from sv_models.engines.fd.operator import SplitOperator
 from sv_models.engines.fd.payoffs import intrinsic, smoothed_payoff
 from sv_models.engines.fd.stencils import factor_weights, spot_weights
@@ -50,7 +52,7 @@ class Snapshot:
     def ageing(self) -> Floats:
         """The derivative of `values` in the time to expiry."""
         self.operator.forcing = None
-        forcings = (condition.forcing(self.padded, 0.0) for condition in self.conditions)
+        forcings = (condition.forcing(self.padded, 0.0, 0.0) for condition in self.conditions)
         return sum(forcings, self.operator.apply(self.padded))[self.operator.inner]
 
 
@@ -59,7 +61,7 @@ def march(model: SVModel, claim: Claim, mesh: Mesh, scheme: Scheme) -> Iterator[
     s, jumps = mesh.s, model.jumps()
     factor, lean = factor_weights(mesh.y, mesh.differences, generator(model, mesh.y))
     flat_top = bool(claim.digital) or not claim.is_call
-    absorbing = None if claim.monitor_dates or not claim.knocked_out else (-1 if claim.knocked_out > 0 else 0)
+    absorbing = claim.absorbing
     compensator = jumps.jump_intensity * jumps.mean_jump if jumps else 0.0
     operators = (
         (
@@ -73,11 +75,10 @@ def march(model: SVModel, claim: Claim, mesh: Mesh, scheme: Scheme) -> Iterator[
     period_end, operator = next(operators)
 
     values = operator.padded(smoothed_payoff(claim, s)[:, None])
-    if absorbing is not None:
-        values[operator.inner][absorbing] = claim.rebate
+    values[operator.inner][absorbing] = claim.rebate
     conditions: list[StepCondition] = []
     if jumps:
-        conditions.append(JumpIntegral(jumps, s, flat_top, absorbing, operator.shape[0]))
+        conditions.append(JumpIntegral(jumps, s, flat_top, absorbing, operator.shape))
     if claim.american:
         conditions.append(EarlyExercise(intrinsic(claim, s), operator.shape))
 
@@ -109,7 +110,7 @@ def _advance(
         if not (first or conditions or scheme.memory):
             return scheme.repeat(operator, values, dt, steps - taken)
         if conditions:
-            forcings = [condition.forcing(values, scheme.forcing_time * dt) for condition in conditions]
+            forcings = [condition.forcing(values, dt, scheme.forcing_time) for condition in conditions]
             operator.forcing = sum(forcings[1:], forcings[0])
         new = scheme.first_step(operator, values, dt) if first else scheme.step(operator, values, dt, past)
         past, values = (values, *past)[: scheme.memory], np.ascontiguousarray(new)

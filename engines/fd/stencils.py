@@ -7,7 +7,7 @@ from sv_models.engines.fd import kernels as k
 
 
 def spot_weights(
-    s: Floats, logarithmic: bool, rate: float, carry: float, flat_top: bool, absorbing: int | None
+    s: Floats, logarithmic: bool, rate: float, carry: float, flat_top: bool, absorbing: list[int]
 ) -> Floats:
     """(node, 7) for ½ v S² V_SS + carry S V_S − rate V, by differences in S (the paper's 2) or in ln S (its 3).
 
@@ -31,8 +31,7 @@ def spot_weights(
         table[-1, k.LOWER] = (s[-1] / gaps[-1]) ** 2
     else:
         table[-1, k.CARRY_LOWER] = -carry * s[-1] / gaps[-1]
-    if absorbing is not None:
-        table[absorbing, : k.STEP_UP] = 0
+    table[absorbing, : k.STEP_UP] = 0
     return table
 
 

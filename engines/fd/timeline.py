@@ -1,12 +1,14 @@
 """The time steps of one solve."""
 
 import math
+from bisect import bisect_right
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from sv_models.arrays import Floats
+from sv_models.engines.engine import refinement
 from sv_models.engines.fd.claims import FORWARD_PUT, Claim
 
 _CUTS = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 9 / 16)
@@ -20,41 +22,56 @@ class Segment(NamedTuple):
     steps: int
 
 
-def _dates(claim: Claim, readings: Floats) -> tuple[list[float], list[float]]:
-    """Every date on which a step must end, and those among them on which the values get a new kink."""
-    kinks = {0.0, *claim.monitor_dates, *claim.exercise_dates, *(date for date, _ in claim.dividends)}
+def _dates(claim: Claim, readings: Floats) -> list[float]:
+    """Every date on which a step must end."""
     ends = {period.end for period in claim.periods if period.end < math.inf}
-    return sorted(kinks | ends | set(readings.tolist())), sorted(kinks)
+    return sorted({*claim.kink_dates, *ends, *readings.tolist()})
 
 
 def yearly_timeline(claim: Claim, readings: Floats, per_year: int) -> list[Segment]:
     """The paper's rule (§3): an expiry T takes ⌊NT max(T, 1)⌋ equal steps."""
-    dates, segments = _dates(claim, readings)[0], []
-    for start, end in pairwise(dates):
+    segments = []
+    for start, end in pairwise(_dates(claim, readings)):
         expiry = readings[np.searchsorted(readings, end)]
         segments.append(Segment(end, math.ceil(int(per_year * max(expiry, 1)) * (end - start) / expiry - 1e-9)))
     return segments
 
 
-def graded_timeline(claim: Claim, readings: Floats, steps: float, damped: bool, longest_step: float) -> list[Segment]:
+def graded_timeline(
+    claim: Claim, readings: Floats, steps: float, level: float, damped: bool, longest_step: float, closing: int
+) -> list[Segment]:
     """About `steps` steps to the first reading, and then steps in proportion to the time elapsed.
 
     After a kink the steps grow like √t, in pieces of equal steps that end at the `_CUTS`. A scheme that is `damped`
-    pays for each new step size with factorisations, so it gets fewer pieces, and a European none.
+    pays for each new step size with factorisations, so it gets fewer pieces, and a European none. However close two
+    dates are, a finer level takes more steps between them, or its check would not see their error.
+
+    An exercise boundary leaves ripples at every step, which a long step of an ADI scheme does not damp. So towards the
+    reading the steps shrink again, fourfold in each of `closing` pieces.
     """
-    (dates, kinks), first = _dates(claim, readings), readings[0]
+    kinks, first = claim.kink_dates, readings[0]
     shares = (() if claim == FORWARD_PUT else _FEW_CUTS) if damped else _CUTS
-    rough = bool(claim.monitor_dates or claim.dividends)  # each such date is as sharp as the payoff
+    least = 1 / 6 if claim.monitor_dates or claim.dividends else 0.1  # such dates are as sharp as the payoff
     wanted: list[tuple[float, float]] = []
-    for start, end in pairwise(dates):
+    for start, end in pairwise(_dates(claim, readings)):
         if start >= first:
-            wanted.append((end, 0.8 * steps * math.log(end / start)))
+            wanted.append((end, max(0.8 * steps * math.log(end / start), level - 1)))
             continue
-        since = max(kink for kink in kinks if kink <= start)
-        until = min(date for date in (*kinks, first) if date > since)
-        count = steps * max(math.sqrt(until / first) - math.sqrt(since / first), 0.25 if rough else 0.05)
-        cuts = [since + (until - since) * s for s in shares if (rough or not since) and count * math.sqrt(s) >= 0.9]
-        for a, b in pairwise([start, *(cut for cut in cuts if start < cut < end), end]):
-            wanted.append((b, count * (math.sqrt(b - since) - math.sqrt(a - since)) / math.sqrt(until - since)))
+        since, until = [*kinks, first][bisect_right(kinks, start) - 1 :][:2]
+        span, last = until - since, until == first
+        count = steps * max(math.sqrt(until / first) - math.sqrt(since / first), 0.6 if last else least)
+        if count < 16 and not last:  # rounding each piece up would leave two levels with the same long steps
+            whole = math.ceil(max(count, level + 2))
+            cuts, count = [since + span * (k / whole) ** 2 for k in range(1, 1 if damped else whole)], whole - 1e-6
+        else:
+            cuts = [since + span * share for share in shares if count * math.sqrt(share) >= 0.9]
+        closings = [until - span / 4**k for k in range(1, closing + 1) if last]
+        for a, b in pairwise([start, *(cut for cut in cuts + closings if start < cut < end), end]):
+            natural = count * (math.sqrt(b - since) - math.sqrt(a - since)) / math.sqrt(span)
+            if closings and a >= closings[0]:
+                natural = (
+                    max(count / 8, level + 2) * (1 - 1e-6) * (b - a) / max(0.75 * (until - a), until - closings[-1])
+                )
+            wanted.append((b, max(natural, refinement(level) if len(claim.periods) > 1 else 0)))
     pieces = pairwise([(0.0, 0.0), *wanted])
     return [Segment(end, math.ceil(max(count, (end - start) / longest_step))) for (start, _), (end, count) in pieces]

@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from sv_models.arrays import Floats
-from sv_models.engines.factor.grading import equidistribute, grade, integrate_density
+from sv_models.engines.factor.grading import Grading, equidistribute, grade, integrate_density
 from sv_models.engines.factor.levels import typical_deviation
-from sv_models.engines.grids.grid import Grid, Span
+from sv_models.engines.grids.grid import Feature, Grid, Span
+
+_DENSE = 8192
 
 
 class Graded(Grid):
@@ -25,18 +27,17 @@ class Graded(Grid):
         if jumps := model.jumps():
             jump_count = max(jumps.jump_intensity * span.longest, 1)
             far = math.sqrt(far**2 + jump_count * (jumps.mean_log_jump**2 + jumps.jump_vol**2))
-        strike, width = math.log(span.strike), 0.6 * near
-        low, high = min(math.log(span.low), strike, 0), max(math.log(span.high), strike, 0)
+        features = span.features or tuple(Feature(spot, near) for spot in {1.0, span.strike})
+        places = np.log([1.0, span.low, span.high, *(spot for f in features for spot in (f.spot, f.end or 1.0))])
+        low, high = places.min(), places.max()
         # A martingale rises by a factor exp(beyond) with a chance of at most exp(−beyond), however heavy its tails.
         beyond = min(5 + 1.5 * span.level + 5 * far, 60)
 
-        side = width * np.sinh(np.linspace(0, math.asinh((max(-low, high) + 2 * beyond) / width), 300))
-        x = np.concatenate([-side[:0:-1], side])
-        closeness = sum(near**2 / (width**2 + (x - kink) ** 2) for kink in {0.0, strike})
+        x = _samples(features, max(-low, high) + 2 * beyond)
         outside = (np.logaddexp(0, (low - x) / far) + np.logaddexp(0, (x - high) / far)) / 4
-        density = closeness**0.42 / near * (0.1 + 1 / (1 + outside**2))
+        density = sum(_density(f, x) ** (1 / 0.42) for f in features) ** 0.42 * (0.1 + 1 / (1 + outside**2))
         count = integrate_density(x, density)
-        count -= count[side.size - 1]
+        count -= np.interp(0, x, count)
         first, last = np.interp([low - beyond, high + beyond], x, count)
         step = (last - first) / intervals if intervals else (1.05 - model.rho**2) ** 0.25 / (18 * span.refinement)
         targets = step * np.arange(
@@ -48,4 +49,39 @@ class Graded(Grid):
 
     def factor_nodes(self, span: Span, intervals: int | None) -> Floats:
         grading = grade(span.model, span.shortest, span.longest, depth=13 + 1.5 * span.level)
+        if span.sharpness > 1:
+            return _sharpened(grading, span, intervals)
         return grading.nodes(2 * math.ceil((intervals or 6.5 * max(grading.length, 7) * span.refinement) / 2))
+
+
+def _samples(features: tuple[Feature, ...], reach: float) -> Floats:
+    """Values of ln S, 0 among them, that resolve every feature."""
+    x = []
+    for centre, width in {(0.0, min(f.width for f in features)), *((math.log(f.spot), f.width) for f in features)}:
+        side = 0.6 * width * np.sinh(np.linspace(0, math.asinh(reach / (0.6 * width)), 300))
+        x += [centre - side, centre + side]
+    return np.unique(np.concatenate(x).round(10))
+
+
+def _density(feature: Feature, x: Floats) -> Floats:
+    ends = sorted(np.log([feature.spot, feature.end or feature.spot]))
+    distance = (x - np.clip(x, *ends)) / feature.width
+    return feature.weight / feature.width / (0.36 + distance**2) ** 0.42
+
+
+def _sharpened(grading: Grading, span: Span, intervals: int | None) -> Floats:
+    """More nodes around today's factor, which becomes a node of both grids so that no reading straddles a boundary."""
+    y, start, width = grading.nodes(_DENSE), span.model.start(), 0.75 / (span.sharpness - 1)
+    count = np.linspace(0, max(grading.length, 7), _DENSE + 1)
+    count -= np.interp(start, y, count)
+    count += 0.75 * np.arcsinh(count / width)
+    step = np.ptp(count) / intervals if intervals else 1 / (6.5 * span.refinement)
+    below, above = (2 * math.ceil(abs(end) / step / 2) for end in (count[0], count[-1]))
+    if min(below, above) < 6:  # the factor starts at an end, where a short side would distort all the steps
+        return np.interp(np.linspace(count[0], count[-1], below + above + 1), count, y)
+    # The two sides need slightly different steps to end on the ends, and the change is spread between them.
+    nodes = np.interp(
+        np.arange(-below, above + 1) * np.linspace(-count[0] / below, count[-1] / above, below + above + 1), count, y
+    )
+    nodes[[0, below, -1]] = y[0], start, y[-1]
+    return nodes

@@ -2,12 +2,22 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from sv_models.arrays import Floats
 from sv_models.engines.engine import refinement
 from sv_models.model import SVModel
 from sv_models.settings import Settings
+
+
+class Feature(NamedTuple):
+    """A place where the values change fast, about `width` wide in ln S. It may travel on to `end`."""
+
+    spot: float
+    width: float
+    end: float | None = None
+    weight: float = 1.0
+    """How many nodes it deserves, relative to a payoff's kink."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +36,10 @@ class Span:
     """Whether differences are taken in ln S, so that the first node must be above zero."""
     level: float
     """2 at default accuracy."""
+    features: tuple[Feature, ...] = ()
+    """Kinks, barriers and exercise boundaries. A grid that ignores them is only less accurate."""
+    sharpness: float = 1.0
+    """How many times the usual nodes are wanted around today's factor, which an exercise boundary passes close by."""
 
     @property
     def refinement(self) -> float:

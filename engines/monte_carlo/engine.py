@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from sv_models.arrays import Floats
+from sv_models.engines.carry import dividends_of
 from sv_models.engines.engine import Engine, Pricer, check_path_terms, refinement
 from sv_models.engines.monte_carlo.paths import Paths, Shocks
 from sv_models.engines.monte_carlo.payoffs import BarrierWatch, european_values
@@ -34,10 +35,8 @@ class MonteCarlo(Engine):
 
     def check(self, model: SVModel, chain: Chain) -> None:
         check_path_terms(chain)
-        for row in np.flatnonzero(~chain.is_plain):
-            if chain.terms[row].exercise != "european" or any(
-                t <= chain.time_to_expiry[row] for t, _ in chain.dividends
-            ):
+        for row in np.flatnonzero(~chain.is_plain).tolist():
+            if chain.terms[row].exercise != "european" or dividends_of(chain, row):
                 raise InputError(
                     f"engine=monte_carlo has neither early exercise nor cash dividends, which contract {row + 1} "
                     "needs; use engine=fd"
@@ -92,7 +91,7 @@ class _Simulation(Pricer):
         rng, (points, masses) = np.random.default_rng([self.seed, first]), model.initial_law()
         start = rng.choice(points, size, p=masses / masses.sum())
         runs = Paths(model, start), Paths(model, start)
-        barriers = [row for row, terms in enumerate(chain.terms) if terms.barrier is not None]
+        barriers = [row for row, terms in enumerate(chain.terms) if terms.has_barrier]
         watches = [{row: BarrierWatch(chain, row, times[::stride], size) for row in barriers} for stride in (1, 2)]
         sums = np.zeros((3, len(chain)))
 

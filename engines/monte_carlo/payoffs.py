@@ -20,7 +20,7 @@ def european_values(chain: Chain, row: int, paths: Paths) -> Floats:
     deviation = np.sqrt(paths.variance + 1e-30)
     d2 = (math.log(forward / strike) + paths.mean) / deviation
     if chain.terms[row].payoff == "digital":
-        return chain.discount[row] * ndtr(d2 if is_call else -d2)
+        return chain.discount[row] * chain.terms[row].payout * ndtr(d2 if is_call else -d2)
     side = 1 if strike > forward and paths.model.rho <= 0 else -1
     spot = forward * np.exp(paths.mean + paths.variance / 2)
     values = side * (spot * ndtr(side * (d2 + deviation)) - strike * ndtr(side * d2))
@@ -33,32 +33,48 @@ class BarrierWatch:
     def __init__(self, chain: Chain, row: int, times: Floats, size: int) -> None:
         self.chain, self.row, self.terms, self.times = chain, row, chain.terms[row], times
         interest, growth = integrals(chain, row, times)
-        self.discounts, self.side = np.exp(-interest), 1 if self.terms.barrier_type.startswith("up") else -1
-        self.levels = math.log(self.terms.barrier / chain.spot[row]) - growth
-        self.room = np.full(size, max(self.side * self.levels[0], 0.0))
-        self.alive = np.ones(size) if self.terms.monitor_times else (self.room > 0).astype(float)
+        self.discounts = np.exp(-interest)
+        with np.errstate(divide="ignore"):
+            self.levels = np.log(np.divide(self.terms.corridor, chain.spot[row])) - growth[:, None]
+        self.rooms = self._rooms(0, np.zeros(size))
+        self.alive = np.ones(size) if self.terms.monitor_times else (self.rooms > 0).all(axis=0).astype(float)
         self.hit_value = 1 - self.alive
         """The present value of 1 paid at the hit."""
 
+    def _rooms(self, step: int, x: Floats) -> Floats:
+        """(barrier, path): how far each path is from each barrier."""
+        low, high = self.levels[step]
+        return np.maximum([side * (level - x) for side, level in ((-1, low), (1, high)) if math.isfinite(level)], 0)
+
     def observe(self, step: int, paths: Paths) -> None:
         """Take in the step that ends at times[step]."""
-        room = np.maximum(self.side * (self.levels[step] - paths.x), 0)
-        if self.terms.monitor_times:
-            if np.abs(np.subtract(self.terms.monitor_times, self.times[step])).min() > 1e-9:
-                return
-            survival, discount = (room > 0) * 1.0, self.discounts[step]
-        else:
-            diffused = np.maximum(self.side * (self.levels[step] - paths.before_jumps), 0)
-            survival = -np.expm1(-2 * self.room * diffused / (paths.step_variance + 1e-30)) * (room > 0)
+        rooms = self._rooms(step, paths.x)
+        survival, discount = (rooms > 0).all(axis=0) * 1.0, self.discounts[step]
+        if not self.terms.monitor_times:
+            survival *= _bridge_survival(self.rooms, self._rooms(step, paths.before_jumps), paths.step_variance + 1e-30)
             discount = self.discounts[step - 1 : step + 1].mean()
+        elif np.abs(np.subtract(self.terms.monitor_times, self.times[step])).min() > 1e-9:
+            return
         self.hit_value += self.alive * (1 - survival) * discount
-        self.alive, self.room = self.alive * survival, room
+        self.alive, self.rooms = self.alive * survival, rooms
 
     def values(self, paths: Paths) -> Floats:
         """Present values, at expiry."""
         chain, row, terms = self.chain, self.row, self.terms
         gain = (chain.forward[row] * np.exp(paths.x) - chain.strike[row]) * (1 if chain.is_call[row] else -1)
-        payoff = chain.discount[row] * (gain > 0 if terms.payoff == "digital" else np.maximum(gain, 0))
-        if terms.barrier_type.endswith("out"):
+        payoff = chain.discount[row] * (terms.payout * (gain > 0) if terms.payoff == "digital" else np.maximum(gain, 0))
+        if not terms.knocks_in:
             return self.alive * payoff + terms.rebate * self.hit_value
         return (1 - self.alive) * payoff + terms.rebate * chain.discount[row] * self.alive
+
+
+def _bridge_survival(before: Floats, after: Floats, variance: Floats) -> Floats:
+    """The chance that a Brownian bridge between these distances from the barriers touches none, by images."""
+    if len(before) == 1:
+        return -np.expm1(-2 * before[0] * after[0] / variance)
+    width, move = before.sum(axis=0), after[0] - before[0]
+    survival = 1 - np.exp(-2 * before * after / variance).sum(axis=0)
+    for k in (1, 2):
+        survival += sum(np.exp(-2 * k * width * np.maximum(k * width + m, 0) / variance) for m in (move, -move))
+        survival -= np.exp(-2 * (before + k * width) * (after + k * width) / variance).sum(axis=0)
+    return np.clip(survival, 0, 1)

@@ -18,7 +18,7 @@ def build(rho, shape):
     s, y = np.sinh(np.linspace(0, 2, shape[0])), np.sinh(np.linspace(0, 2, shape[1])) / 4
     coefficients = generator(model, y)
     factor = factor_weights(y, difference_weights(y, *coefficients[:2]), coefficients)
-    return SplitOperator(spot_weights(s, False, RATE, CARRY, True, None), *factor), s[:, None], y, coefficients
+    return SplitOperator(spot_weights(s, False, RATE, CARRY, True, []), *factor), s[:, None], y, coefficients
 
 
 @pytest.mark.parametrize("rho", [-0.7, 0.7])
