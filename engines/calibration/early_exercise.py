@@ -15,17 +15,21 @@ import numpy as np
 from sv_models.arrays import Floats
 from sv_models.engines.calibration.objective import Objective, Residuals
 from sv_models.engines.calibration.problem import Problem
+from sv_models.engines.calibration.reinference import Reinference
 from sv_models.engines.calibration.search import Search
 from sv_models.engines.doubts import ERROR_PER_CHANGE, worth_refining
-from sv_models.engines.engine import Engine, Pricer, vol_tolerance
+from sv_models.engines.engine import Engine, Pricer, bump, vol_tolerance
 from sv_models.engines.european import as_european
 from sv_models.engines.vols import model_vols
 from sv_models.market.chain import Chain
-from sv_models.market.forwards import reinfer_forwards
 
 _MOST_ROUNDS = 25
 _MOST_EXPIRIES_TO_REFINE = 12
 """Each expiry takes its own solves, so beyond this a finer level takes minutes. The fit warns instead."""
+_BUMP = 0.01
+"""An exercise boundary crosses the nodes one by one, and a smaller bump would measure that roughness, not the slope."""
+_SLOPE_ERROR = 0.05
+"""The share by which slopes from that bump on a coarse grid may be out."""
 
 
 class Premiums:
@@ -36,53 +40,67 @@ class Premiums:
         self.fitter = engine.guide_engine() or engine
         self.values = np.zeros(len(chain))
         """The premiums that the search's chain is net of."""
+        self._forwards, self._coarse = Reinference(chain), search.level - 2
         self._slopes = np.zeros((len(chain), len(search.space.names)))
         self._sloped_at = np.full(len(search.space.names), np.inf)
 
     def fit(self) -> None:
-        """The premiums settle on coarse grids first. Each finer level then needs a round or two."""
+        """The premiums settle on coarse grids first. Each finer level then needs a round or two.
+
+        A premium is a small part of a price, so one level below the accuracy's own is often enough.
+        """
         search, target = self.search, self.search.level
-        spare = self.engine.spare_levels() if self.chain.expiries[0].size <= _MOST_EXPIRIES_TO_REFINE else 0
+        spare = self.engine.spare_levels()
+        many = self.chain.expiries[0].size > _MOST_EXPIRIES_TO_REFINE
+        levels = range(target - 1, target + 1 + (0 if many else spare)) if spare else [target]
         search.explore(self._residuals(self.chain, self.values), self.fitter)
-        self._settle(target - 2, target - 2)
-        for level in range(target, target + spare + 1):
-            self._settle(level, target - 2)
+        self._settle(self._coarse, self._compute(self._coarse))
+        premiums = self._compute(levels[0])
+        for level in levels:
+            self._settle(level, premiums)
             search.check()
-            if not worth_refining(self._check(level), search.tolerance, spare):
+            premiums = self._compute(level, finer=True)
+            error = self._check(*premiums)
+            if search.vol_error <= search.tolerance or not worth_refining(error, search.tolerance / 2, len(levels)):
                 break
 
-    def _settle(self, level: int, slope_level: int) -> None:
+    def _settle(self, level: int, premiums: list[Floats]) -> None:
+        """Starting from these premiums at the present point."""
         search = self.search
+        enough = 0.1 * (vol_tolerance(level) if level == self._coarse else search.tolerance)
+        self._forwards.restart()
         for _ in range(_MOST_ROUNDS):
-            before = search.point.chain.implied_vol
-            self.chain, self.values = self._updated(self._compute(level))
-            self._renew_slopes(slope_level)
+            before, (self.values, of_pairs) = search.point.chain.implied_vol, premiums
+            self.chain = self._forwards.advance(self.chain, of_pairs)
+            self._renew_slopes()
             residuals = self._residuals(self.chain, self.values, search.point.x)
             search.polish(residuals, self.fitter)
-            if np.sqrt(np.mean((residuals.chain.implied_vol - before) ** 2)) < 0.1 * max(
-                vol_tolerance(level), search.tolerance
-            ):
+            if np.sqrt(np.mean((residuals.chain.implied_vol - before) ** 2)) < enough:
                 return
+            premiums = self._compute(level)
         search.descent.converged = False
         search.descent.stop_reason = f"the early-exercise premiums had not settled after {_MOST_ROUNDS} rounds"
 
-    def _compute(self, level: int, finer: bool = False) -> Floats:
-        """The premiums of the quotes and then of the parity pairs, which share their solves."""
+    def _compute(self, level: int, finer: bool = False) -> list[Floats]:
+        """The premiums of the quotes and those of the parity pairs, which share their solves."""
         pairs, model = self.chain.parity_pairs, self.search.point.model
         contracts = self.chain.joined(pairs) if pairs else self.chain
         premiums = self.engine.premiums(model, contracts, level, finer).prices(model)
-        return premiums if contracts.dividends else np.maximum(premiums, 0)
+        return np.split(premiums if contracts.dividends else np.maximum(premiums, 0), [len(self.chain)])
 
-    def _renew_slopes(self, level: int) -> None:
+    def _renew_slopes(self) -> None:
         """d premium / d coordinate over the European's vega, unless the last ones were taken close by."""
         point, space = self.search.point, self.search.space
-        if np.abs(point.x - self._sloped_at).max() > 0.1:
-            by_param = self.engine.premiums(point.model, self.chain, level).jacobian(point.model, space.names)[1]
-            per_price = np.where(np.isnan(self.chain.price) | ~point.vols.resolved, 0, point.vols.per_price)
-            self._slopes, self._sloped_at = by_param * per_price[:, None] * space.stretch(point.x), point.x
-
-    def _updated(self, premiums: Floats) -> tuple[Chain, Floats]:
-        return reinfer_forwards(self.chain, premiums[len(self.chain) :]), premiums[: len(self.chain)]
+        if np.abs(point.x - self._sloped_at).max() <= 0.1:
+            return
+        per_price = np.where(np.isnan(self.chain.price) | ~point.vols.resolved, 0, point.vols.per_price)
+        rows = np.flatnonzero(np.abs(self.values) * per_price > self.search.tolerance)
+        self._slopes, self._sloped_at = np.zeros_like(self._slopes), point.x
+        if rows.size:
+            pricer = self.engine.premiums(point.model, self.chain.select(rows), self._coarse)
+            base, bumps = pricer.prices(point.model), (bump(point.model, name, _BUMP) for name in space.names)
+            by_param = np.column_stack([(pricer.prices(moved) - base) / step for moved, step in bumps])
+            self._slopes[rows] = by_param * per_price[rows, None] * space.stretch(point.x)
 
     def _residuals(self, chain: Chain, premiums: Floats, x: Floats | None = None) -> Residuals:
         """For premiums computed at x. A quote given as a vol is a European equivalent already."""
@@ -92,13 +110,17 @@ class Premiums:
             self.objective, replace(as_european(chain), implied_vol=vols), None if x is None else (self._slopes, x)
         )
 
-    def _check(self, level: int) -> float:
-        """The error in vol that is due to the premiums, which this adds to the search's own."""
+    def _check(self, premiums: Floats, of_pairs: Floats) -> float:
+        """The error in vol that these finer premiums show, which this adds to the search's own."""
         search, point = self.search, self.search.point
-        residuals = self._residuals(*self._updated(self._compute(level, finer=True)), point.x)
-        finer = Problem(search.space, residuals, self.fitter, search.level, self.fitter.guide_engine()).plan(point.x)
+        chain = self._forwards.preview(self.chain, of_pairs)
+        finer, untilted = (
+            Problem(search.space, residuals, self.fitter, search.level, self.fitter.guide_engine()).plan(point.x)
+            for residuals in (self._residuals(chain, premiums, point.x), self._residuals(chain, premiums))
+        )
         change = np.abs((finer.vols.vol - finer.plan.market_vol) - (point.vols.vol - point.plan.market_vol))
         error = ERROR_PER_CHANGE * float((change * point.vols.resolved).max())
         search.vol_error += error
         search.shift = search.shift + search.distance_to_optimum(finer)
+        search.shift += _SLOPE_ERROR * search.distance_to_optimum(untilted)
         return error
