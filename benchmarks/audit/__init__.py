@@ -1,0 +1,1 @@
+"""A seeded audit of the stated errors, on random contracts against independent values."""
