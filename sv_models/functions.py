@@ -18,6 +18,8 @@ def check_functions(model: SVModel) -> None:
     core = model.core if isinstance(model, Wrapper) else model
     start, name = core.start(), type(core).__name__
     y = start + max(abs(start), 0.01) * np.array([0.0, 0.01, 0.3])
+    if type(core).support is not SVModel.support:  # the default one would call the functions unchecked
+        y = np.minimum(y, core.support()[1])
     methods = ("drift", "diffusion", *(["volatility"] if core.has_signed_vol() else []), "variance")
     found = {}
     for method in methods:

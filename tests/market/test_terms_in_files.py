@@ -162,6 +162,21 @@ def test_harmless_columns_are_named_without_a_warning(book):
     assert "not used: Trade ID, Volume, OI, delta, desk, moneyness." in reading.summary()
 
 
+@pytest.mark.parametrize(
+    ("title", "name", "doubts"),
+    [
+        ("Asian puts\n", "book.csv", 1),
+        ("Knock-out level:,120\n", "book.csv", 1),
+        ("", "american_puts.csv", 1),
+        ("American Airlines\n", "digital_realty.csv", 0),
+        ("Exercise: American\n", "book.csv", 0),
+    ],
+)
+def test_a_term_in_a_title_or_a_name_is_doubted(save, title, name, doubts):
+    chain = read_contracts(save(f"{title}t,strike,type,spot,rate,q\n1,100,put,100,0.02,0\n", name))
+    assert ["only a column can state that" in text for text in chain.reading.warnings] == [True] * doubts
+
+
 def test_a_term_beside_a_matrix_is_refused(save):
     with pytest.raises(InputError, match="'knock_out'"):
         read_chain(save("tenor,forward,knock_out,90,100,110\n6M,100,120,0.21,0.2,0.19\n1Y,100,120,0.21,0.2,0.19\n"))

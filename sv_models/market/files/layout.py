@@ -86,6 +86,7 @@ def _long(
 def _body(grid: Grid, head: list[Row], top: int, wanted: list[int], leftovers: Leftovers, notes: Notes) -> Body:
     body = read_body(grid, head[top][1], leftovers.watch(chain(head[top + 1 :], grid.rows)), wanted, notes)
     leftovers.report(grid.label, body.lines, notes)
+    leftovers.doubt_titles(grid, (row for _, row in head[:top]), notes)
     return body
 
 

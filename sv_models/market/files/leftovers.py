@@ -6,7 +6,7 @@ from difflib import get_close_matches
 
 from sv_models.errors import InputError
 from sv_models.market.files.columns import Column, kinds_held, name_of, places_of
-from sv_models.market.files.grid import Cell, Row, text_of
+from sv_models.market.files.grid import Cell, Grid, Row, text_of
 from sv_models.market.files.term_signs import (
     Sign,
     is_harmless,
@@ -104,6 +104,19 @@ class Leftovers:
             )
         named = places_of(self.header, self.options.ignore)
         notes.ignored += [name_of(self.header, i) for i in self.unused if text_of(self.header[i]) or i in named]
+
+    def doubt_titles(self, grid: Grid, titles: Iterable[Sequence[Cell]], notes: Notes) -> None:
+        """A title or a name may state a term for the whole table: `Asian puts`, or `Barrier: 120`."""
+        lines = [", ".join(filter(None, map(text_of, row))) for row in titles]
+        for text in () if self.is_vendors else (*lines, grid.sheet or grid.name.rsplit(".", 1)[0]):
+            label, value = [*re.split(r"[:=,]\s*", text, maxsplit=1), ""][:2]
+            signs, is_all = signs_in_cell(text)
+            signs = signs if is_all else []
+            if value and (sign := sign_in_header(label)) and not is_neutral(label, value, sign):
+                signs = [] if read_header(label)[0] in NAMES["exercise"] else [sign]  # which titles can give
+            for sign in signs:
+                if sign.in_a_fit == "refuse" and not self._is_settled(sign):
+                    notes.warn(f"{grid.label}: {text[:60]!r} suggests {sign.meaning}, but only a column can state that")
 
     def _term(self, index: int, cells: list[Cell]) -> tuple[Sign | None, Cell]:
         """The term that a column holds, and a cell that shows it; or else no term, and any cell that mentions one."""
