@@ -16,6 +16,8 @@ _ON_ARRAYS = (
 def check_functions(model: SVModel) -> None:
     """Raise `InputError` unless the functions work on arrays, entry by entry, and the start is in the support."""
     core = model.core if isinstance(model, Wrapper) else model
+    if type(core).__module__.startswith("sv_models."):  # ours are tested, and a small pricing would feel the cost
+        return
     start, name = core.start(), type(core).__name__
     y = start + max(abs(start), 0.01) * np.array([0.0, 0.01, 0.3])
     if type(core).support is not SVModel.support:  # the default one would call the functions unchecked

@@ -8,7 +8,14 @@ from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, get_origin
 
 import numpy as np
-from pydantic import ValidationError, ValidationInfo, ValidatorFunctionWrapHandler, field_validator
+from pydantic import (
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    field_serializer,
+    field_validator,
+)
 
 from sv_models.arrays import Floats
 from sv_models.errors import InputError, unknown
@@ -192,6 +199,11 @@ class SVModel(Settings):
             raise InputError(f"{type(self).__name__} must declare the field rho")
         if type(self).start is SVModel.start and not hasattr(self, self.start_field):
             raise InputError(f"{type(self).__name__} must declare the field {self.start_field}, or set start_field")
+
+    @field_serializer("*", mode="wrap")
+    def _numbers_as_they_are(self, value: Any, handler: SerializerFunctionWrapHandler) -> Any:
+        """pydantic would warn of a fitted value in a field that is declared `int`."""
+        return value if type(value) is float else handler(value)
 
     @field_validator("*", mode="wrap")
     @classmethod

@@ -21,6 +21,7 @@ Config = PriceConfig
 
 _ROWS_SHOWN = 20
 _GREEKS = ("delta", "gamma", "vega", "theta")
+_AMOUNTS = ("barrier", "lower_barrier", "upper_barrier", "rebate", "payout")
 _STYLES = {"strike": "g", "model_price": ".6g", "std_error": ".2g", "market_iv": ".3%", "model_iv": ".3%"}
 _COPIED = ("engine", "scheme", "vol_error", "price_error", "repricings", "cpu_time_s", "wall_time_s")
 
@@ -38,6 +39,8 @@ def work(run: Run, config: PriceConfig) -> None:
 
     columns = quote_columns(chain, valuation.implied_vol, valuation.price)
     columns |= {name: getattr(valuation, name) for name in _GREEKS}
+    columns["price_error"] = valuation.price_errors
+    columns |= {f"{name}_error": getattr(valuation, f"{name}_error") for name in _GREEKS}
     if np.isfinite(valuation.std_error).any():
         columns["std_error"] = valuation.std_error
     if not valuation.resolved.all():
@@ -60,7 +63,7 @@ def work(run: Run, config: PriceConfig) -> None:
         stop_reason=None,
         warnings=doubts,
     )
-    run.say("\n".join(["", _summary(result), "", _table(columns), *(f"Warning: {doubt}" for doubt in doubts)]))
+    run.say("\n".join(["", _summary(result, columns), "", _table(columns), *(f"Warning: {doubt}" for doubt in doubts)]))
 
 
 def _model(config: PriceConfig, overrides: list[str]) -> tuple[SVModel, list[str]]:
@@ -78,7 +81,7 @@ def _model(config: PriceConfig, overrides: list[str]) -> tuple[SVModel, list[str
     return model, [str(warning.message) for warning in caught if warning.category is ResultWarning]
 
 
-def _summary(result: Result) -> str:
+def _summary(result: Result, columns: dict[str, Any]) -> str:
     params = "  ".join(f"{name} {value:.6g}" for name, value in result.params.items())
     engine = f"{result.engine} ({result.scheme})" if result.scheme else result.engine
     lines = [
@@ -86,13 +89,23 @@ def _summary(result: Result) -> str:
         f"Priced {result.n_quotes:,} contracts on {engine} in {result.wall_time_s:.2f} s. Estimated numerical error: "
         f"{number(result.price_error, '.1e')} in price, {number(result.vol_error, '.1e')} in vol.",
     ]
+    errors = {name: columns[f"{name}_error"] for name in _GREEKS}
+    if worst := [f"{np.nanmax(own):.1e} in {name}" for name, own in errors.items() if not np.isnan(own).all()]:
+        lines.append(f"In the Greeks, at worst: {', '.join(worst)}.")
     return "\n".join(lines + ([] if result.rmse_iv is None else [f"RMSE_IV {result.rmse_iv:.4%}"]))
 
 
 def _table(columns: dict[str, Any]) -> str:
     when = "expiry" if "expiry" in columns else "time_to_expiry"
-    labels = [name for name in (when, "type", "exercise", "barrier_type") if any(columns.get(name, ()))]
+    labels = [
+        name for name in (when, "type", "exercise", "underlying_type", "barrier_type") if any(columns.get(name, ()))
+    ]
+    if "digital" in columns.get("payoff", ()):
+        labels.append("payoff")
     cells = {name: [str(cell or "-")[:10] for cell in columns[name][:_ROWS_SHOWN]] for name in labels}
+    for name in _AMOUNTS:
+        if any(columns.get(name, ())):
+            cells[name] = [number(value, "g") for value in columns[name][:_ROWS_SHOWN]]
     for name, style in (_STYLES | dict.fromkeys(_GREEKS, ".4g")).items():
         if name in columns and np.isfinite(columns[name]).any():
             cells[name] = [number(value, style) for value in columns[name][:_ROWS_SHOWN]]

@@ -38,7 +38,9 @@ def test_a_number_is_fitted_however_it_is_declared():
     quotes = Chain(
         time_to_expiry=CHAIN.time_to_expiry, strike=CHAIN.strike, forward=100, implied_vol=implied_vols(truth, CHAIN)
     )
-    assert calibrate(Loose(), quotes).params == pytest.approx(truth.params, rel=2e-3)
+    fitted = calibrate(Loose(), quotes).model
+    assert fitted.params == pytest.approx(truth.params, rel=2e-3)
+    assert fitted.model_dump(mode="json", warnings="error") == fitted.params
     for bad in ({"v_bar": 0.0}, {"rho": 2}, {"kappa": "fast"}, {"xi": math.nan}):
         with pytest.raises(ValueError, match="must be a number in"):
             Loose(**bad)

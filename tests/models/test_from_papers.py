@@ -239,6 +239,23 @@ def test_wrappers_keep_the_sign(wrap):
         assert implied_vols(wrap(base=Unsigned()), calls(0.679))[2] > vols[2] + 0.01
 
 
+def test_a_variance_that_falls_with_the_factor_can_be_randomized():
+    class Reciprocal(Heston):
+        """Garch, written in 1 / v."""
+
+        def drift(self, y):
+            return y * (self.kappa + self.xi**2 - self.kappa * self.v_bar * y)
+
+        def diffusion(self, y):
+            return -self.xi * y
+
+        def variance(self, y):
+            return 1 / y
+
+    twin = implied_vols(Randomized(base=Garch(xi=2)), calls(0.5))
+    assert implied_vols(Randomized(base=Reciprocal(xi=2)), calls(0.5)) == pytest.approx(twin, abs=5e-5)
+
+
 def test_early_exercise_sees_the_sign():
     """With no rates an American is worth its European."""
     chain = Chain(time_to_expiry=0.679, strike=120, forward=100, spot=100, terms=Terms(exercise="american"))
