@@ -98,6 +98,10 @@ def _rebuild(spec: Mapping[str, Any], params: Mapping[str, float]) -> SVModel:
     return validated(kind, "params", fields | {name: params[name] for name in params if name in kind.model_fields})
 
 
+def _fields(spec: Mapping[str, Any]) -> set[str]:
+    return set(spec).union(*(_fields(value) for value in spec.values() if isinstance(value, dict)))
+
+
 @dataclass(frozen=True, kw_only=True)
 class SavedFit:
     """A fit read back from its file. The fields mean what they do in `Fit`."""
@@ -126,7 +130,10 @@ def load_fit(path: str | Path) -> SavedFit:
         model = _rebuild(result.model_spec, result.params)
     except InputError as error:
         raise InputError(f"cannot load the fit in {path}: {error}") from None
-    if model.params.keys() != result.params.keys():
+    # A field that was not a parameter when the fit was saved is in its description instead.
+    if result.params.keys() - model.params.keys() or model.params.keys() - result.params.keys() - _fields(
+        result.model_spec
+    ):
         raise InputError(f"{path} holds {', '.join(result.params)}, but {model.label} has {', '.join(model.params)}")
     doubts = [
         f"the file that defines {target} has changed since the fit was saved"

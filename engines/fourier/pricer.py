@@ -1,5 +1,6 @@
 """Prices from a transform φ on adaptively chosen panels of frequencies."""
 
+import copy
 from abc import abstractmethod
 from collections.abc import Sequence
 from weakref import WeakKeyDictionary
@@ -130,6 +131,13 @@ class TransformPricer(Pricer):
         return self._ceiling + parts[:, 0], parts[:, 1:]
 
     def greeks(self, model: SVModel) -> Greeks:
+        """Gamma's integrand decays more slowly than the price's by a factor u², so it takes panels of its own."""
+        wider = copy.copy(self)
+        wider.level += 3
+        wider.adapt(model, self.panels[-1][1])
+        return wider._greeks(model)
+
+    def _greeks(self, model: SVModel) -> Greeks:
         chain, exponent = self.chain, _jump_exponent(model, self.u)
         phi, by_vol, by_time = np.moveaxis(self.sensitivities(model, self.u, self.horizons), 2, 0)
         z = 0.5 + 1j * self.u[:, None]

@@ -179,8 +179,10 @@ def _pooled_rates(estimates: Floats, prior: float) -> tuple[Floats, float, float
     base = 1 / (errors**2 + _RATE_SPREAD**2)
     weights, values = np.append(base, _RATE_PRIOR**-2), np.append(rates, prior)
     common = _weighted_median(values, weights)
-    # A rate far beyond both its own error and the usual spread has an error that is understated.
-    errors = np.where(base * (rates - common) ** 2 > 36, np.maximum(errors, np.abs(rates - common)), errors)
+    # A rate far beyond both its own error and the usual spread has an error that is understated. A sharp threshold
+    # would leave the rounds of an American fit swinging across it.
+    distance = np.abs(rates - common)
+    errors = np.maximum(errors, distance * np.clip(np.sqrt(base) * distance - 5, 0, 1))
     share = _RATE_SPREAD**2 / (errors**2 + _RATE_SPREAD**2)
     return common + share * (rates - common), common, float(weights.sum() ** -0.5)
 

@@ -69,3 +69,13 @@ def test_an_american_gamma_is_zero_where_it_is_exercised_and_smooth_elsewhere(co
     assert (found.delta[0], found.gamma[0], found.theta[0], found.vega[0]) == (-1, 0, 0, 0)
     assert found.gamma.min() >= 0
     assert np.count_nonzero(np.diff(np.sign(np.diff(found.gamma[30:])))) <= 1
+
+
+def test_gamma_where_the_transform_decays_slowly(contracts):
+    """The frequencies that suffice for this price leave out a tenth of a percent of its gamma."""
+    model, h = Heston(v0=0.01, v_bar=0.03, kappa=2, xi=1, rho=-0.99), 0.02
+    found = price(model, contracts(100, 0.5, rate=0.01, is_call=True))
+    down, here, up = price(
+        model, contracts(100, 0.5, spot=100 + h * np.arange(-1, 2), rate=0.01, is_call=True), accuracy="reference"
+    ).price
+    assert abs(found.gamma[0] - (up + down - 2 * here) / h**2) < found.gamma_error[0] < 1e-4

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sv_models import Garch, Terms, calibrate, price, read_chain
+from sv_models import Chain, Garch, Terms, calibrate, price, read_chain
 
 TRUTH = Garch(v0=0.06, v_bar=0.09, kappa=2.5, xi=3, rho=-0.6)
 TIMES = np.repeat([0.1, 0.4, 1.0, 2.0], 18)
@@ -71,3 +71,22 @@ def test_real_american_files(file, shared):
     assert fit.converged
     assert fit.rmse_iv < 0.03
     assert (fit.model_price >= np.where(fit.chain.is_call, 1, -1) * (fit.chain.spot - fit.chain.strike)).all()
+
+
+def test_options_on_futures():
+    """Each expiry has its own future, here in steep backwardation."""
+    forwards = 100 * np.exp(-0.15 * TIMES)
+    columns = {"time_to_expiry": TIMES, "strike": STRIKES * forwards / 100, "forward": forwards, "is_call": SIDES}
+    terms = Terms(exercise="american", underlying_type="future")
+    prices = price(TRUTH, Chain(**columns, discount=np.exp(-0.06 * TIMES), terms=terms), greeks=False).price
+    quotes = table(prices, exercise="american", rate=0.06, forward=forwards).assign(strike=columns["strike"])
+    fit = calibrate(Garch(), read_chain(quotes.drop(columns="spot")))
+    assert fit.converged
+    assert fit.params == pytest.approx(TRUTH.params, rel=5e-3)
+
+
+@pytest.mark.filterwarnings("ignore::sv_models.errors.ResultWarning")
+def test_a_chain_in_which_one_expirys_rate_is_in_doubt(shared):
+    fit = calibrate(Garch(), read_chain(shared / "chains" / "cboe_spy_2024-02-08.dat", quote_date="2024-02-08"))
+    assert fit.converged
+    assert fit.vol_error < 5e-5
