@@ -109,8 +109,7 @@ def faults(fit: Fit, truth: SVModel) -> list[str]:
     found = [] if fit.converged else ["not converged"]
     found += [f"RMSE_IV {fit.rmse_iv:.1e}"] if fit.rmse_iv > MOST_RMSE else []
     for name, miss in misses(fit, truth).items():
-        stated = 3 * (fit.param_errors[name] + np.nan_to_num(fit.std_errors[name]))
-        if miss > MOST_MISS and abs(fit.params[name] - truth.params[name]) > stated and name not in fit.unidentified:
+        if miss > MOST_MISS and name not in fit.unidentified:
             found.append(f"{name} {fit.params[name]:.4g} for {truth.params[name]:.4g}")
     return found
 

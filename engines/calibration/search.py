@@ -10,16 +10,13 @@ from sv_models.arrays import Floats
 from sv_models.engines.calibration.descent import Descent
 from sv_models.engines.calibration.fit import Iteration
 from sv_models.engines.calibration.objective import Residuals
-from sv_models.engines.calibration.optima import Optima, Optimum, close
+from sv_models.engines.calibration.optima import ROUGH, Optima, Optimum
 from sv_models.engines.calibration.optimizers import LeastSquares
 from sv_models.engines.calibration.problem import Point, Problem
 from sv_models.engines.calibration.space import Space
 from sv_models.engines.calibration.starts import first_start, further_starts
 from sv_models.engines.doubts import ERROR_PER_CHANGE, worth_refining
 from sv_models.engines.engine import Engine, Pricer, vol_tolerance
-
-_ROUGH = 0.01 * vol_tolerance(0)
-"""How far a descent on the coarsest level converges."""
 
 
 class Search:
@@ -57,37 +54,15 @@ class Search:
         start = problem.plan(first_start(self.space, residuals.chain))
         self._record(start)
         best, *others = self.optimizer.survey(start, self._record)
-        self.optima.add(Optimum(self.descent.run(best, _ROUGH), self.descent))
+        self.optima.add(Optimum(self.descent.run(best, ROUGH), self.descent))
         for point in others:
             self.optima.add(Optimum(point, Descent(point.x.size, 0)))
         if self.optimizer.further_starts:
-            self.optima.is_new(start.x)
-            self._try_starts(problem, further_starts(self.space, residuals.chain), start.x)
+            self.optima.try_starts(problem, further_starts(self.space, residuals.chain), start.x, self._record)
         # The coarsest level cannot rank optima that are closer than its own error.
         self.optima.refine(replace(problem, level=self.level), 0.1 * vol_tolerance(0))
         self._record(self.optima.best.point)
         self.descent.take_over(self.optima.best.descent)
-
-    def _try_starts(self, problem: Problem, starts: list[Floats], finder: Floats) -> None:
-        """`finder` is the start that led to the best optimum so far."""
-        optima = self.optima
-
-        def improves(x: Floats) -> bool:
-            if optima.exact or not optima.is_new(x):
-                return False
-            optima.try_start(problem, x, _ROUGH)
-            before = self.point
-            self._record(optima.best.point)
-            return self.point is not before
-
-        for x in starts:
-            finder = x if improves(x) else finder
-        # An optimum that one start alone has found may be a fluke with a better one beside it. So the others try again,
-        # with the values that all starts share taken from that optimum.
-        for x in starts:
-            own = np.ptp(starts, axis=0) > 0
-            if optima.best.finds == 1 < len(optima.found) and not close(x * own, finder * own):
-                finder = x if improves(np.where(own, x, optima.best.point.x)) else finder
 
     def polish(self, residuals: Residuals, engine: Engine) -> None:
         """Descend on the engine's own prices, at the present level."""

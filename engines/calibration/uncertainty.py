@@ -11,7 +11,9 @@ from sv_models.engines.calibration.problem import Point
 from sv_models.engines.vols import only_bounds
 
 _ROUNDS = 6
-"""The slopes of a robust loss and the covariance depend on each other, and agree to a percent after this many."""
+"""The slopes of a robust loss and the covariance depend on each other, so they are found in turn."""
+_LEAST_UNABSORBED = 0.1
+"""An error is scaled up at most tenfold for its leverage."""
 
 
 @dataclass(frozen=True)
@@ -68,10 +70,13 @@ def sandwich(basis: Floats, errors: Floats, rise: Callable[[Floats], Floats] | N
     has absorbed that much of the error (HC3), and A sums the slopes ψ′.
     """
     count, size = basis.shape
-    # The floors keep the covariance finite if one quote alone fixes a parameter, and positive if the fit is exact.
-    unabsorbed = np.maximum(1 - np.sum(basis**2, axis=1), 1e-3)
-    pulls = basis * (np.hypot(errors * rise(errors) if rise else errors, 1e-16) / unabsorbed)[:, None]
-    meat = pulls.T @ pulls
+    # The floor keeps the covariance positive if the fit is exact.
+    squares = (errors * rise(errors) if rise else errors) ** 2 + 1e-32
+    unabsorbed = np.maximum(1 - np.sum(basis**2, axis=1), 0)
+    # A quote that fixes a parameter almost alone is fitted whatever its error, so the others' errors stand in for it.
+    hidden = np.maximum(1 - unabsorbed / _LEAST_UNABSORBED**2, 0)
+    variances = squares / np.maximum(unabsorbed, _LEAST_UNABSORBED) ** 2 + hidden * squares.sum() / (count - size)
+    meat = basis.T @ (variances[:, None] * basis)
     if rise is None:
         return meat
 

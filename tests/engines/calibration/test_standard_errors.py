@@ -49,6 +49,12 @@ def test_a_linear_model_with_noise_three_times_the_scale_of_the_loss(loss, noise
     assert np.mean(np.abs(fitted) < 1.96 * errors) == pytest.approx(0.95, abs=0.03)
 
 
+def test_a_quote_that_alone_fixes_a_parameter_takes_the_others_error():
+    basis = np.linalg.qr(np.column_stack([np.arange(200) == 0, np.arange(200) > 0]))[0]
+    data = np.random.default_rng(0).normal(0, 3, 200)
+    assert sandwich(basis, data - basis @ (data @ basis), None)[0, 0] ** 0.5 == pytest.approx(3, rel=0.1)
+
+
 def test_quotes_with_no_weight_change_nothing(chain):
     noisy = replace(chain, implied_vol=chain.implied_vol + np.random.default_rng(0).normal(0, 0.003, len(chain)))
     kept = np.arange(len(chain)) % 3 > 0
