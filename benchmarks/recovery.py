@@ -22,7 +22,7 @@ from sv_models.market.black import black_price
 TIMES = np.array([7 / 365, 1 / 12, 0.25, 0.5, 1, 2])
 DEVIATIONS = np.linspace(-2, 2, 9)
 
-MOST_RMSE = 2e-5
+MOST_RMSE = 1e-5
 """The default accuracy allows 5e-5 in the worst quote."""
 MOST_MISS = 0.02
 """In a parameter, as a share of its size."""

@@ -39,7 +39,7 @@ class Descent:
         """
         if self.on_step:
             self.on_step(point)
-        point, step = self._descend(point, tolerance, enough)
+        point, step = self._descend(point, tolerance, finish, enough)
         if not finish:
             return point
         while self.converged:
@@ -49,7 +49,7 @@ class Descent:
             # A short step may be due only to a shrunken trust region, or to curvature that was learnt elsewhere.
             fresh = Descent(point.x.size, self.max_evaluations)
             fresh.evaluations = self.evaluations
-            further, next_step = fresh._descend(point, tolerance, None)
+            further, next_step = fresh._descend(point, tolerance, finish, enough)
             self.evaluations = fresh.evaluations
             if point.rms - further.rms >= least:
                 point, step = further, next_step
@@ -67,7 +67,7 @@ class Descent:
         self.evaluations, self.curvature, self.use_curvature = other.evaluations, other.curvature, other.use_curvature
 
     def _descend(
-        self, point: Point, tolerance: float, enough: Callable[[Point], bool] | None
+        self, point: Point, tolerance: float, thorough: bool, enough: Callable[[Point], bool] | None
     ) -> tuple[Point, Floats | None]:
         """From a fresh trust region. Returns the last point, and the step that was too small to try."""
         problem, radius, advancing = point.plan.problem, 1.0, False
@@ -78,18 +78,21 @@ class Descent:
             change = point.jacobian @ step
             effect, length = math.sqrt(change @ change) / root_count, math.sqrt(step @ step)
             tolerance = _attainable(point, tolerance)
-            small = effect < tolerance or radius < 1e-6
-            # Along a flat, curved valley every step is small, yet they add up.
-            if small and not (advancing and length > 0.9 * radius and self.promise(point) > tolerance):
+            linear = -float((point.residuals + change / 2) @ change)
+            bent = linear - float(step @ self.curvature @ step) / 2
+            predicted = bent if self.use_curvature else linear
+            # A small step still matters where the residuals are small too, or as one of many along a curved valley.
+            if radius < 1e-6 or not (
+                effect >= tolerance
+                or (thorough and predicted > 0.25 * _NEGLIGIBLE * tolerance * point.rms * root_count**2)
+                or (advancing and length > 0.9 * radius and self.promise(point) > tolerance)
+            ):
                 self._settle(point, tolerance, limited=0.9 * radius < length < 0.1)
                 return point, step
             if self.evaluations >= self.max_evaluations:
                 self.converged, self.stop_reason = False, f"the limit of {self.max_evaluations} evaluations was reached"
                 return point, None
 
-            linear = -float((point.residuals + change / 2) @ change)
-            bent = linear - float(step @ self.curvature @ step) / 2
-            predicted = bent if self.use_curvature else linear
             if neighbour and 0.9 * radius < length < 0.9:
                 step = self._curved(point, neighbour, step, radius)
             # A new discretisation shifts the cost a little, so a step on one is judged only if it promises much.

@@ -85,7 +85,8 @@ class Optima:
 
     def _descend(self, problem: Problem, x: Floats) -> None:
         """From x, but only until it is clear that the way leads to a known optimum."""
-        descent, reached = Descent(x.size, self.max_evaluations), []
+        descent = Descent(x.size, self.max_evaluations)
+        reached: list[Optimum] = []
 
         def leads_to_known(point: Point) -> bool:
             near = [o for o in self.found if o.point.cost < point.cost and _close(point.x, o.point.x, 5 * CLOSE)]

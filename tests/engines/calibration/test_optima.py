@@ -73,12 +73,13 @@ def test_bates_on_chain_a_finds_the_rare_crash(chain_a, peer):
 
 def test_a_restart_gains_nothing_in_flat_valleys(recovery):
     rng = np.random.default_rng(3)
-    for market in 2 * list(recovery.MARKETS.values()):
+    for market in 3 * list(recovery.MARKETS.values()):
         truth, blank = recovery.draw(rng, QuadraticDriftVol, market, jumps=False, law=None)
         chain = recovery.quotes(truth)
         fit = calibrate(blank, chain)
         assert fit.converged
-        assert calibrate(fit.model, chain).rmse_iv > fit.rmse_iv - 1e-6
+        assert calibrate(fit.model, chain).rmse_iv > fit.rmse_iv - 5e-7
+        assert calibrate(truth, chain).rmse_iv > fit.rmse_iv - 5e-7
 
 
 def test_a_restart_gains_nothing_with_noise_or_the_wrong_model(recovery):
@@ -146,29 +147,30 @@ def test_an_optimum_that_is_as_good_is_reported(noisy):
     assert not calibrate(Mirrored(), noisy, optimizer=ONE_START).warnings
 
 
-class Corrugated(Garch):
-    """The vol of vol has a trough at each odd `xi`. It is lowest at 7, and too high even there."""
+class Terraced(Garch):
+    """Each whole `xi` has a basin with its own power of the variance, and only the last has Heston's."""
 
-    xi: float = parameter(1.0, ge=0.2, le=8, search=(0.2, 8))
+    xi: float = parameter(1.0, ge=0.55, le=4.45)
 
     def diffusion(self, y):
-        return (1.6 + 0.3 * np.cos(np.pi * self.xi) - 0.06 * self.xi) * np.sqrt(y)
+        terrace = round(self.xi)
+        return (0.7 + self.xi - terrace) * np.sqrt(y) * (y / 0.04) ** (0.1 * (4 - terrace))
 
     def guesses(self, quotes):
-        return [{"xi": xi} for xi in (1.1, 3.1, 5.1, 7.1)]
+        return [{"xi": xi} for xi in (1, 2, 3, 4)]
 
 
 def test_a_best_optimum_that_was_found_only_once_is_reported(noisy):
-    fit = calibrate(Corrugated(), noisy)
-    assert fit.params["xi"] == pytest.approx(7, abs=0.05)
+    fit = calibrate(Terraced(), noisy)
+    assert fit.params["xi"] == pytest.approx(4, abs=0.05)
     assert any("only one found this" in warning for warning in fit.warnings)
-    assert calibrate(Corrugated(), noisy, optimizer=ONE_START).params["xi"] == pytest.approx(1, abs=0.05)
+    assert calibrate(Terraced(), noisy, optimizer=ONE_START).params["xi"] < 1.5
 
 
 def test_a_wrapper_passes_on_the_guesses_of_its_base(noisy):
-    model = LognormalJumps(base=Corrugated(), jump_intensity=1e-4, mean_jump=0, jump_vol=0.01)
+    model = LognormalJumps(base=Terraced(), jump_intensity=1e-4, mean_jump=0, jump_vol=0.01)
     fit = calibrate(model, noisy, fixed=["jump_intensity", "mean_jump", "jump_vol"])
-    assert fit.params["xi"] == pytest.approx(7, abs=0.05)
+    assert fit.params["xi"] == pytest.approx(4, abs=0.05)
 
 
 def test_multistart_reports_other_optima_too(noisy):
