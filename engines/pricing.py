@@ -15,9 +15,9 @@ from sv_models.engines.european import as_european
 from sv_models.engines.factor.axis import vega_doubt
 from sv_models.engines.self_check import QUANTITIES, Checked, checked_values, greek_tolerance
 from sv_models.engines.vols import model_vols
+from sv_models.kernels.threads import serial_blas
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
-from sv_models.threads import serial_blas
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

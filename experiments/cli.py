@@ -27,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = commands[words[0]].parse_intermixed_args(words[1:], argparse.Namespace(command=words[0]))
     if argv is None:
         _prepare_process(arguments)
-    module = "launch" if arguments.command in usage.HYDRA_COMMANDS else f"commands.{arguments.command}"
+    module = "jobs.launch" if arguments.command in usage.HYDRA_COMMANDS else f"commands.{arguments.command}"
     try:
         return import_module(f"sv_models.experiments.{module}").main(arguments)
     except KeyboardInterrupt:
@@ -46,7 +46,7 @@ def _prepare_process(arguments: argparse.Namespace) -> None:
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(name, "1")
     if arguments.command == "calibrate" and not (arguments.multirun or arguments.resume or arguments.cfg):
-        import_module("sv_models.experiments.plots.painter").start()
+        import_module("sv_models.experiments.reports.plots.painter").start()
     # Imports make a million objects and no garbage. Collecting among them, then and at exit, takes tenths of a second.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)

@@ -3,7 +3,10 @@
 The public names load on first use, so that importing the package (and `sv-models --help`) costs nothing.
 """
 
+from sv_models import aliases
 from sv_models.lazy import lazy_names
+
+aliases.install()
 
 _HOMES = {
     "SVModel": "model",
@@ -24,7 +27,7 @@ _HOMES = {
     "read_chain": "market.read",
     "calibrate": "engines.calibration.calibrate",
     "Fit": "engines.calibration.fit",
-    "load_fit": "experiments.result",
+    "load_fit": "experiments.runs.result",
     "price": "engines.pricing",
     "implied_vols": "engines.pricing",
 }

@@ -20,9 +20,9 @@ from sv_models.engines.choice import choose_engine, level_of
 from sv_models.engines.doubts import announce, doubts
 from sv_models.engines.engine import Engine
 from sv_models.errors import InputError
+from sv_models.kernels.threads import serial_blas
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
-from sv_models.threads import serial_blas
 
 
 def calibrate(

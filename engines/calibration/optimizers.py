@@ -10,8 +10,8 @@ from sv_models.arrays import Floats
 from sv_models.engines.calibration.descent import Descent
 from sv_models.engines.calibration.problem import UNPRICEABLE, Point, Problem
 from sv_models.engines.engine import vol_tolerance
+from sv_models.kernels.threads import parallel_map
 from sv_models.settings import Settings
-from sv_models.threads import parallel_map
 
 
 class LeastSquares(Settings):

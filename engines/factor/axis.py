@@ -4,7 +4,7 @@ import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.engines.factor.coefficients import evaluate, spot_vol
-from sv_models.jit import helper, kernel
+from sv_models.kernels.jit import helper, kernel
 from sv_models.model import SVModel
 
 RICHARDSON = ((1, 4 / 3), (2, -1 / 3))

@@ -15,7 +15,7 @@ from sv_models.arrays import Floats
 from sv_models.engines.factor.coefficients import evaluate, evaluate_to_limits, undefined, variance_decay
 from sv_models.errors import InputError
 from sv_models.functions import check_start
-from sv_models.jit import helper, kernel
+from sv_models.kernels.jit import helper, kernel
 from sv_models.model import SVModel
 
 _STEP = 0.125

@@ -1,8 +1,8 @@
 """What happens to the values around every step of a scheme. No scheme knows of any of it."""
 
 from sv_models.arrays import Floats
-from sv_models.jit import kernel
-from sv_models.lanes import aligned_zeros
+from sv_models.kernels.jit import kernel
+from sv_models.kernels.lanes import aligned_zeros
 
 _MOMENTUM = 0.9
 

@@ -10,7 +10,7 @@ from sv_models.arrays import Floats
 from sv_models.engines.fd.claims import Claim
 from sv_models.engines.fd.interpolation import interpolate
 from sv_models.engines.fd.payoffs import intrinsic, share_above
-from sv_models.jit import kernel
+from sv_models.kernels.jit import kernel
 
 Event = Callable[[Floats], Floats]
 """Maps the values just after a date to those just before it, as (spot node, factor node)."""

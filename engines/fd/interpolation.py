@@ -3,7 +3,7 @@
 import numpy as np
 
 from sv_models.arrays import Floats, Ints
-from sv_models.jit import kernel
+from sv_models.kernels.jit import kernel
 
 
 @kernel("f8[:, :, ::1](f8[:], f8[:, :], f8[:], i8)")

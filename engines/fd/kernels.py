@@ -11,8 +11,8 @@ transposed in a buffer that stays in the first-level cache.
 """
 
 from sv_models.arrays import Floats
-from sv_models.jit import helper, kernel
-from sv_models.lanes import WIDTH, Lanes, load, store, transpose
+from sv_models.kernels.jit import helper, kernel
+from sv_models.kernels.lanes import WIDTH, Lanes, load, store, transpose
 
 SPOT = LOWER, UPPER, CARRY_LOWER, CARRY_UPPER, REACTION, STEP_UP, STEP_DOWN = range(7)
 FACTOR = VARIANCE, BELOW, ABOVE, SECOND_ABOVE, MIXED, STEP_WITH, STEP_AGAINST = range(7)

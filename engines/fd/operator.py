@@ -6,7 +6,7 @@ import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.engines.fd import kernels as k
-from sv_models.lanes import WIDTH, aligned_zeros
+from sv_models.kernels.lanes import WIDTH, aligned_zeros
 
 _NO_FORCING = np.empty((0, 0))
 

@@ -13,8 +13,8 @@ from sv_models.engines.fd.interpolation import interpolate
 from sv_models.engines.fd.jobs import Job
 from sv_models.engines.fd.payoffs import intrinsic
 from sv_models.engines.fd.solver import Mesh, march
+from sv_models.kernels.threads import parallel_map
 from sv_models.model import SVModel
-from sv_models.threads import parallel_map
 
 VALUE, SLOPE, BEND, VEGA, AGEING, _LOWEST, _CELLS = range(7)
 """The quantities read: the value, its two derivatives in the spot, and those in vol and in time."""

@@ -14,10 +14,10 @@ from sv_models.engines.factor.grading import grade
 from sv_models.engines.factor.stepping import schedule
 from sv_models.engines.fourier.march import march
 from sv_models.engines.fourier.pricer import TransformPricer, to_complex
-from sv_models.lanes import ROW
+from sv_models.kernels.lanes import ROW
+from sv_models.kernels.threads import parallel_map, thread_count
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
-from sv_models.threads import parallel_map, thread_count
 
 _USUAL_EXPONENT = 8.0
 _WORTH_A_THREAD = 6000

@@ -8,8 +8,8 @@ Each lane is one frequency. A stage is φ ← keep φ + gain (shift − A)⁻¹ 
 import numpy as np
 
 from sv_models.arrays import Complexes, Floats, Ints
-from sv_models.jit import helper, kernel
-from sv_models.lanes import ROW, WIDE, WIDTH, Lanes, load_complex, load_wide, pair, store, turned
+from sv_models.kernels.jit import helper, kernel
+from sv_models.kernels.lanes import ROW, WIDE, WIDTH, Lanes, load_complex, load_wide, pair, store, turned
 
 # The work array has these rows for each node, and then a state and a solved row for each tangent.
 _STATE, _SOLVED, _CARRY, _PIVOT = range(0, 4 * ROW, ROW)

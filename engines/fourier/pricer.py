@@ -11,7 +11,7 @@ from sv_models.arrays import Complexes, Floats, Ints
 from sv_models.engines.engine import Pricer, bump, vol_tolerance
 from sv_models.engines.fourier.quadrature import Panel, frequencies, integrate, panel_weights, shortfalls
 from sv_models.engines.greeks import Greeks, european_greeks
-from sv_models.lanes import WIDE
+from sv_models.kernels.lanes import WIDE
 from sv_models.market.black import deviations
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel

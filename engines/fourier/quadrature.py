@@ -12,8 +12,8 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from sv_models.arrays import Floats, Ints
-from sv_models.jit import helper, kernel
-from sv_models.lanes import ROW, WIDE, load_complex, load_wide, pair, store, total
+from sv_models.kernels.jit import helper, kernel
+from sv_models.kernels.lanes import ROW, WIDE, load_complex, load_wide, pair, store, total
 
 Panel = tuple[float, float]
 

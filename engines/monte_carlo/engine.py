@@ -13,9 +13,9 @@ from sv_models.engines.engine import Engine, Pricer, check_path_terms, refinemen
 from sv_models.engines.monte_carlo.paths import Paths, Shocks
 from sv_models.engines.monte_carlo.payoffs import BarrierWatch, european_values
 from sv_models.errors import InputError
+from sv_models.kernels.threads import parallel_map
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
-from sv_models.threads import parallel_map
 
 _BATCH = 8192
 

@@ -3,12 +3,12 @@
 import warnings
 
 from sv_models.errors import InputError, ResultWarning
-from sv_models.experiments.build import build_model, is_set, read_options
-from sv_models.experiments.config import FitConfig
-from sv_models.experiments.fitting import Fitter
-from sv_models.experiments.plugins import TARGET, given, locate
-from sv_models.experiments.run import Run
-from sv_models.experiments.saving import save_fit
+from sv_models.experiments.config.objects import build_model, is_set, read_options
+from sv_models.experiments.config.plugins import TARGET, given, locate
+from sv_models.experiments.config.schema import FitConfig
+from sv_models.experiments.jobs.fitting import Fitter
+from sv_models.experiments.jobs.outputs import save_fit
+from sv_models.experiments.runs.run import Run
 from sv_models.market.read import read_chain
 
 Config = FitConfig

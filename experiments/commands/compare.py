@@ -6,12 +6,12 @@ from argparse import Namespace
 from pathlib import Path
 
 from sv_models.errors import InputError
-from sv_models.experiments.atomic import write_text
-from sv_models.experiments.config import Tracking
+from sv_models.experiments.config.schema import Tracking
 from sv_models.experiments.console import complain, say
-from sv_models.experiments.leaderboard import format_runs, load_entries, rank, summarised
-from sv_models.experiments.run import new_output_folder
-from sv_models.experiments.store import Store
+from sv_models.experiments.reports.leaderboard import format_runs, load_entries, rank, summarised
+from sv_models.experiments.runs.atomic import write_text
+from sv_models.experiments.runs.run import new_output_folder
+from sv_models.experiments.tracking.store import Store
 
 _NEEDED = ("run.json", "result.json", "quotes.csv")
 
@@ -37,7 +37,7 @@ def main(arguments: Namespace) -> int:
             say("\nNone of these runs is a single fit, so there is no report.")
             return int(arguments.output is not None)
 
-        from sv_models.experiments.report import render_report
+        from sv_models.experiments.reports.page import render_report
 
         output = arguments.output or new_output_folder()
         output = output / "report.html" if output.is_dir() or not arguments.output else output

@@ -12,12 +12,12 @@ import numpy as np
 import sv_models
 from sv_models.engines.calibration.fit import Fit
 from sv_models.errors import InputError, ResultWarning
-from sv_models.experiments.build import build_model, read_options
-from sv_models.experiments.config import FitConfig
+from sv_models.experiments.config.objects import build_model, read_options
+from sv_models.experiments.config.schema import FitConfig
 from sv_models.experiments.console import complain, format_table, number
-from sv_models.experiments.fitting import Fitter
-from sv_models.experiments.run import Run
-from sv_models.experiments.saving import save_fit
+from sv_models.experiments.jobs.fitting import Fitter
+from sv_models.experiments.jobs.outputs import save_fit
+from sv_models.experiments.runs.run import Run
 from sv_models.market.chain import Chain
 from sv_models.market.read import read_history
 from sv_models.model import SVModel
@@ -106,8 +106,8 @@ def _mean(values: Iterable[float | None]) -> float:
 
 
 def _summarise(run: Run, rows: list[Row], model: SVModel) -> None:
-    from sv_models.experiments.plots.history import history_figure
-    from sv_models.experiments.plots.style import write_png
+    from sv_models.experiments.reports.plots.style import write_png
+    from sv_models.experiments.reports.plots.through_time import history_figure
 
     columns, fitted = _columns(rows), [row for row in rows if "rmse_iv" in row]
     values = {name: np.array([row[name] for row in fitted]) for name in model.params}

@@ -8,11 +8,11 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import OmegaConf
 
 from sv_models.errors import InputError
-from sv_models.experiments.build import read_options
+from sv_models.experiments.commands.chain_summary import inspect_chain
+from sv_models.experiments.config.objects import read_options
+from sv_models.experiments.config.overrides import prepare
 from sv_models.experiments.console import say
-from sv_models.experiments.inspect_chain import inspect_chain
-from sv_models.experiments.overrides import prepare
-from sv_models.experiments.run import new_output_folder
+from sv_models.experiments.runs.run import new_output_folder
 from sv_models.market.options import ReadOptions
 
 

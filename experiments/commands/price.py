@@ -7,13 +7,13 @@ import numpy as np
 
 import sv_models
 from sv_models.errors import InputError, ResultWarning
-from sv_models.experiments.build import build_engine, build_model, is_set, read_options
-from sv_models.experiments.config import PriceConfig
+from sv_models.experiments.config.objects import build_engine, build_model, is_set, read_options
+from sv_models.experiments.config.plugins import TARGET
+from sv_models.experiments.config.schema import PriceConfig
 from sv_models.experiments.console import format_table, number
-from sv_models.experiments.plugins import TARGET
-from sv_models.experiments.result import Result, load_fit
-from sv_models.experiments.run import Run
-from sv_models.experiments.saving import quote_columns, save_result
+from sv_models.experiments.jobs.outputs import quote_columns, save_result
+from sv_models.experiments.runs.result import Result, load_fit
+from sv_models.experiments.runs.run import Run
 from sv_models.market.read import read_contracts
 from sv_models.model import SVModel
 

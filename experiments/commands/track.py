@@ -3,11 +3,11 @@
 from argparse import Namespace
 
 from sv_models.errors import InputError
-from sv_models.experiments.config import Tracking
+from sv_models.experiments.config.schema import Tracking
 from sv_models.experiments.console import complain, say
-from sv_models.experiments.leaderboard import load_entries, summarised
-from sv_models.experiments.store import Store
-from sv_models.experiments.tracking import log_run
+from sv_models.experiments.reports.leaderboard import load_entries, summarised
+from sv_models.experiments.tracking.store import Store
+from sv_models.experiments.tracking.upload import log_run
 
 
 def main(arguments: Namespace) -> int:

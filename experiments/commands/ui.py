@@ -15,10 +15,10 @@ from functools import partial
 from pathlib import Path
 
 from sv_models.errors import InputError
-from sv_models.experiments.config import Tracking
+from sv_models.experiments.config.schema import Tracking
 from sv_models.experiments.console import say
-from sv_models.experiments.store import ENVIRONMENT, Store, without_passwords
-from sv_models.experiments.view import VIEW_TAG, runs_link
+from sv_models.experiments.tracking.runs_view import VIEW_TAG, runs_link
+from sv_models.experiments.tracking.store import ENVIRONMENT, Store, without_passwords
 
 _HOST = "127.0.0.1"
 _START_SECONDS = 120

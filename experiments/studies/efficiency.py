@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 from sv_models.arrays import Floats
 from sv_models.engines.engine import LEVELS
 from sv_models.engines.schemes import BDF3, HV1, HV1D, HV2, MCS, Scheme
-from sv_models.experiments.plots.style import COLOURS, INK, styled, write_png
+from sv_models.experiments.reports.plots.style import COLOURS, INK, styled, write_png
 from sv_models.experiments.studies import printed
+from sv_models.experiments.studies.findings import Row, Table
 from sv_models.experiments.studies.garch_fits import name_of
 from sv_models.experiments.studies.lab import Lab
 from sv_models.experiments.studies.printed import Numbers
-from sv_models.experiments.studies.table import Row, Table
 from sv_models.garch import Garch
 
 _TITLE = "Figure 1. Error in time against cost"

@@ -13,9 +13,9 @@ from sv_models.engines.engine import Engine
 from sv_models.engines.fd.engine import FiniteDifference
 from sv_models.engines.grids import Hybrid
 from sv_models.engines.schemes import Scheme
-from sv_models.experiments.run import Run
-from sv_models.experiments.saving import record_fit
-from sv_models.experiments.studies.table import slug
+from sv_models.experiments.jobs.outputs import record_fit
+from sv_models.experiments.runs.run import Run
+from sv_models.experiments.studies.findings import slug
 from sv_models.garch import Garch
 from sv_models.market.chain import Chain
 from sv_models.market.read import read_chain

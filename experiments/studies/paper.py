@@ -6,14 +6,14 @@ from typing import Any
 
 from sv_models.engines.grids import Hybrid
 from sv_models.errors import InputError, unknown
-from sv_models.experiments.atomic import write_text
-from sv_models.experiments.build import is_set
-from sv_models.experiments.config import FitConfig, Names
-from sv_models.experiments.plugins import TARGET, validated
-from sv_models.experiments.run import Run
-from sv_models.experiments.studies import efficiency, models, resolution, time_steps
+from sv_models.experiments.config.objects import is_set
+from sv_models.experiments.config.plugins import TARGET, validated
+from sv_models.experiments.config.schema import FitConfig, Names
+from sv_models.experiments.runs.atomic import write_text
+from sv_models.experiments.runs.run import Run
+from sv_models.experiments.studies import efficiency, model_fits, resolution, time_steps
+from sv_models.experiments.studies.findings import Table
 from sv_models.experiments.studies.lab import Lab
-from sv_models.experiments.studies.table import Table
 from sv_models.settings import Settings
 
 STUDIES: dict[str, Callable[[Lab], list[Table]]] = {
@@ -22,11 +22,11 @@ STUDIES: dict[str, Callable[[Lab], list[Table]]] = {
     "table4": time_steps.table4,
     "table5": resolution.table5,
     "table7": resolution.table7,
-    "table8": models.table8,
+    "table8": model_fits.table8,
     "figure1": efficiency.figure1,
-    "figure2": models.figure2,
-    "figure4": models.figure4,
-    "figure7": models.figure7,
+    "figure2": model_fits.figure2,
+    "figure4": model_fits.figure4,
+    "figure7": model_fits.figure7,
 }
 
 _UNTOUCHED = FitConfig(

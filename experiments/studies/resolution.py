@@ -3,10 +3,10 @@
 from sv_models.engines.calibration.fit import Fit
 from sv_models.engines.schemes import HV1
 from sv_models.experiments.studies import printed
+from sv_models.experiments.studies.findings import Row, Table
 from sv_models.experiments.studies.garch_fits import benchmark, in_time, per_option, with_error
 from sv_models.experiments.studies.lab import Lab
 from sv_models.experiments.studies.printed import Numbers
-from sv_models.experiments.studies.table import Row, Table
 
 
 def table1(lab: Lab) -> list[Table]:

@@ -4,6 +4,7 @@ import math
 
 from sv_models.engines.schemes import BDF3, HV1, MCS
 from sv_models.experiments.studies import printed
+from sv_models.experiments.studies.findings import Row, Table
 from sv_models.experiments.studies.garch_fits import (
     converged_steps,
     in_time,
@@ -16,7 +17,6 @@ from sv_models.experiments.studies.garch_fits import (
 )
 from sv_models.experiments.studies.lab import Lab
 from sv_models.experiments.studies.printed import Numbers
-from sv_models.experiments.studies.table import Row, Table
 
 _METHOD = (
     "`error` is the largest relative distance of a parameter from the time-converged fit: ours from ours, and the "

@@ -12,10 +12,10 @@ from pathlib import Path
 
 import pytest
 
-from sv_models.experiments import tracking
 from sv_models.experiments.cli import main
-from sv_models.experiments.config import Tracking
-from sv_models.experiments.store import Store, _create_database
+from sv_models.experiments.config.schema import Tracking
+from sv_models.experiments.tracking import upload
+from sv_models.experiments.tracking.store import Store, _create_database
 
 PLUGINS = Path(__file__).with_name("samples") / "own"
 
@@ -97,7 +97,7 @@ class User:
 def user(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.setattr(tracking, "_failed_at", {})
+    monkeypatch.setattr(upload, "_failed_at", {})
     for name in ("MLFLOW_TRACKING_URI", "MLFLOW_EXPERIMENT_NAME", "HYDRA_FULL_ERROR", "SV_MODELS_THREADS"):
         monkeypatch.setenv(name, "")  # so that it is restored even if it was not set
         monkeypatch.delenv(name)

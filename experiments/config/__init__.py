@@ -1,0 +1,1 @@
+"""From overrides on the command line to validated objects."""

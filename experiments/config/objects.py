@@ -1,0 +1,79 @@
+"""From a validated configuration to the model, the engine and the options that it describes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sv_models.engines import calibration
+from sv_models.engines.engine import Engine
+from sv_models.errors import InputError, unknown
+from sv_models.experiments.config.plugins import TARGET, construct, given, locate, locate_class, validated
+from sv_models.experiments.config.schema import FitConfig, JobConfig
+from sv_models.market.options import Filters, ReadOptions
+from sv_models.model import SVModel
+
+_FD = "sv_models.engines.FiniteDifference"
+_FD_AXES = ("scheme", "grid", "approach")
+
+
+def build_model(config: JobConfig) -> SVModel:
+    """The model in its wrappers. Only the parameters given are passed on, so that a fit estimates the others."""
+    model = core = construct(config.model, "model", SVModel)
+    for key in ("randomize", "jumps"):
+        if is_set(getattr(config, key)):
+            model = construct(getattr(config, key), key, SVModel, base=model)
+    for name in (core.given() & core.params.keys()) - model.params.keys():
+        raise InputError(f"model.{name} would be ignored, because {model.label} replaces it")
+    return model
+
+
+def build_engine(config: JobConfig) -> Engine | str:
+    """The engine, or "auto" to leave the choice to the model and the contracts."""
+    settings = given(config.engine)
+    for axis in settings.keys() & _FD_AXES:
+        raise InputError(f"write {axis}= in place of engine.{axis}=")
+    axes = [axis for axis in _FD_AXES if is_set(getattr(config, axis))]
+    target = config.engine.get(TARGET)
+    if not (target or settings or axes):
+        return "auto"
+
+    kind = locate_class(target or _FD, Engine)
+    for axis in axes:
+        if axis not in kind.model_fields:
+            raise InputError(f"engine={kind.name} would ignore {axis}=; use engine=fd, or leave the {axis} out")
+    for name in settings.keys() - kind.model_fields.keys():
+        takes = ", ".join(field for field in kind.model_fields if field not in _FD_AXES) or "none"
+        whose = f"engine={kind.name}" if target else "engine=auto, which takes those of fd"
+        raise InputError(f"engine.{name} is not a setting of {whose}. Its settings: {takes}")
+
+    parts: dict[str, Any] = {"approach": config.approach} if config.approach else {}
+    for axis, base in (("scheme", "schemes.Scheme"), ("grid", "grids.Grid")):
+        if axis in axes:
+            parts[axis] = construct(getattr(config, axis), axis, locate(f"sv_models.engines.{base}"))
+    return construct(config.engine | {TARGET: target or _FD}, "engine", Engine, **parts)
+
+
+def fit_options(config: FitConfig) -> dict[str, Any]:
+    """The keyword arguments of `calibrate`, but for the engine and the observer."""
+    options: dict[str, Any] = {"accuracy": config.accuracy, "fixed": config.fixed, "bounds": config.bounds}
+    if is_set(config.optimizer):
+        options["optimizer"] = construct(config.optimizer, "optimizer", calibration.LeastSquares)
+    if is_set(config.objective):
+        options["objective"] = validated(calibration.Objective, "objective", given(config.objective))
+    return options
+
+
+def read_options(read: Mapping[str, Any], filters: Mapping[str, Any]) -> dict[str, Any]:
+    """The `read` and `filter` nodes, as keyword arguments of the readers."""
+    known = [name for name in ReadOptions.model_fields if name != "filters"]
+    for name in read.keys() - known:
+        raise unknown("key", f"read.{name}", known)
+    options = given(read)
+    if is_set(filters):
+        options["filters"] = validated(Filters, "filter", given(filters))
+    validated(ReadOptions, "read", options)
+    return options
+
+
+def is_set(node: object) -> bool:
+    """Whether a key or a node holds anything but nulls."""
+    return any(value is not None for value in node.values()) if isinstance(node, Mapping) else node is not None

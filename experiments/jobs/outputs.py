@@ -1,0 +1,124 @@
+"""Writing a fit or a pricing into a run's folder."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sv_models.arrays import Floats
+from sv_models.experiments.config.plugins import source_hashes
+from sv_models.experiments.jobs.finishing import finish
+from sv_models.experiments.runs.atomic import write_text
+from sv_models.experiments.runs.result import Result, model_spec
+from sv_models.experiments.runs.run import Run
+from sv_models.market.black import black_price, black_vols
+from sv_models.market.chain import Chain
+from sv_models.market.write import term_columns
+from sv_models.model import SVModel
+
+if TYPE_CHECKING:
+    from sv_models.engines.calibration.fit import Fit
+
+_SCHEDULES = ("exercise_dates", "monitoring")
+
+
+def save_fit(run: Run, fit: "Fit", chain: Chain) -> Result:
+    """Write all of a fit but its plot. `chain` is the one passed to `calibrate`, which identifies the quotes."""
+    run.write_table("quotes.csv", quote_columns(fit.chain, fit.model_iv, fit.model_price))
+    result = save_result(
+        run,
+        fit.model,
+        chain,
+        **{name: getattr(fit, name) for name in _COPIED},
+        correlations=fit.correlations.tolist(),
+    )
+    steps = fit.history
+    run.write_table(
+        "iterations.csv",
+        {"stage": [step.stage for step in steps], "rmse_iv": [step.rmse_iv for step in steps]}
+        | {name: [step.params.get(name) for step in steps] for name in fit.params},
+    )
+    write_text(run.path("report.txt"), fit.report() + "\n")
+    run.record.series["iteration.rmse_iv"] = [step.rmse_iv for step in steps]
+    if fit.stop_reason.startswith("interrupted"):
+        run.record.status = "interrupted"
+    return result
+
+
+def record_fit(study: Run, folder: str, name: str, fit: "Fit", chain: Chain | None = None) -> Result:
+    """Save, plot and track one of a study's fits as a run of its own, in a subfolder and under the study's sweep tag.
+
+    Pass the `chain` that was fitted if its quotes are American. Raises `KeyboardInterrupt` once an interrupted fit is
+    safe, so that the study stops.
+    """
+    run = study.child(folder, name)
+    result = save_fit(run, fit, chain or fit.chain)
+    run.end()
+    finish(run)
+    if run.record.status == "interrupted":
+        raise KeyboardInterrupt
+    study.check_stop()
+    return result
+
+
+_COPIED = (
+    *("engine", "scheme", "std_errors", "rmse_iv", "converged", "stop_reason", "warnings", "cpu_time_s", "wall_time_s"),
+    *("fixed", "at_bound", "unidentified", "inside_spread", "vol_error", "param_errors", "repricings"),
+)
+
+
+def save_result(run: Run, model: SVModel, chain: Chain, **fields: Any) -> Result:
+    """Write `result.json` and the dropped quotes, and copy the figures to track into the run's record."""
+    if reading := chain.reading:
+        fields |= {"dropped": reading.dropped_counts, "assumptions": reading.assumptions}
+        if reading.dropped_counts:
+            run.write_table("dropped.csv", reading.dropped)
+    spec = model_spec(model)
+    result = Result(
+        format_version=1,
+        model=model.label,
+        params=model.params,
+        model_spec=spec,
+        source_hashes=source_hashes(spec),
+        chain=chain.name,
+        quote_date=chain.quote_date and chain.quote_date.isoformat(),
+        data_hash=chain.fingerprint,
+        n_quotes=len(chain),
+        **fields,
+    )
+    result.write(run.path(Result.file_name).parent)
+    run.record.labels |= result.model_dump(include={"model", "engine", "scheme", "chain", "data_hash"})
+    run.record.metrics |= {name: None if value is None else float(value) for name, value in result.metrics().items()}
+    return result
+
+
+def quote_columns(chain: Chain, model_iv: Floats, model_price: Floats) -> dict[str, Any]:
+    """The columns of `quotes.csv` that fits and pricings share."""
+    columns: dict[str, Any] = {} if np.isnat(chain.expiry).all() else {"expiry": chain.expiry}
+    columns |= {
+        "time_to_expiry": chain.time_to_expiry,
+        "strike": chain.strike,
+        "type": np.where(chain.is_call, "call", "put"),
+        "forward": chain.forward,
+        "market_iv": chain.implied_vol,
+        "model_iv": model_iv,
+        "model_price": model_price,
+        "discount": chain.discount,
+    }
+    if np.isfinite(chain.price).any():
+        columns["market_price"] = chain.price
+    if np.isfinite(chain.bid + chain.ask).any():
+        columns |= {"bid": chain.bid, "ask": chain.ask}
+        columns |= {"bid_iv": _vol_of(chain, chain.bid), "ask_iv": _vol_of(chain, chain.ask)}
+    if not chain.is_plain.all():
+        for name in ("exercise", "payoff", "barrier", "barrier_type", "rebate"):
+            columns[name] = [getattr(terms, name) for terms in chain.terms]
+    # A schedule may list thousands of dates, which belong in the input only.
+    return columns | {name: cells for name, cells in term_columns(chain).items() if name not in _SCHEDULES}
+
+
+def _vol_of(chain: Chain, prices: Floats) -> Floats:
+    """Vols on the footing of `chain.implied_vol`, which for an American is net of the early-exercise premium."""
+    contract = chain.forward, chain.strike, chain.time_to_expiry, chain.is_call, chain.discount
+    premium = np.nan_to_num(chain.price - black_price(chain.implied_vol, *contract))
+    has_vol = chain.is_plain | np.isfinite(chain.implied_vol)
+    return np.where(has_vol, black_vols(prices - premium, *contract).vol, np.nan)

@@ -1,0 +1,1 @@
+"""Comparing runs: the leaderboard, the HTML page and the figures."""

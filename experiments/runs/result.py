@@ -1,0 +1,154 @@
+"""`result.json`, and loading a saved fit from it."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+from pydantic import Field, StrictFloat
+
+import sv_models
+from sv_models.errors import InputError, ResultWarning
+from sv_models.experiments.config.plugins import TARGET, locate_class, source_hashes, validated
+from sv_models.experiments.runs.versioned_json import Stored
+from sv_models.model import SVModel
+
+
+class Result(Stored):
+    """A fit or a pricing. Vols are decimals and times are seconds. docs/sweeps.md describes each field."""
+
+    file_name: ClassVar[str] = "result.json"
+
+    model: str
+    engine: str
+    scheme: str | None
+    params: dict[str, StrictFloat]
+    std_errors: dict[str, float | None]
+    rmse_iv: float | None
+    n_quotes: int
+    converged: bool | None
+    """None for a pricing, which fits nothing."""
+    stop_reason: str | None
+    warnings: list[str]
+    cpu_time_s: float
+    wall_time_s: float
+
+    chain: str
+    quote_date: str | None = None
+    data_hash: str
+    dropped: dict[str, int] = Field(default_factory=dict)
+    assumptions: list[str] = Field(default_factory=list)
+
+    fixed: list[str] = Field(default_factory=list)
+    at_bound: list[str] = Field(default_factory=list)
+    unidentified: list[str] = Field(default_factory=list)
+    correlations: list[list[float | None]] = Field(default_factory=list)
+    inside_spread: float | None = None
+    vol_error: float | None = None
+    price_error: float | None = None
+    param_errors: dict[str, float | None] = Field(default_factory=dict)
+    repricings: int = 0
+
+    model_spec: dict[str, Any]
+    source_hashes: dict[str, str] = Field(default_factory=dict)
+
+    @property
+    def bic(self) -> float | None:
+        """Schwarz's criterion for independent normal errors in vol, up to a constant of the chain. Lower is better."""
+        if self.converged is None or not self.rmse_iv:
+            return None
+        return 2 * self.n_quotes * math.log(self.rmse_iv) + len(self.std_errors) * math.log(self.n_quotes)
+
+    def metrics(self) -> dict[str, float | None]:
+        """The numbers to track, under the same keys for every model and engine."""
+        names = "rmse_iv cpu_time_s wall_time_s n_quotes converged bic vol_error inside_spread repricings".split()  # noqa: SIM905
+        errors = {f"std_error.{name}": error for name, error in self.std_errors.items()}
+        dropped = {"n_dropped": sum(self.dropped.values())}
+        return {**self.params, **errors, **dropped} | {name: getattr(self, name) for name in names}
+
+
+def model_spec(model: SVModel) -> dict[str, Any]:
+    """All that rebuilds a model but its `params`, which are stored once only so that two copies cannot disagree."""
+    fitted = model.params
+
+    def describe(layer: SVModel) -> dict[str, Any]:
+        kind = type(layer)
+        # Our own classes go by their public names, which outlive the files that they are in.
+        ours = kind.__name__ in sv_models.__all__ and getattr(sv_models, kind.__name__) is kind
+        plain = layer.model_dump(mode="json")
+        fields = {
+            name: describe(value) if isinstance(value, SVModel) else plain[name]
+            for name, value in layer
+            if name not in fitted
+        }
+        return {TARGET: f"{'sv_models' if ours else kind.__module__}.{kind.__qualname__}"} | fields
+
+    return describe(model)
+
+
+def _rebuild(spec: Mapping[str, Any], params: Mapping[str, float]) -> SVModel:
+    kind = locate_class(spec.get(TARGET), SVModel)
+    fields = {
+        name: _rebuild(value, params) if isinstance(value, dict) and TARGET in value else value
+        for name, value in spec.items()
+        if name != TARGET
+    }
+    return validated(kind, "params", fields | {name: params[name] for name in params if name in kind.model_fields})
+
+
+def _fields(spec: Mapping[str, Any]) -> set[str]:
+    return set(spec).union(*(_fields(value) for value in spec.values() if isinstance(value, dict)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class SavedFit:
+    """A fit read back from its file. The fields mean what they do in `Fit`."""
+
+    model: SVModel
+    rmse_iv: float
+    std_errors: dict[str, float]
+    converged: bool | None
+    stop_reason: str | None
+    warnings: tuple[str, ...]
+
+    @property
+    def params(self) -> dict[str, float]:
+        """All the model's parameters, the fixed ones too."""
+        return self.model.params
+
+
+def load_fit(path: str | Path) -> SavedFit:
+    """The fit saved in a run's folder or its `result.json`.
+
+    A model of your own is imported by its name, so its file must be importable; a `ResultWarning` says if it has
+    changed since the fit.
+    """
+    result = Result.read(Path(path).expanduser() if str(path).startswith("~/") else Path(path))
+    try:
+        model = _rebuild(result.model_spec, result.params)
+    except InputError as error:
+        raise InputError(f"cannot load the fit in {path}: {error}") from None
+    # A field that was not a parameter when the fit was saved is in its description instead.
+    if result.params.keys() - model.params.keys() or model.params.keys() - result.params.keys() - _fields(
+        result.model_spec
+    ):
+        raise InputError(f"{path} holds {', '.join(result.params)}, but {model.label} has {', '.join(model.params)}")
+    doubts = [
+        f"the file that defines {target} has changed since the fit was saved"
+        for target, digest in source_hashes(result.model_spec).items()
+        if result.source_hashes.get(target, digest) != digest
+    ]
+    if result.converged is False:
+        doubts.append(f"the saved fit did not converge: {result.stop_reason}")
+    for doubt in doubts:
+        warnings.warn(doubt, ResultWarning, stacklevel=2)
+    return SavedFit(
+        model=model,
+        rmse_iv=math.nan if result.rmse_iv is None else result.rmse_iv,
+        std_errors={name: math.nan if error is None else error for name, error in result.std_errors.items()},
+        converged=result.converged,
+        stop_reason=result.stop_reason,
+        warnings=tuple(result.warnings),
+    )

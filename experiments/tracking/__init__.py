@@ -1,0 +1,1 @@
+"""MLflow: its store, logging to it, and its view of the runs."""

@@ -1,0 +1,105 @@
+"""Logging a run to MLflow from its folder, which is the only source: a run logged later is the same run."""
+
+import math
+import re
+import shlex
+import time
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sv_models.experiments.config.plugins import TARGET
+from sv_models.experiments.config.schema import Tracking
+from sv_models.experiments.console import complain, explain, printable
+from sv_models.experiments.runs.run import RunRecord, own_files
+from sv_models.experiments.tracking.store import Store
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+_STATUS = {"finished": "FINISHED", "failed": "FAILED", "interrupted": "KILLED", "running": "KILLED"}
+_VALUE_LIMIT = 5000
+_RETRY_SECONDS = 60
+
+_failed_at: dict[Store, float] = {}
+
+
+def track(folder: Path, tracking: Tracking) -> bool:
+    """Log the run in `folder` if tracking is on. A store that fails costs a warning, and is left alone for a minute."""
+    store = Store.of(tracking)
+    if not tracking.enabled:
+        return False
+    reason = f"MLflow at {store} failed a moment ago"
+    if time.monotonic() - _failed_at.get(store, -math.inf) > _RETRY_SECONDS:
+        try:
+            log_run(folder, store)
+        except Exception as error:
+            _failed_at[store], reason = time.monotonic(), explain(error)
+        else:
+            return True
+    complain(f"Warning: {reason}.\n  The run is saved. To log it later: sv-models track {shlex.quote(str(folder))}")
+    return False
+
+
+def log_run(folder: Path, store: Store) -> bool:
+    """Log the run in `folder`, or complete one that was cut short. False if the store has all of it already."""
+    record = RunRecord.read(folder)
+    with store.open(create=True) as (client, experiment):
+        known = client.search_runs([experiment], f"tags.folder_id = '{record.id}'", max_results=1)
+        if known and known[0].info.status != "RUNNING":
+            return False
+        tags = {"folder_id": record.id, "folder": folder.resolve(), "command": record.command}
+        tags |= {"sweep": record.sweep, "failure": record.failure, "overrides": shlex.join(record.overrides)}
+        started = int(record.started.timestamp() * 1000)
+        run = known[0] if known else client.create_run(experiment, started, _texts(tags), _text(record.name)[:250])
+        _log_values(client, run.info.run_id, record, started)
+        for path in own_files(folder, record):
+            if path.is_file():
+                parent = path.parent.relative_to(folder)
+                client.log_artifact(run.info.run_id, str(path), parent.as_posix() if parent.parts else None)
+        # Last, so that a run left RUNNING is known to be incomplete.
+        ended = int((record.ended or record.started).timestamp() * 1000)
+        client.set_terminated(run.info.run_id, _STATUS[record.status], ended)
+    return True
+
+
+def _log_values(client: "MlflowClient", run_id: str, record: RunRecord, timestamp: int) -> None:
+    from mlflow.entities import Metric, Param
+
+    settings = dict(_flatten(record.config)) | record.model_dump(include={"version", "threads"})
+    settings |= {"seed": str(record.seed).lower()} | record.labels
+    # NaN for what a run lacks, so that runs of one model have the same keys.
+    single: dict[str, list[float | None]] = {
+        name: [math.nan if value is None else value] for name, value in record.metrics.items()
+    }
+    metrics = [
+        Metric(_key(name), value, timestamp, step)
+        for name, values in (single | record.series).items()
+        for step, value in enumerate(values)
+        if value is not None
+    ]
+    client.log_batch(run_id, metrics, [Param(*pair) for pair in _texts(settings).items()])
+
+
+def _flatten(node: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Dotted keys, with a plugin's class under the plugin's own key."""
+    for name, value in node.items():
+        if isinstance(value, Mapping):
+            yield from _flatten(value, f"{prefix}{name}.")
+        elif name == TARGET:
+            yield prefix.rstrip("."), str(value).rpartition(".")[2]
+        else:
+            yield f"{prefix}{name}", value
+
+
+def _key(name: str) -> str:
+    """MLflow rejects a whole batch for one key with a sign that it does not like."""
+    return re.sub(r"[^\w.\- ]|^\.", "_", name)[:250]
+
+
+def _text(value: object) -> str:
+    return printable(str(value))[:_VALUE_LIMIT]
+
+
+def _texts(values: Mapping[str, object]) -> dict[str, str]:
+    return {_key(name): _text(value) for name, value in values.items() if value not in (None, "", [])}

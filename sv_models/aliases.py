@@ -1,0 +1,32 @@
+"""The earlier names of modules that have moved. Programs, pickles and `_target_` strings hold them."""
+
+import sys
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+MOVED = {
+    "experiments.build": "experiments.config.objects",
+    "experiments.result": "experiments.runs.result",
+    "experiments.run": "experiments.runs.run",
+    "experiments.saving": "experiments.jobs.outputs",
+}
+
+
+class _Aliases:
+    """A finder and loader that answers an old name with the module itself, so that its classes exist only once."""
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        package, _, rest = name.partition(".")
+        return ModuleSpec(name, self) if package == __package__ and rest in MOVED else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = import_module(f"{__package__}.{MOVED[module.__name__.partition('.')[2]]}")
+
+
+def install() -> None:
+    """Make the old names importable."""
+    sys.meta_path.insert(0, _Aliases())

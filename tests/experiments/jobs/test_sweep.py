@@ -1,0 +1,67 @@
+import os
+import re
+from pathlib import Path
+
+from sv_models.kernels.threads import thread_count
+
+
+def test_a_sweep_ranks_comparable_runs_and_survives_its_failures(user, store):
+    user.add_plugins()
+    outcome = user.fit("-m", "model=garch,misspelt,quitting,power_law,heston", "tracking=mlflow", code=1)
+    errors = {user.read(f"fit/{job}")["model"]: user.read(f"fit/{job}")["rmse_iv"] for job in (0, 3, 4)}
+    assert re.findall(r"^ +\d  (\w+)", outcome.out, re.MULTILINE) == sorted(errors, key=errors.get)
+    assert "FAILED misspelt on small: AttributeError" in outcome.out and "3 of 5 runs finished" in outcome.err
+
+    garch, misspelt, quitting, _, heston = runs = user.runs()
+    assert [run.info.status for run in runs] == ["FINISHED", "FAILED", "FAILED", "FINISHED", "FINISHED"]
+    assert "no attribute 'sped'" in misspelt.data.tags["failure"] and "gave up" in quitting.data.tags["failure"]
+    assert len({run.data.tags["sweep"] for run in runs}) == 1
+    assert garch.data.metrics.keys() == heston.data.metrics.keys()
+
+
+def test_a_misspelt_option_stops_a_sweep_before_its_first_job(user):
+    assert "unknown model 'hestn'" in user.fit("-m", "model=garch,hestn", code=1).err
+    assert not Path("fit/0").exists()
+
+
+def test_swept_values_name_the_runs(user):
+    user.fit("-m", "model.rho=-0.5,-0.9", "fixed=[rho]", "model.kappa=2")
+    assert user.read("fit/1", "run.json")["name"] == "garch on small model.rho=-0.9 fixed=[rho]"
+
+
+def test_resuming_skips_only_what_finished_on_the_same_inputs(user, store):
+    user.add_plugins()
+    Path("copy.csv").write_text(Path("small.csv").read_text())
+    user.fit("-m", "model=garch,own", "chain=small.csv,copy.csv,late.csv", code=1)
+
+    def rerun(*words):
+        out = user.run("calibrate", "--resume", "fit", *words).out
+        return [int(job) - 1 for job in re.findall(r"\[(\d)/6\].*: finished,", out)]
+
+    Path("late.csv").write_text(Path("small.csv").read_text())
+    assert rerun() == [2, 5]
+    Path("copy.csv").write_text(Path("small.csv").read_text().replace("2367.94", "2360"))
+    Path("own_models.py").write_text(Path("own_models.py").read_text() + "# edited\n")
+    assert rerun() == [1, 3, 4, 5]
+    assert rerun("tracking=mlflow") == []
+    assert len(user.runs()) == 6
+    assert len({run.data.tags["sweep"] for run in user.runs()}) == 1
+
+
+def test_a_sweep_can_be_resumed_without_the_job_that_failed(user):
+    user.fit("-m", "chain=small.csv,absent.csv", code=1)
+    assert "FAILED" not in user.run("calibrate", "--resume", "fit", "chain=small.csv").out
+
+
+def test_joblib_runs_a_users_model_on_a_share_of_the_cores(user):
+    user.add_plugins()
+    words = "model=own,misspelt,garch", "chain=small.csv", "tracking=off", "hydra.sweep.dir=fit"
+    output = user.wait(user.start("calibrate", "-m", *words, "hydra/launcher=joblib", "hydra.launcher.n_jobs=2"), 1)
+    assert "2 of 3 runs finished" in output and "no attribute 'sped'" in output
+    assert user.read("fit/0")["model"] == "own"
+    assert user.read("fit/2", "run.json")["threads"] == max(1, thread_count() // 2)
+
+
+def test_slurm_is_refused_where_there_is_none(user, monkeypatch):
+    monkeypatch.setenv("PATH", os.devnull)
+    assert "sbatch is not on the PATH" in user.fit("-m", "model=garch,heston", "hydra/launcher=slurm", code=1).err
