@@ -17,12 +17,14 @@ from sv_models.arrays import Floats
 _TODAY, _DAYS = ql.Date(2, 1, 2023), ql.Actual365Fixed()
 
 
-def with_greeks(price: Callable[[Book], Floats], book: Book, noise: Floats | float) -> tuple[Floats, Floats]:
+def with_greeks(
+    price: Callable[[Book], Floats], book: Book, noise: Floats | float, bump: float = 0.01
+) -> tuple[Floats, Floats]:
     """(quantity, strike) by central differences, and their errors, from doubling the bumps and the prices' `noise`."""
     dates = (*book.terms.exercise_times, *book.terms.monitor_times, *book.rate.times, *dict(book.dividends))
     soon = min(book.expiry, *dates)
-    steps = {"spot": 0.01 * book.spot * min(book.vol * soon**0.5, book.vol**2 / 0.1), "vol": 0.004 * book.vol}
-    steps["age"] = 0.01 * soon
+    steps = {"spot": bump * book.spot * min(book.vol * soon**0.5, book.vol**2 / 0.1), "vol": 0.4 * bump * book.vol}
+    steps["age"] = bump * soon
     base, found = price(book), []
     for size in (1, 2):
         moves = [[replace(book, **{k: getattr(book, k) + s * size * h}) for s in (1, -1)] for k, h in steps.items()]

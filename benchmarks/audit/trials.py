@@ -33,7 +33,8 @@ def american(rng: np.random.Generator) -> Trial:
         book = replace(
             book, strikes=book.spot * np.exp(edge * np.sort(rng.uniform(0.75, 1.1, min(book.strikes.size, 3))))
         )
-    return draws.constant_vol(book), book, with_greeks(references.american, book, 1e-10 * book.spot)
+    # A wide bump would straddle the boundary, and average the gammas of its two sides.
+    return draws.constant_vol(book), book, with_greeks(references.american, book, 1e-10 * book.spot, bump=0.002)
 
 
 def barrier(rng: np.random.Generator) -> Trial:
