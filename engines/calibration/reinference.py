@@ -7,7 +7,7 @@ import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.market.chain import Chain
-from sv_models.market.forwards import reinfer_forwards
+from sv_models.market.cleaning.parity import reinfer_forwards
 
 _FASTEST = 1.5
 

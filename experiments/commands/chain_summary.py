@@ -7,8 +7,8 @@ import numpy as np
 
 from sv_models.errors import InputError
 from sv_models.market.chain import Chain
+from sv_models.market.grouping import groups
 from sv_models.market.options import ReadOptions
-from sv_models.market.quotes import groups
 from sv_models.market.read import read_chain
 from sv_models.market.write import write_chain
 

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from sv_models.arrays import Floats, Ints
 from sv_models.errors import InputError
 from sv_models.kernels.jit import helper, kernel
-from sv_models.market.arguments import check_alignment, numbers, require, sides
+from sv_models.market.coercion import check_alignment, numbers, require, sides
 
 _ROOT_2 = math.sqrt(2)
 _ROOT_2PI = math.sqrt(2 * math.pi)

@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from sv_models.arrays import Bools, Floats, Ints
 from sv_models.errors import InputError, ResultWarning
-from sv_models.market.arguments import check_alignment, days, numbers, require, sides
+from sv_models.market.cash_dividends import Dividends, to_dividends
+from sv_models.market.coercion import check_alignment, days, numbers, require, sides
 from sv_models.market.curve import Curve
-from sv_models.market.dividends import Dividends, to_dividends
 from sv_models.market.plausibility import chain_doubts, check_quotes, check_vols
-from sv_models.market.report import Reading
+from sv_models.market.reading import Reading
 from sv_models.market.terms import EUROPEAN, Terms
 
 if TYPE_CHECKING:

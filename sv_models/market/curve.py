@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from sv_models.arrays import Floats
 from sv_models.errors import InputError
-from sv_models.market.arguments import numbers, require, times
+from sv_models.market.coercion import numbers, require, times
 
 
 @dataclass(frozen=True)

@@ -1,22 +1,22 @@
 """What the file reader would refuse or doubt, for a chain that is built from arrays."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from sv_models.errors import InputError
-from sv_models.market.arguments import require
+from sv_models.market.coercion import require
 
-if TYPE_CHECKING:
-    from sv_models.market.chain import Chain
+Unchecked = Any
+"""A `Chain` in the middle of its construction. It imports this file, so its class cannot be named here."""
 
 HIGHEST_RATE = 0.3
 """Above this, a rate is more likely a percentage than a decimal."""
 _HIGHEST_VOL = 5.0
 
 
-def check_quotes(chain: "Chain") -> None:
+def check_quotes(chain: Unchecked) -> None:
     """Raise `InputError` for what cannot be so. This runs before the vols are filled in from the prices."""
     for name in ("price", "bid", "ask", "weight"):
         column = getattr(chain, name)
@@ -32,7 +32,7 @@ def check_quotes(chain: "Chain") -> None:
             )
 
 
-def check_vols(chain: "Chain") -> None:
+def check_vols(chain: Unchecked) -> None:
     """Raise `InputError` for vols that are negative or in percent."""
     vols = chain.implied_vol
     require("implied_vol", vols, ~((vols < 0) | np.isinf(vols)), "0 or more, or NaN if unknown", "contract")
@@ -43,12 +43,12 @@ def check_vols(chain: "Chain") -> None:
             raise InputError(f"implied_vol is a decimal, but is typically {np.median(vols[huge]):g}; divide it by 100")
 
 
-def chain_doubts(chain: "Chain") -> list[str]:
+def chain_doubts(chain: Unchecked) -> list[str]:
     """Warnings about what could be so, but is more likely a slip."""
     return [*_time_doubts(chain), *_carry_doubts(chain), *_quote_doubts(chain)]
 
 
-def _time_doubts(chain: "Chain") -> Iterator[str]:
+def _time_doubts(chain: Unchecked) -> Iterator[str]:
     time = chain.time_to_expiry
     if time.max() > 100 or (time.max() > 25 and np.all(time % 1 == 0)):
         yield f"time_to_expiry is in years, and reaches {time.max():g}; if these are days, divide them by 365"
@@ -58,7 +58,7 @@ def _time_doubts(chain: "Chain") -> Iterator[str]:
             yield f"contract {row + 1} is priced at {time[row]:g} years, though its dates are {days[row]:g} days apart"
 
 
-def _carry_doubts(chain: "Chain") -> Iterator[str]:
+def _carry_doubts(chain: Unchecked) -> Iterator[str]:
     time, spot, forward, discount = chain.time_to_expiry, chain.spot, chain.forward, chain.discount
     for row in np.flatnonzero(np.abs(np.log(discount)) > 0.02 + HIGHEST_RATE * time)[:1]:
         rate = -np.log(discount[row]) / time[row]
@@ -75,7 +75,7 @@ def _carry_doubts(chain: "Chain") -> Iterator[str]:
         yield "rate_curve gives only the shape of the rates; with no discount, nothing is discounted"
 
 
-def _quote_doubts(chain: "Chain") -> Iterator[str]:
+def _quote_doubts(chain: Unchecked) -> Iterator[str]:
     vols, price, quoted = chain.implied_vol, chain.price, np.isfinite(chain.implied_vol)
     if quoted.any() and np.median(vols[quoted]) > 2:
         yield f"the vols are typically {np.median(vols[quoted]):.0%}; implied_vol is a decimal, and a price is per unit"

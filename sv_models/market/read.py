@@ -10,15 +10,16 @@ from typing import Any
 from pydantic import ValidationError
 
 from sv_models.errors import InputError, ResultWarning
-from sv_models.market.build import build_chain, build_contracts
-from sv_models.market.carry import Carry
 from sv_models.market.chain import Chain
+from sv_models.market.cleaning.draft import Draft
+from sv_models.market.cleaning.given_carry import GivenCarry
+from sv_models.market.cleaning.sequence import clean
+from sv_models.market.cleaning.snapshots import by_date, pick_date, pick_underlying
 from sv_models.market.files.load import load_quotes
+from sv_models.market.files.quote_table import Quotes
 from sv_models.market.files.sources import source_name
 from sv_models.market.options import ReadOptions
-from sv_models.market.quotes import Quotes
-from sv_models.market.report import Notes
-from sv_models.market.snapshots import by_date, pick_date, pick_underlying, settle_moment
+from sv_models.market.reading import Notes
 
 
 def read_chain(source: Any, **options: Any) -> Chain:
@@ -29,7 +30,7 @@ def read_chain(source: Any, **options: Any) -> Chain:
     """
     settings, notes = _settings(options), Notes()
     quotes = pick_underlying(load_quotes(source, settings, True, notes), settings, notes)
-    return _one_day(source, pick_date(quotes, settings, notes), Carry(settings, notes), settings, notes)
+    return _one_day(source, pick_date(quotes, settings, notes), GivenCarry(settings, notes), settings, notes)
 
 
 def read_contracts(source: Any, **options: Any) -> Chain:
@@ -40,7 +41,7 @@ def read_contracts(source: Any, **options: Any) -> Chain:
     if settings.underlying or settings.spot or not (quotes.has("forward") or quotes.has("spot", "dividend_yield")):
         quotes = pick_underlying(quotes, settings, notes)
     quotes = pick_date(quotes, settings, notes)
-    chain = build_contracts(quotes, settle_moment(quotes, notes), Carry(settings, notes), settings, notes)
+    chain = clean(Draft(quotes, settings, GivenCarry(settings, notes), notes, to_fit=False))
     return replace(chain, name=source_name(source))
 
 
@@ -57,7 +58,7 @@ def read_history(
     days = by_date(quotes if settings.quote_date is None else pick_date(quotes, settings, notes))
     if settings.spot is not None and len(days) > 1:
         raise InputError(f"read.spot is one day's spot, but {quotes.name} holds {len(days)} quote dates")
-    carry = Carry(settings, notes)
+    carry = GivenCarry(settings, notes)
     failures: list[tuple[date | None, InputError]] = []
     has_yielded = False
     for day, own in days.items():
@@ -79,8 +80,8 @@ def _warn_of_skip(day: date | None, error: InputError) -> None:
     warnings.warn(f"{day} is skipped: {error}", ResultWarning, stacklevel=3)
 
 
-def _one_day(source: Any, quotes: Quotes, carry: Carry, settings: ReadOptions, notes: Notes) -> Chain:
-    return replace(build_chain(quotes, settle_moment(quotes, notes), carry, settings, notes), name=source_name(source))
+def _one_day(source: Any, quotes: Quotes, carry: GivenCarry, settings: ReadOptions, notes: Notes) -> Chain:
+    return replace(clean(Draft(quotes, settings, carry, notes, to_fit=True)), name=source_name(source))
 
 
 def _settings(options: dict[str, Any]) -> ReadOptions:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Literal, get_args
 
 from sv_models.errors import InputError, unknown
-from sv_models.market.arguments import times
+from sv_models.market.coercion import times
 from sv_models.parameters import is_number
 
 Exercise = Literal["european", "american", "bermudan"]

@@ -1,12 +1,16 @@
 """An invented market, whose true forwards and vols every layout must give back."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 import pytest
 
 from sv_models.market.black import black_price
+from sv_models.market.cleaning import sequence
+from sv_models.market.cleaning.draft import FACTS, Draft
+from sv_models.market.files.quote_table import Quotes
 
 
 @dataclass(frozen=True)
@@ -90,3 +94,52 @@ def save(tmp_path):
         return path
 
     return save
+
+
+class StepWatcher:
+    """Records the columns and facts that each step uses, and fails on one that it has not declared."""
+
+    def __init__(self):
+        self.running = self.table = None
+        self.used = defaultdict(set)
+
+    def watched(self, step):
+        def run(draft):
+            self.running, self.table = step, draft.quotes.name
+            try:
+                step.run(draft)
+            finally:
+                self.running = None
+
+        run.__name__ = step.name
+        return replace(step, run=run)
+
+    def note(self, name, writes):
+        if (step := self.running) and name not in ("file", "line", "reason"):
+            allowed = step.adds | step.changes | (frozenset() if writes else step.needs | step.peeks)
+            assert name in allowed, f"{step.name}: undeclared {'change' if writes else 'use'} of {name}"
+            self.used[step.name].add(name)
+
+    def spy(self, method, writes, among=None):
+        def noting(owner, name, *rest):
+            for each in (name, *rest) if method.__name__ == "discard" else (name,):
+                if each in among if among else owner.name == self.table:  # a curve is read into a table too
+                    self.note(each, writes)
+            return method(owner, name, *rest)
+
+        return noting
+
+    def unused(self, step):
+        return (step.needs | step.peeks | step.adds | step.changes) - self.used[step.name]
+
+
+@pytest.fixture(autouse=True)
+def watch_steps(monkeypatch):
+    watcher = StepWatcher()
+    for name, writes in (("__getitem__", False), ("known", False), ("__setitem__", True), ("discard", True)):
+        monkeypatch.setattr(Quotes, name, watcher.spy(getattr(Quotes, name), writes))
+    for name, writes in (("__getattribute__", False), ("__setattr__", True)):
+        monkeypatch.setattr(Draft, name, watcher.spy(getattr(Draft, name), writes, FACTS))
+    for name in ("TO_FIT", "TO_PRICE"):
+        monkeypatch.setattr(sequence, name, [watcher.watched(step) for step in getattr(sequence, name)])
+    return watcher

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from sv_models.errors import InputError, unknown
-from sv_models.market.files.grid import (
+from sv_models.market.files.cells import (
     MAX_BYTES,
     MAX_CELLS,
     MAX_COLUMNS,

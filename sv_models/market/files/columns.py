@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sv_models.errors import InputError, unknown
+from sv_models.market.files.cells import Cell, text_of
 from sv_models.market.files.dates import to_datetime
-from sv_models.market.files.grid import Cell, text_of
 from sv_models.market.files.numbers import any_number, tenor_in_years
 from sv_models.market.files.symbols import parse_symbol
 from sv_models.market.files.vocabulary import KINDS, NAMES, QUOTE_FIELDS, SIDES, key_of, read_header
-from sv_models.market.report import listing
+from sv_models.market.reading import listing
 
 _SIDED_FIELDS = (*QUOTE_FIELDS, "symbol", "type")
 

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
-from sv_models.market.files.grid import Cell, text_of
+from sv_models.market.files.cells import Cell, text_of
 
 # How each month's name begins in English, German, French, Spanish, Italian, Portuguese, Dutch, Polish and Russian.
 _MONTHS = {

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from itertools import chain, islice
 
 from sv_models.errors import InputError
+from sv_models.market.files.cell_table import Body, Table, read_body, section_date, stack_sides
+from sv_models.market.files.cells import Cell, Grid, Row, text_of
 from sv_models.market.files.columns import Column, assign_columns, headers_of, kind_of
-from sv_models.market.files.grid import Cell, Grid, Row, text_of
 from sv_models.market.files.leftovers import Leftovers
 from sv_models.market.files.matrix import find_matrix, unfold
-from sv_models.market.files.table import Body, Table, read_body, section_date, stack_sides
 from sv_models.market.files.titles import add_title_facts
 from sv_models.market.files.vendors import find_vendor
 from sv_models.market.files.vocabulary import QUOTE_FIELDS, count_known, key_of
 from sv_models.market.options import ReadOptions
-from sv_models.market.report import Notes
+from sv_models.market.reading import Notes
 
 _TITLE_ROWS = 50
 _SAMPLE_ROWS = 25

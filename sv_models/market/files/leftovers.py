@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from difflib import get_close_matches
 
 from sv_models.errors import InputError
+from sv_models.market.files.cells import Cell, Grid, Row, text_of
 from sv_models.market.files.columns import Column, kinds_held, name_of, places_of
-from sv_models.market.files.grid import Cell, Grid, Row, text_of
 from sv_models.market.files.term_signs import (
     Sign,
     is_harmless,
@@ -18,7 +18,7 @@ from sv_models.market.files.term_signs import (
 from sv_models.market.files.vendors import find_vendor
 from sv_models.market.files.vocabulary import NAMES, TERM_FIELDS, read_header, words_of
 from sv_models.market.options import ReadOptions
-from sv_models.market.report import Notes, listing
+from sv_models.market.reading import Notes, listing
 
 _SECOND_STRIKE = "strike 2"
 

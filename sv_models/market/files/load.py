@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 
 from sv_models.errors import InputError
+from sv_models.market.files.cell_table import Table
+from sv_models.market.files.cells import MAX_ROWS, check_limit, text_of
 from sv_models.market.files.dates import has_time
-from sv_models.market.files.grid import MAX_ROWS, check_limit, text_of
 from sv_models.market.files.layout import NoTable, read_table
+from sv_models.market.files.quote_table import Quotes
 from sv_models.market.files.sources import open_grids, source_name
-from sv_models.market.files.table import Table
 from sv_models.market.files.titles import add_name_facts
 from sv_models.market.files.units import convert_units
 from sv_models.market.files.values import read_values
+from sv_models.market.files.venues import underlying_of
 from sv_models.market.files.vocabulary import QUOTE_FIELDS, key_of
+from sv_models.market.grouping import each, group_ids, groups
 from sv_models.market.options import ReadOptions
-from sv_models.market.quotes import Quotes, each, group_ids, groups
-from sv_models.market.report import Notes
-from sv_models.market.venues import underlying_of
+from sv_models.market.reading import Notes
 
 _SHEETS = {"mid": "", "bid": "bid", "ask": "ask", "offer": "ask"}
 _PLACE = ("expiry", "time_to_expiry", "strike", "moneyness", "type")
@@ -48,7 +49,7 @@ def load_quotes(source: Any, options: ReadOptions, to_fit: bool, notes: Notes) -
         quotes = _stacked(parts)
     if len(parts) > 1:
         quotes.name = tables[0].grid.name if tables[0].grid.name == tables[-1].grid.name else source_name(source)
-    used = (f"{name} = {header}" for name, header in quotes.headers.items() if quotes.has(name) or name == "symbol")
+    used = (f"{name} = {header}" for name, header in quotes.headers.items() if name == "symbol" or quotes.has(name))
     notes.understand(f"columns: {', '.join(used)}")
     ignored = set(map(key_of, notes.ignored))
     for name in options.ignore:

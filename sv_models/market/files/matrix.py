@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from sv_models.market.files.cell_table import Body, Table
+from sv_models.market.files.cells import Cell, Grid, text_of
 from sv_models.market.files.columns import Column, kind_of, kinds_held
-from sv_models.market.files.grid import Cell, Grid, text_of
 from sv_models.market.files.numbers import any_number, to_number
-from sv_models.market.files.table import Body, Table
 from sv_models.market.files.vocabulary import NAMES, QUOTE_FIELDS, key_of, read_header
 
 _TIMES = {"expiry", "time_to_expiry"}

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from sv_models.market.files.grid import Cell, text_of
+from sv_models.market.files.cells import Cell, text_of
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:

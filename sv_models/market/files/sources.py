@@ -11,10 +11,10 @@ from typing import Any
 
 from sv_models.errors import InputError
 from sv_models.market.files.binary import read_frame, read_parquet, read_workbook, refusing_damage
-from sv_models.market.files.grid import MAX_BYTES, MAX_FILES, Grid, check_limit
+from sv_models.market.files.cells import MAX_BYTES, MAX_FILES, Grid, check_limit
 from sv_models.market.files.text import read_text
 from sv_models.market.options import ReadOptions
-from sv_models.market.report import Notes
+from sv_models.market.reading import Notes
 
 BUNDLED = ("chain_a",)
 _TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".parquet", ".gz", ".zip")

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple
 
+from sv_models.market.files.cells import Cell, text_of
 from sv_models.market.files.dates import to_datetime
-from sv_models.market.files.grid import Cell, text_of
-from sv_models.market.quotes import each
-from sv_models.market.venues import CRYPTO, UNITED_STATES, Venue
+from sv_models.market.files.venues import CRYPTO, UNITED_STATES, Venue
+from sv_models.market.grouping import each
 
 
 class Contract(NamedTuple):

@@ -9,9 +9,9 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from sv_models.errors import InputError
-from sv_models.market.files.grid import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, Grid, Row, check_limit, limited
+from sv_models.market.files.cells import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, Grid, Row, check_limit, limited
 from sv_models.market.files.vocabulary import count_known
-from sv_models.market.report import Notes
+from sv_models.market.reading import Notes
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {

@@ -4,13 +4,13 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise, zip_longest
 
+from sv_models.market.files.cell_table import Table
+from sv_models.market.files.cells import Cell, text_of
 from sv_models.market.files.columns import kind_of, kinds_held
 from sv_models.market.files.dates import date_in_name, has_time, to_datetime
-from sv_models.market.files.grid import Cell, text_of
-from sv_models.market.files.table import Table
+from sv_models.market.files.venues import AMERICAN_NAMES, EUROPEAN_NAMES, underlying_of
 from sv_models.market.files.vocabulary import KINDS, NAMES, SIDES, count_known, read_header
-from sv_models.market.report import Notes
-from sv_models.market.venues import AMERICAN_NAMES, EUROPEAN_NAMES, underlying_of
+from sv_models.market.reading import Notes
 
 _LABELLED = ("quote_date", "expiry", "spot", "forward", "rate", "dividend_yield", "underlying", "exercise")
 _SENTENCE = re.compile(r"quotes? for (\S+) on (\d.+)")

@@ -7,12 +7,13 @@ import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.errors import InputError
-from sv_models.market.files.table import Table
+from sv_models.market.files.cell_table import Table
+from sv_models.market.files.quote_table import Quotes
 from sv_models.market.files.vocabulary import key_of
+from sv_models.market.grouping import group_ids, groups
 from sv_models.market.options import ReadOptions, Units
 from sv_models.market.plausibility import HIGHEST_RATE
-from sv_models.market.quotes import Quotes, group_ids, groups
-from sv_models.market.report import Notes
+from sv_models.market.reading import Notes
 
 _AS_VOLS = {"price": "implied_vol", "bid": "bid_vol", "ask": "ask_vol"}
 _SAYS_PERCENT = re.compile(r"%|pct|percent", re.IGNORECASE)

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from sv_models.errors import InputError
+from sv_models.market.files.cell_table import Table
+from sv_models.market.files.cells import Cell, text_of
 from sv_models.market.files.dates import possible_orders, to_datetime
-from sv_models.market.files.grid import Cell, text_of
 from sv_models.market.files.numbers import decimal_marks, tenor_in_years, to_number
+from sv_models.market.files.quote_table import OBJECT_COLUMNS, Quotes
 from sv_models.market.files.symbols import parse_symbol, parse_symbols
-from sv_models.market.files.table import Table
 from sv_models.market.files.vocabulary import KINDS, SIDES, key_of
+from sv_models.market.grouping import each
 from sv_models.market.options import ReadOptions
-from sv_models.market.quotes import OBJECT_COLUMNS, Quotes, each
-from sv_models.market.report import Notes
+from sv_models.market.reading import Notes
 
 _TYPES = {name: float(side == "call") for name, side in SIDES.items()} | {"true": 1.0, "false": 0.0}
 _NOT_OPTIONS = ("xx", "f", "fut", "future", "futures", "stock")

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import time
 
-from sv_models.market.files.grid import Cell
+from sv_models.market.files.cells import Cell
+from sv_models.market.files.venues import CRYPTO, INDIA, UNITED_STATES, Venue
 from sv_models.market.files.vocabulary import key_of
-from sv_models.market.venues import CRYPTO, INDIA, UNITED_STATES, Venue
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from functools import lru_cache
 
-from sv_models.market.files.grid import Cell, text_of
+from sv_models.market.files.cells import Cell, text_of
 
 # Each field has the kinds of cell that it can hold, and its other names from the most trusted to the least.
 _FIELDS = {

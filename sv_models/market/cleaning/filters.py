@@ -4,17 +4,21 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sv_models.arrays import Bools, Floats, Ints
-from sv_models.market.options import Filters
-from sv_models.market.prices import SPREADS, black_of
-from sv_models.market.quotes import Quotes, group_ids, groups
-from sv_models.market.report import Notes
+from sv_models.market.cleaning.draft import Draft, step
+from sv_models.market.cleaning.prices import SPREADS, black_of
+from sv_models.market.files.quote_table import Quotes
+from sv_models.market.grouping import group_ids, groups
+from sv_models.market.reading import Notes
 
 _SLACK_IN_DAYS = 0.1
 """Lets 0.019 years count as seven days."""
 _VOLS = (0.005, 5.0)
 
 
-def drop_by_expiry(quotes: Quotes, filters: Filters) -> None:
+@step(needs="time_to_expiry")
+def drop_by_expiry(draft: Draft) -> None:
+    quotes = draft.quotes
+    filters = draft.options.filters
     days = 365 * quotes["time_to_expiry"]
     quotes.drop(
         days < filters.min_days - _SLACK_IN_DAYS, f"under {filters.min_days:g} days to expiry (filter.min_days)"
@@ -24,8 +28,12 @@ def drop_by_expiry(quotes: Quotes, filters: Filters) -> None:
         quotes.drop(days > limit + _SLACK_IN_DAYS, f"over {limit:g} days to expiry (filter.max_days)")
 
 
-def drop_by_quote(quotes: Quotes, filters: Filters, is_raw: bool, notes: Notes) -> None:
-    """`is_raw` says that these are a market's own prices, not a table that somebody has already cleaned."""
+@step(needs="from_vols time_to_expiry strike type forward spot exercise price bid ask last implied_vol bid_vol ask_vol")
+def drop_by_quote(draft: Draft) -> None:
+    quotes, notes = draft.quotes, draft.notes
+    filters = draft.options.filters
+    # A market's own prices, as against a table that somebody has already cleaned.
+    is_raw = (quotes.has("ask") or quotes.has("last")) and not draft.from_vols.any()
     moneyness = quotes["strike"] / np.where(quotes["forward"] > 0, quotes["forward"], np.nan)
     if filters.otm is not False:
         _drop_in_the_money(quotes, moneyness, filters.otm or is_raw, notes)
@@ -69,8 +77,12 @@ def _drop_in_the_money(quotes: Quotes, moneyness: Floats, always: bool, notes: N
     quotes.drop(inside & (paired | always | two_sided), "in the money (filter.otm)")
 
 
-def drop_duplicates(quotes: Quotes, notes: Notes) -> None:
+@step(needs="expiry root time_to_expiry strike type exercise exercise_dates bid ask implied_vol")
+def drop_duplicates(draft: Draft) -> None:
     """Keep one series for each expiry date, and then the tightest quote of each contract."""
+    quotes, notes = draft.quotes, draft.notes
+    if not draft.options.filters.duplicates:
+        return
     series = group_ids(quotes["expiry"], quotes["root"], quotes["time_to_expiry"])
     second = np.zeros(len(quotes), bool)
     for rows in groups(group_ids(quotes["expiry"]), quotes.live & quotes.known("expiry")):
@@ -95,8 +107,11 @@ def drop_duplicates(quotes: Quotes, notes: Notes) -> None:
     quotes.drop(np.isin(np.arange(len(quotes)), rows[repeats + 1]), "repeated (filter.duplicates)")
 
 
-def drop_inconsistent(quotes: Quotes, filters: Filters) -> None:
+@step(needs="time_to_expiry strike type forward discount price bid ask last implied_vol")
+def drop_inconsistent(draft: Draft) -> None:
     """Drop stale quotes and arbitrages, worst first, until none is left. Cleaning a second time changes nothing."""
+    quotes = draft.quotes
+    filters = draft.options.filters
     is_market = quotes.has("ask") or quotes.has("last")
     stale, arbitrage = (is_market if choice is None else choice for choice in (filters.stale, filters.arbitrage))
     if not (stale or arbitrage):

@@ -1,6 +1,5 @@
 """The working table between a file and a `Chain`."""
 
-from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -8,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sv_models.arrays import Bools, Ints
-from sv_models.market.venues import Venue
+from sv_models.market.files.venues import Venue
+from sv_models.market.files.vocabulary import NAMES
 
 OBJECT_COLUMNS = {
     *("file", "underlying", "root", "expiry", "quote_date", "reason", "terms"),
@@ -16,6 +16,16 @@ OBJECT_COLUMNS = {
     *("is_american", "is_digital", "underlying_type"),
 }
 """These hold None where they are unknown. The others hold NaN; `type` is 1 for a call and 0 for a put."""
+COLUMNS = frozenset(
+    {*NAMES, *(f"{name}_scale" for name in NAMES), *OBJECT_COLUMNS, "line", "forward_doubt"} - {"symbol"}
+)
+
+
+def _checked(name: str) -> str:
+    """A misspelt name would otherwise pass for a column that the file lacks."""
+    if name not in COLUMNS:
+        raise KeyError(f"a table of quotes has no column {name!r}")
+    return name
 
 
 @dataclass
@@ -34,16 +44,16 @@ class Quotes:
         return len(self.columns["line"])
 
     def __getitem__(self, name: str) -> NDArray[Any]:
-        if name in self.columns:
+        if _checked(name) in self.columns:
             return self.columns[name]
         return np.full(len(self), None if name in OBJECT_COLUMNS else np.nan)
 
     def __setitem__(self, name: str, values: Any) -> None:
-        self.columns[name] = np.empty(len(self), object if name in OBJECT_COLUMNS else float)
+        self.columns[_checked(name)] = np.empty(len(self), object if name in OBJECT_COLUMNS else float)
         self.columns[name][:] = values
 
     def known(self, name: str) -> Bools:
-        if (values := self.columns.get(name)) is None:
+        if (values := self.columns.get(_checked(name))) is None:
             return np.zeros(len(self), bool)
         return values.astype(bool) if name in OBJECT_COLUMNS else ~np.isnan(values)
 
@@ -61,7 +71,7 @@ class Quotes:
 
     def discard(self, *names: str) -> None:
         for name in names:
-            self.columns.pop(name, None)
+            self.columns.pop(_checked(name), None)
 
     def select(self, rows: Bools | Ints) -> Self:
         return replace(self, columns={name: values[rows] for name, values in self.columns.items()})
@@ -79,37 +89,3 @@ class Quotes:
         """Mark quotes as unused. One that is already dropped keeps its first reason."""
         if rows.any():
             self.columns.setdefault("reason", self["reason"])[rows & self.live] = reason
-
-
-def each(function: Callable[[Any], Any], values: Iterable[Any]) -> list[Any]:
-    """`function` of every value, evaluated once for each distinct one. Chains repeat themselves a great deal."""
-    values = list(values)
-    results = {value: function(value) for value in dict.fromkeys(values)}
-    return [*map(results.__getitem__, values)]
-
-
-def group_ids(*columns: NDArray[Any]) -> Ints:
-    """A number for each row, equal where all the columns are. Unknown values are equal to each other."""
-    ids = np.zeros(len(columns[0]), np.int64)
-    for column in columns:
-        if column.dtype == object:
-            values = column.tolist()
-            codes = {value: code for code, value in enumerate(dict.fromkeys(values))}
-            count, own = len(codes), np.array([*map(codes.get, values)] if len(codes) > 1 else 0, np.int64)
-        else:
-            count, own = _ranks(column)
-        ids = _ranks(ids * count + own)[1] if count > 1 else ids
-    return ids
-
-
-def _ranks(values: NDArray[Any]) -> tuple[int, Ints]:
-    distinct = np.unique(values)
-    return distinct.size, np.searchsorted(distinct, values)
-
-
-def groups(keys: NDArray[Any], among: Bools | None = None) -> Iterator[Ints]:
-    """The rows that share each key, by increasing key."""
-    rows = np.arange(len(keys)) if among is None else np.flatnonzero(among)
-    rows = rows[np.argsort(keys[rows], kind="stable")]
-    if rows.size:
-        yield from np.split(rows, np.flatnonzero(keys[rows][1:] != keys[rows][:-1]) + 1)

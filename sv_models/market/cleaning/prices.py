@@ -5,18 +5,35 @@ import numpy as np
 from sv_models.arrays import Bools, Floats, Ints
 from sv_models.errors import InputError
 from sv_models.market.black import black_price, black_vols
-from sv_models.market.forwards import Pairs
+from sv_models.market.cleaning.draft import Draft, Matched, step
+from sv_models.market.cleaning.parity import Pairs, near_the_money
+from sv_models.market.cleaning.term_columns import BARRIERS, has_barrier, is_early
+from sv_models.market.files.quote_table import Quotes
+from sv_models.market.files.venues import CRYPTO
+from sv_models.market.grouping import group_ids
 from sv_models.market.options import ReadOptions
-from sv_models.market.quotes import Quotes
-from sv_models.market.report import Notes
-from sv_models.market.term_columns import has_barrier
-from sv_models.market.venues import CRYPTO
+from sv_models.market.reading import Notes
 
 SPREADS = {"price": ("bid", "ask"), "implied_vol": ("bid_vol", "ask_vol")}
 
 
-def set_mids(quotes: Quotes, options: ReadOptions, notes: Notes) -> None:
+@step(needs="last", peeks="implied_vol price bid ask ask_vol")
+def require_quotes(draft: Draft) -> None:
+    quotes = draft.quotes
+    if not any(map(quotes.has, ("implied_vol", "price", "last", "ask", "ask_vol"))):
+        raise InputError(f"{quotes.name} has no quotes: it needs implied_vol, price, or both bid and ask")
+    if quotes.has("bid") and draft.options.filters.positive_bid and not np.any(quotes["bid"] > 0):
+        draft.notes.stop(
+            quotes.name,
+            "every bid is zero, as when a market is shut; last trades are stale, but can be fitted instead",
+            *(f"+read.columns.{name}=null" for name in ("bid", "ask", "implied_vol")),
+        )
+
+
+@step(adds="price bid ask bid_vol ask_vol", changes="implied_vol last")
+def set_mids(draft: Draft) -> None:
     """Fill `price` and `implied_vol` from their bids and asks. An ask with no bid has a bid of zero."""
+    quotes, options, notes = draft.quotes, draft.options, draft.notes
     if quotes.has("last") and not any(map(quotes.has, ("price", "bid", "ask"))):
         quotes["price"] = quotes["last"]
         notes.warn(f"there are no bids and asks, so the prices are last trades ({quotes.headers['last']}), often stale")
@@ -32,6 +49,14 @@ def set_mids(quotes: Quotes, options: ReadOptions, notes: Notes) -> None:
             quotes.fill(mid, np.where(quotes[ask] > 0, (quotes[bid] + quotes[ask]) / 2, np.nan))
         else:
             quotes.discard(bid, ask)
+
+
+def has_pairs(quotes: Quotes) -> bool:
+    """Whether `find_pairs` will find any. This can be asked while times and terms are still in question."""
+    places = group_ids(quotes["expiry"], quotes["time_to_expiry"], quotes["strike"])
+    priced = (quotes["price"] > 0) & ~(quotes["bid"] <= 0) & quotes.known("strike") & ~has_barrier(quotes)
+    priced &= quotes["payoff"] != "digital"
+    return np.intersect1d(*(places[priced & (quotes["type"] == side)] for side in (0, 1))).size > 0
 
 
 def find_pairs(quotes: Quotes) -> tuple[Pairs, Ints, Ints]:
@@ -60,7 +85,22 @@ def is_in_coin(quotes: Quotes, options: ReadOptions) -> bool:
     return bool(np.median(prices) < 1 and prices.max() < 0.01 * np.nanmedian(quotes["strike"]))
 
 
-def check_slope(quotes: Quotes, pairs: Pairs, notes: Notes) -> None:
+@step(
+    needs=f"inferred time_to_expiry strike price bid ask exercise payoff terms {BARRIERS}", peeks="type", adds="matched"
+)
+def match_pairs(draft: Draft) -> None:
+    pairs, calls, puts = find_pairs(draft.quotes)
+    if not (draft.to_fit or draft.inferred.forward or draft.inferred.discount):
+        pairs, calls, puts = pairs.select(calls < 0), calls[:0], puts[:0]
+    _check_slope(draft.quotes, pairs, draft.notes)
+    early = is_early(draft.quotes)
+    if are_early := bool(early[calls].any() or early[puts].any()):
+        near = near_the_money(pairs)
+        pairs, calls, puts = pairs.select(near), calls[near], puts[near]
+    draft.matched = Matched(pairs, calls, puts, are_early)
+
+
+def _check_slope(quotes: Quotes, pairs: Pairs, notes: Notes) -> None:
     """Call less put falls by about one for each unit of strike. Any other slope betrays a wrong unit."""
     steps = np.diff(pairs.time) == 0
     if steps.sum() < 3:
@@ -75,9 +115,23 @@ def check_slope(quotes: Quotes, pairs: Pairs, notes: Notes) -> None:
         notes.stop(quotes.name, f"{problem} in the strike's currency", "read.units.price=vol|coin")
 
 
-def check_prices(quotes: Quotes, rows: Bools, was_typed: bool, notes: Notes) -> None:
+@step(needs="terms price forward_doubt", peeks="implied_vol", adds="from_vols")
+def choose_quotes(draft: Draft) -> None:
+    """Vols beside prices belong to the file's own forwards, and an American's price is surer than its vol."""
+    quotes = draft.quotes
+    prefers_vols = "implied_vol" in draft.options.columns or not quotes.has("forward_doubt")
+    draft.from_vols = quotes.known("implied_vol") & (~quotes.known("price") | (_is_european(quotes) & prefers_vols))
+
+
+def _is_european(quotes: Quotes) -> Bools:
+    return np.array([terms.exercise == "european" for terms in quotes["terms"]])
+
+
+@step(needs="from_vols was_typed price bid strike type time_to_expiry forward discount")
+def check_prices(draft: Draft) -> None:
     """Calls fall with the strike, puts rise, and neither is far below its intrinsic value. Vols do none of this."""
-    order = np.flatnonzero(rows & (quotes["price"] > 0) & ~(quotes["bid"] <= 0))
+    quotes, notes = draft.quotes, draft.notes
+    order = np.flatnonzero(quotes.live & ~draft.from_vols & (quotes["price"] > 0) & ~(quotes["bid"] <= 0))
     order = order[np.lexsort([quotes[name][order] for name in ("strike", "type", "time_to_expiry")])]
     price, strike, time, call, forward = (
         quotes[name][order] for name in ("price", "strike", "time_to_expiry", "type", "forward")
@@ -93,7 +147,7 @@ def check_prices(quotes: Quotes, rows: Bools, was_typed: bool, notes: Notes) -> 
         return
     name = quotes.headers.get("price") or quotes.headers.get("bid", "price")
     ranges = np.abs(np.diff(np.log(price))[steps])
-    if was_typed or np.quantile(price, 0.95) < 8 * np.quantile(price, 0.05) or not ranges.size:
+    if draft.was_typed or np.quantile(price, 0.95) < 8 * np.quantile(price, 0.05) or not ranges.size:
         notes.stop(quotes.name, f"{name} does not behave like a price, and may be a vol", "read.units.price=vol")
     side = "call" if backwards == [0] else "put"
     notes.stop(quotes.name, f"there is no type column, and the prices look like {side}s", f"read.type={side}")
@@ -112,7 +166,24 @@ def black_of(quotes: Quotes, name: str, invert: bool = False) -> Floats:
     return result
 
 
-def set_vols(quotes: Quotes, from_vols: Bools, european: Bools, notes: Notes) -> None:
+_FOR_VOLS = "terms forward discount strike time_to_expiry type bid_vol ask_vol"
+
+
+@step(needs=f"from_vols {_FOR_VOLS}", adds="implied_vol", changes="price bid ask")
+def set_vols(draft: Draft) -> None:
+    _set_vols(draft.quotes, draft.from_vols, _is_european(draft.quotes), draft.notes)
+
+
+@step(needs=_FOR_VOLS, adds="implied_vol", changes="price bid ask")
+def set_contract_vols(draft: Draft) -> None:
+    """A contract to price has a vol only if it is a call or put with a quote that gives one."""
+    quotes = draft.quotes
+    has_vol = np.array([terms.has_vol for terms in quotes["terms"]])
+    _set_vols(quotes, quotes.known("implied_vol"), has_vol & _is_european(quotes), draft.notes)
+    quotes["implied_vol"] = np.where(has_vol, quotes["implied_vol"], np.nan)
+
+
+def _set_vols(quotes: Quotes, from_vols: Bools, european: Bools, notes: Notes) -> None:
     """Give every quote a vol, and European vols that have a spread their prices."""
     of_prices = black_of(quotes, "price", invert=True)
     gaps = np.abs(of_prices - quotes["implied_vol"])[from_vols & european]

@@ -1,83 +1,46 @@
 """A forward and a discount factor for every quote: given, built from rates and dividends, or inferred."""
 
-from dataclasses import dataclass
-from datetime import date
-from typing import Any
-
 import numpy as np
 
-from sv_models.arrays import Bools, Floats, Ints
-from sv_models.errors import InputError
+from sv_models.arrays import Bools, Floats
+from sv_models.market.cleaning.draft import Draft, Inferred, step
+from sv_models.market.cleaning.parity import Pairs, Parity, fit_parity
+from sv_models.market.cleaning.prices import find_pairs, has_pairs, is_in_coin
+from sv_models.market.cleaning.term_columns import BARRIERS, is_on_path
 from sv_models.market.curve import Curve
-from sv_models.market.files.schedules import load_curve, load_dividends
-from sv_models.market.forwards import Pairs, Parity, fit_parity
-from sv_models.market.options import ReadOptions
-from sv_models.market.plausibility import HIGHEST_RATE
-from sv_models.market.quotes import Quotes, groups
-from sv_models.market.report import Notes, listing
-
-_RATES = {"rate": "rate_curve", "dividend_yield": "yield_curve"}
+from sv_models.market.files.quote_table import Quotes
+from sv_models.market.grouping import groups
+from sv_models.market.reading import Notes, listing
 
 
-class Carry:
-    """The spot, rates and dividends among the options, with their files read once."""
-
-    def __init__(self, options: ReadOptions, notes: Notes) -> None:
-        self._options = options
-        given = {name: getattr(options, name) for name in _RATES}
-        self._curves = {name: load_curve(name, v, options, notes) for name, v in given.items() if isinstance(v, str)}
-        self._flat = {name: value for name, value in given.items() if isinstance(value, float)}
-        self._dividends = load_dividends(options, notes)
-        for name, value in self._flat.items():
-            if abs(value) > HIGHEST_RATE and getattr(options.units, name) != "decimal":
-                raise InputError(
-                    f"read.{name}={value:g} looks like a percentage. Write read.{name}={value / 100:g}, or add "
-                    f"read.units.{name}=decimal if it is meant"
-                )
-
-    def apply(self, quotes: Quotes, today: date | None, notes: Notes) -> dict[str, Any]:
-        """Set the columns that the options give. Returns the curves and dividends, as fields of a `Chain`."""
-        time = np.where(quotes["time_to_expiry"] > 0, quotes["time_to_expiry"], np.nan)
-        fields: dict[str, Any] = {"dividends": tuple(self._dividends(today))}
-        if self._options.spot is not None:
-            quotes["spot"] = self._options.spot
-        for name, value in self._flat.items():
-            quotes[name] = value
-        for name, curve_on in self._curves.items():
-            fields[_RATES[name]] = curve_on(today)
-            quotes[name] = fields[_RATES[name]].integral(time) / time
-        if self._options.rate is not None:
-            quotes.discard("discount")
-        if self._options.dividend_yield is not None and quotes.has("forward"):
-            quotes.discard("forward")
-            notes.assume("read.dividend_yield replaces the file's forwards")
-        if self._options.dividends is not None:
-            quotes.fill("dividend_yield", 0.0 if quotes.has("rate") or quotes.has("discount") else np.nan)
-        for name in _RATES:
-            if np.any(np.abs(quotes[name]) > HIGHEST_RATE / 2) and not getattr(self._options.units, name):
-                notes.warn(f"{name} reaches {np.nanmax(np.abs(quotes[name])):.1%} a year; was it written in percent?")
-        quotes.fill("discount", np.exp(-(quotes["rate"] * time).clip(-50, 50)))
-        return fields
+@step(needs="today time_to_expiry", adds="schedules spot rate dividend_yield", changes="discount forward")
+def take_given_carry(draft: Draft) -> None:
+    quotes, options = draft.quotes, draft.options
+    if not draft.notes.questions:
+        draft.schedules = draft.given.apply(quotes, draft.today, draft.notes)
+        return
+    # The reading is about to stop with questions. Mark what the options give, so that it is not asked for too.
+    draft.schedules = {}
+    for name in ("spot", "rate", "dividend_yield"):
+        if getattr(options, name) is not None or (name == "dividend_yield" and options.dividends is not None):
+            quotes[name] = 1.0
 
 
-@dataclass(frozen=True)
-class Inferred:
-    """What was left to parity."""
-
-    forward: bool
-    discount: bool
-
-
-def what_to_infer(quotes: Quotes, has_pairs: bool, on_path: Bools, future: Bools, notes: Notes) -> Inferred:
-    """Ask for whatever neither the file, the options nor parity can supply.
-
-    `on_path` marks the contracts that need the path of the carry, and `future` those whose forward is their spot.
-    """
+@step(
+    needs=f"future spot rate dividend_yield exercise payoff expiry time_to_expiry price bid {BARRIERS}",
+    peeks="forward discount strike type",
+    adds="inferred",
+)
+def decide_what_to_infer(draft: Draft) -> None:
+    """Ask for whatever neither the file, the options nor parity can supply. No question is left open after this."""
+    quotes, notes = draft.quotes, draft.notes
+    future, paired = draft.future, has_pairs(quotes)
+    on_path = is_on_path(quotes) | bool(draft.options.dividends)
     has_discount = quotes.has("discount") or quotes.has("rate")
-    is_given = quotes.has("forward") or (quotes.has("spot", "dividend_yield") and (has_discount or has_pairs))
-    if not is_given and not has_pairs and future.all():
+    is_given = quotes.has("forward") or (quotes.has("spot", "dividend_yield") and (has_discount or paired))
+    if not is_given and not paired and future.all():
         notes.ask("there is no futures price: add a forward column, or give one for all expiries", "read.spot=PRICE")
-    elif not is_given and not has_pairs:
+    elif not is_given and not paired:
         absent = {"spot": not quotes.has("spot"), "rate": not has_discount}
         absent["dividend_yield"] = not quotes.has("dividend_yield")
         names = [name for name in absent if absent[name]]
@@ -89,13 +52,24 @@ def what_to_infer(quotes: Quotes, has_pairs: bool, on_path: Bools, future: Bools
     if (on_path & ~future).any() and not quotes.has("spot"):
         problem = "early exercise, barriers and cash dividends need the spot"
         notes.ask(f"{problem} (for options on futures, add read.underlying_type=future instead)", "read.spot=PRICE")
-    if on_path.any() and is_given and not (has_discount or has_pairs):
+    if on_path.any() and is_given and not (has_discount or paired):
         notes.ask("early exercise, barriers and cash dividends need the rate", "read.rate=DECIMAL")
-    return Inferred(forward=not is_given, discount=not has_discount and has_pairs)
+    notes.require_answers(quotes.name)
+    draft.inferred = Inferred(forward=not is_given, discount=not has_discount and paired)
 
 
-def coin_to_currency(quotes: Quotes, pairs: Pairs, notes: Notes) -> None:
+@step(
+    needs=f"strike time_to_expiry spot dividend_yield payoff terms {BARRIERS}",
+    peeks="type",
+    changes="forward discount price bid ask inferred",
+)
+def convert_coin(draft: Draft) -> None:
     """A premium in coin is the undiscounted price over the forward, so parity reads call − put = 1 − K/F."""
+    quotes, notes = draft.quotes, draft.notes
+    if not is_in_coin(quotes, draft.options):
+        return
+    pairs = find_pairs(quotes)[0]
+    draft.inferred = Inferred(forward=False, discount=False)
     for rows in groups(pairs.time) if not quotes.has("forward") else ():
         near = rows[np.argsort(np.abs(pairs.gap[rows]))[:7]]
         forward = np.median(pairs.strike[near] / np.maximum(1 - pairs.gap[near], 1e-9))
@@ -107,10 +81,15 @@ def coin_to_currency(quotes: Quotes, pairs: Pairs, notes: Notes) -> None:
     notes.assume("prices are in coin, and are converted at the forward")
 
 
-def set_forwards(
-    quotes: Quotes, pairs: Pairs, calls: Ints, inferred: Inferred, early: bool, fields: dict[str, Any], notes: Notes
-) -> None:
-    """`calls` are the rows of the pairs' calls, and `early` says whether they can be exercised before expiry."""
+@step(
+    needs="matched inferred schedules time_to_expiry expiry spot dividend_yield price",
+    peeks="implied_vol",
+    adds="forward discount forward_doubt",
+)
+def set_forwards(draft: Draft) -> None:
+    quotes, notes = draft.quotes, draft.notes
+    pairs, calls, early = draft.matched.pairs, draft.matched.calls, draft.matched.are_early
+    inferred, fields = draft.inferred, draft.schedules
     time, parity = quotes["time_to_expiry"], None
     if quotes.has("discount"):
         known = quotes["discount"][calls] > 0
@@ -186,3 +165,31 @@ def name_expiries(quotes: Quotes, rows: Bools) -> str:
     times, firsts = np.unique(quotes["time_to_expiry"][rows], return_index=True)
     days = quotes["expiry"][rows][firsts]
     return listing((day.date() if day else f"{time:.4g} years" for time, day in zip(times, days, strict=True)), 4)
+
+
+@step(needs="forward time_to_expiry", changes="forward")
+def share_forwards(draft: Draft) -> None:
+    """A vendor's forward may tick while the rows of one expiry are collected."""
+    quotes, notes = draft.quotes, draft.notes
+    for rows in groups(quotes["time_to_expiry"], quotes.live & (quotes["forward"] > 0)) if draft.to_fit else ():
+        forwards = quotes["forward"][rows]
+        if np.ptp(forwards) > 0.02 * forwards.min():
+            low, high = (quotes.where(rows[i]) for i in (forwards.argmin(), forwards.argmax()))
+            notes.warn(f"one expiry has forwards from {forwards.min():.6g} ({low}) to {forwards.max():.6g} ({high})")
+        elif np.ptp(forwards) > 0 and quotes.venue:
+            quotes["forward"][rows] = np.median(forwards)
+            notes.assume("each expiry's forward is the median over its rows")
+
+
+@step(needs="forward discount forward_doubt implied_vol price bid time_to_expiry expiry")
+def drop_without_forward(draft: Draft) -> None:
+    quotes, notes = draft.quotes, draft.notes
+    lacking: Bools = quotes.live & ~((quotes["forward"] > 0) & (quotes["discount"] > 0))
+    if (quoted := lacking & (quotes.known("implied_vol") | ((quotes["price"] > 0) & ~(quotes["bid"] <= 0)))).any():
+        cause = "no call and put share a strike" if quotes.has("forward_doubt") else "a value is missing or negative"
+        place = quotes.where(int(quoted.argmax()))
+        notes.warn(f"{quoted.sum():,} quotes at {name_expiries(quotes, quoted)} have no forward: {cause} ({place})")
+    quotes.drop(lacking, "no forward")
+    years = np.sqrt(np.fmax(quotes["time_to_expiry"], 1))
+    if (vague := quotes.live & (quotes["forward_doubt"] > 0.01 * quotes["forward"] * years)).any():
+        notes.warn(f"wide or scattered quotes leave the forward uncertain by over 1% at {name_expiries(quotes, vague)}")

@@ -8,24 +8,31 @@ import numpy as np
 
 from sv_models.arrays import Bools
 from sv_models.errors import InputError
+from sv_models.market.cleaning.draft import Draft, step
 from sv_models.market.files.columns import kind_of
 from sv_models.market.files.numbers import any_number, to_number
+from sv_models.market.files.quote_table import Quotes
 from sv_models.market.files.schedules import given_time
+from sv_models.market.files.venues import AMERICAN_NAMES, EUROPEAN_NAMES, UNITED_STATES
 from sv_models.market.files.vocabulary import BARRIER_FIELDS, FLAGS, TERM_FIELDS, key_of
+from sv_models.market.grouping import each, group_ids, groups
 from sv_models.market.options import ReadOptions
-from sv_models.market.quotes import Quotes, each, group_ids, groups
-from sv_models.market.report import Notes
+from sv_models.market.reading import Notes
 from sv_models.market.terms import AMERICAN, EUROPEAN, Terms
-from sv_models.market.venues import AMERICAN_NAMES, EUROPEAN_NAMES, UNITED_STATES
 
 MAX_DATES = 10_000
+BARRIERS = " ".join(BARRIER_FIELDS)
+PATH = f"exercise {BARRIERS}"
+"""What `has_barrier` and `is_on_path` read, for the declarations of steps."""
 _EXERCISE = {"e": "european", "eu": "european", "euro": "european", "a": "american", "am": "american", "b": "bermudan"}
 _PAYOFFS = {"binary": "digital", "cashornothing": "digital"}
 _BARRIER_TYPE = re.compile(r"(up|down|double|u|d(?=[io]$)|d(?=k)|)(?:and)?(?:knock|k)?(in|out|i|o)")
 
 
-def set_exercise(quotes: Quotes, options: ReadOptions, notes: Notes) -> None:
+@step(needs="price underlying is_american", adds="exercise")
+def set_exercise(draft: Draft) -> None:
     """Vendors' vols are already net of early exercise, so only prices are American by kind."""
+    quotes, options, notes = draft.quotes, draft.options, draft.notes
     if options.exercise or quotes.has("exercise") or quotes.has("is_american"):
         stated = each(lambda text: text and _EXERCISE.get(key_of(text), key_of(text) or text), quotes["exercise"])
         quotes["exercise"] = options.exercise or stated
@@ -51,8 +58,10 @@ def set_exercise(quotes: Quotes, options: ReadOptions, notes: Notes) -> None:
     quotes["exercise"] = each(by_kind, quotes["underlying"])
 
 
-def set_payoffs(quotes: Quotes, notes: Notes) -> None:
+@step(needs="is_digital", adds="payoff payout")
+def set_payoffs(draft: Draft) -> None:
     """A payout is a digital's, unless the row says otherwise."""
+    quotes, notes = draft.quotes, draft.notes
     if quotes.has("payoff"):
         quotes["payoff"] = each(
             lambda text: text and _PAYOFFS.get(key_of(text), key_of(text) or text), quotes["payoff"]
@@ -90,13 +99,20 @@ def has_barrier(quotes: Quotes) -> Bools:
     return np.any([quotes.known(name) for name in BARRIER_FIELDS], axis=0)
 
 
+def is_on_path(quotes: Quotes) -> Bools:
+    """Which contracts depend on where the underlying goes before expiry."""
+    return is_early(quotes) | has_barrier(quotes)
+
+
 def is_early(quotes: Quotes) -> Bools:
     """Which contracts can be exercised before expiry."""
     return np.isin(quotes["exercise"], ("american", "bermudan"))
 
 
-def set_terms(quotes: Quotes, options: ReadOptions, notes: Notes) -> None:
+@step(needs=" ".join([*TERM_FIELDS, "quote_date", "time_to_expiry"]), adds="terms")
+def set_terms(draft: Draft) -> None:
     """Quotes that are already dropped may have no time to expiry, and keep the default."""
+    quotes, options, notes = draft.quotes, draft.options, draft.notes
     quotes["terms"] = EUROPEAN
     names = [name for name in (*TERM_FIELDS, "quote_date", "time_to_expiry") if quotes.has(name)]
     for rows in groups(group_ids(*(quotes[name] for name in names)), quotes.live) if names else ():

@@ -14,7 +14,7 @@ from sv_models.arrays import Bools, Floats, Ints
 from sv_models.errors import InputError
 from sv_models.market.black import black_vols
 from sv_models.market.chain import Chain
-from sv_models.market.quotes import groups
+from sv_models.market.grouping import groups
 
 _RATE_SPREAD = 0.005
 """How far one expiry's rate is expected to lie from the common one."""

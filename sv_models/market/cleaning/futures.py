@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from sv_models.arrays import Bools
 from sv_models.errors import InputError
+from sv_models.market.cleaning.draft import Draft, step
+from sv_models.market.cleaning.prices import has_pairs
+from sv_models.market.cleaning.term_columns import BARRIERS, PATH, is_on_path
+from sv_models.market.files.venues import AMERICAN_NAMES, EUROPEAN_NAMES, UNITED_STATES
 from sv_models.market.files.vocabulary import key_of
-from sv_models.market.options import ReadOptions
-from sv_models.market.quotes import Quotes, each
-from sv_models.market.report import Notes
-from sv_models.market.venues import AMERICAN_NAMES, EUROPEAN_NAMES, UNITED_STATES
+from sv_models.market.grouping import each
 
 _TYPES = {
     **dict.fromkeys(("future", "futures", "fut", "f", "forward", "fop"), "future"),
@@ -20,8 +20,15 @@ _LARGEST_DIVIDEND = 0.03
 """As a share of the spot. Over a short life it is a yield of any size."""
 
 
-def find_futures(quotes: Quotes, on_path: Bools, options: ReadOptions, to_fit: bool, notes: Notes) -> Bools:
-    """Set `underlying_type`. `on_path` marks the contracts whose value takes more than a forward to find."""
+@step(
+    needs=f"{PATH} payoff underlying spot dividend_yield",
+    peeks="forward",
+    adds="future underlying_type",
+)
+def find_futures(draft: Draft) -> None:
+    """What the underlying is matters where a contract's value takes more than a forward to find."""
+    quotes, options, notes = draft.quotes, draft.options, draft.notes
+    on_path, to_fit = is_on_path(quotes) | (quotes["payoff"] == "digital"), draft.to_fit
     if options.underlying_type == "future" and (options.dividends is not None or options.dividend_yield is not None):
         raise InputError("a future has no dividends, so read.dividends and read.dividend_yield do not apply to one")
     stated = np.array(each(lambda text: text and _TYPES.get(key_of(text), text), quotes["underlying_type"]), object)
@@ -47,14 +54,22 @@ def find_futures(quotes: Quotes, on_path: Bools, options: ReadOptions, to_fit: b
     future |= named | implied
     if future.any() or quotes.has("underlying_type"):
         quotes["underlying_type"] = np.where(future, "future", stated)
-    return future
+    draft.future = future
 
 
-def take_futures_prices(quotes: Quotes, future: Bools, has_pairs: bool, notes: Notes) -> None:
+@step(
+    needs=f"future rate expiry time_to_expiry price bid payoff {BARRIERS}",
+    peeks="strike type",
+    adds="had_forward",
+    changes="forward spot dividend_yield",
+)
+def take_futures_prices(draft: Draft) -> None:
     """A future with no forward has the spot for its price. Parity does better than one price for every expiry."""
+    quotes, notes = draft.quotes, draft.notes
+    future = draft.future
     lacking = future & ~quotes.known("forward") & quotes.known("spot")
     is_shared = lacking.any() and np.ptp(quotes["spot"][lacking]) == 0 and np.ptp(quotes["time_to_expiry"][lacking]) > 0
-    if lacking.any() and not (is_shared and has_pairs and not quotes.has("forward")):
+    if lacking.any() and not (is_shared and has_pairs(quotes) and not quotes.has("forward")):
         quotes["forward"] = np.where(lacking, quotes["spot"], quotes["forward"])
         if is_shared:
             notes.warn(
@@ -66,13 +81,19 @@ def take_futures_prices(quotes: Quotes, future: Bools, has_pairs: bool, notes: N
             notes.warn("a future has no drift, so its dividend_yield is ignored; if spot is a cash price, give forward")
     for name in ("spot", "dividend_yield") if future.any() else ():
         quotes[name] = np.where(future, np.nan, quotes[name])
+    draft.had_forward = quotes.known("forward")
 
 
-def doubt_spot(quotes: Quotes, among: Bools, dividends: tuple[tuple[float, float], ...], notes: Notes) -> None:
+@step(needs=f"had_forward schedules underlying_type {PATH} forward discount spot dividend_yield time_to_expiry")
+def doubt_spot(draft: Draft) -> None:
     """A spot that cannot carry to the forward given is likely another future, or a cash price beside a future's."""
+    quotes, notes = draft.quotes, draft.notes
+    if draft.options.underlying_type:
+        return
+    among = is_on_path(quotes) & draft.had_forward & ~quotes.known("underlying_type")
     rows = np.flatnonzero(among & quotes.live & (quotes["forward"] > 0) & (quotes["discount"] > 0))
     time, spot, forward = (quotes[name][rows] for name in ("time_to_expiry", "spot", "forward"))
-    paid = sum((amount * (when <= time) for when, amount in dividends), np.zeros(rows.size))
+    paid = sum((amount * (when <= time) for when, amount in draft.schedules["dividends"]), np.zeros(rows.size))
     lost = np.log(spot / ((forward + paid) * quotes["discount"][rows]))
     excess = np.abs(lost - np.nan_to_num(quotes["dividend_yield"][rows]) * time)
     for i in np.flatnonzero(excess > _LARGEST_DIVIDEND + _HIGHEST_YIELD * time)[:1]:
@@ -81,3 +102,8 @@ def doubt_spot(quotes: Quotes, among: Bools, dividends: tuple[tuple[float, float
             f"{lost[i] / time[i]:.1%} a year, on which early exercise and barriers depend. For options on futures, "
             "add read.underlying_type=future"
         )
+
+
+@step(needs="future forward", changes="spot")
+def put_futures_for_spots(draft: Draft) -> None:
+    draft.quotes["spot"] = np.where(draft.future, draft.quotes["forward"], draft.quotes["spot"])

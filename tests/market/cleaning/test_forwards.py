@@ -8,7 +8,7 @@ import pytest
 
 from sv_models import InputError, read_chain
 from sv_models.market.black import black_price
-from sv_models.market.forwards import reinfer_forwards
+from sv_models.market.cleaning.parity import reinfer_forwards
 from sv_models.market.read import read_contracts
 from sv_models.market.terms import AMERICAN
 

@@ -1,6 +1,6 @@
 """Time and memory of reading a chain, beside `pandas.read_csv` on the same file, at one size and at ten times it.
 
-    python benchmarks/reading.py [CBOE_FILE]
+    python benchmarks/reading_speed.py [CBOE_FILE]
 
 With no file, it writes an invented one of the same layout and about the same size as CBOE's SPX download. The larger
 file repeats the rows with the expiries moved on by a day at a time, so that every quote goes through every step.

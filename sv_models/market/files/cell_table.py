@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from itertools import chain
 
 from sv_models.errors import InputError
+from sv_models.market.files.cells import Cell, Grid, Row, text_of
 from sv_models.market.files.columns import Column, kind_of
-from sv_models.market.files.grid import Cell, Grid, Row, text_of
 from sv_models.market.files.vendors import Vendor
-from sv_models.market.report import Notes, listing
+from sv_models.market.reading import Notes, listing
 
 _DIGIT = re.compile(r"\d")
 _NOT_DATA = re.compile(r"\s*(#\s|(grand |sub ?)?totals?\b|(sum|average|mean|count):?\s*$)", re.IGNORECASE)

@@ -6,13 +6,15 @@ from datetime import date, datetime
 import numpy as np
 
 from sv_models.errors import InputError, unknown
-from sv_models.market.clock import last_traded, on_local_clock
+from sv_models.market.cleaning.clock import last_traded, on_local_clock
+from sv_models.market.cleaning.draft import Draft, step
 from sv_models.market.files.dates import has_time
+from sv_models.market.files.quote_table import Quotes
 from sv_models.market.files.schedules import given_date
+from sv_models.market.files.venues import COINS, CRYPTO, underlying_of
+from sv_models.market.grouping import each, group_ids, groups
 from sv_models.market.options import ReadOptions
-from sv_models.market.quotes import Quotes, each, group_ids, groups
-from sv_models.market.report import Notes, listing
-from sv_models.market.venues import COINS, CRYPTO, underlying_of
+from sv_models.market.reading import Notes, listing
 
 
 def pick_underlying(quotes: Quotes, options: ReadOptions, notes: Notes) -> Quotes:
@@ -77,10 +79,13 @@ def _reach(quotes: Quotes, day: date) -> float:
     return max(((expiry.date() - day).days for expiry in quotes.distinct("expiry")), default=np.inf)
 
 
-def settle_moment(quotes: Quotes, notes: Notes) -> date | None:
-    """Give one day's quotes one moment, that of the latest. Returns the day."""
+@step(adds="today quote_date", peeks="expiry strike type", needs="root moneyness")
+def settle_moment(draft: Draft) -> None:
+    """Give one day's quotes one moment, that of the latest."""
+    quotes, notes = draft.quotes, draft.notes
+    draft.today = None
     if not (stamps := quotes.distinct("quote_date")):
-        return None
+        return
     latest: datetime = max(stamps)
     if len(stamps) > 1:
         contracts = group_ids(*(quotes[name] for name in ("root", "expiry", "strike", "moneyness", "type")))
@@ -96,4 +101,4 @@ def settle_moment(quotes: Quotes, notes: Notes) -> date | None:
     elif moment.weekday() > FRIDAY and quotes.venue is None:
         notes.assume(f"the quotes were made on {moment:%A %Y-%m-%d} (if they are Friday's, set read.quote_date)")
     quotes["quote_date"] = moment
-    return moment.date()
+    draft.today = moment.date()

@@ -6,11 +6,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from sv_models.market.files.dates import has_time
-from sv_models.market.options import ReadOptions
-from sv_models.market.quotes import Quotes, group_ids
-from sv_models.market.report import Notes
-from sv_models.market.venues import MORNING_ROOTS, UNITED_STATES, VOLATILITY_INDEXES, Venue, underlying_of
+from sv_models.market.cleaning.draft import Draft, step
+from sv_models.market.files.dates import date_in_name, has_time
+from sv_models.market.files.venues import MORNING_ROOTS, UNITED_STATES, VOLATILITY_INDEXES, Venue, underlying_of
+from sv_models.market.grouping import group_ids
 
 _DAY = timedelta(days=1)
 _LAST_SATURDAY_EXPIRY = date(2015, 2, 1)
@@ -40,8 +39,10 @@ def last_traded(stamp: datetime, venue: Venue | None) -> datetime:
     return moment
 
 
-def set_times(quotes: Quotes, options: ReadOptions, notes: Notes) -> None:
+@step(needs="quote_date root am_settlement", adds="expiry time_to_expiry")
+def set_times(draft: Draft) -> None:
     """Fill `time_to_expiry` from the dates, and leave in `expiry` the day of settlement."""
+    quotes, options, notes = draft.quotes, draft.options, draft.notes
     venue = quotes.venue
     hours = venue or UNITED_STATES
 
@@ -77,3 +78,17 @@ def set_times(quotes: Quotes, options: ReadOptions, notes: Notes) -> None:
     days, years = zip(*(settle(*(column[row] for column in columns)) for row in firsts), strict=True)
     quotes["expiry"] = np.array(days, object)[series]
     quotes.fill("time_to_expiry", np.array(years)[series])
+
+
+@step(needs="expiry time_to_expiry quote_date")
+def ask_for_times(draft: Draft) -> None:
+    quotes, notes = draft.quotes, draft.notes
+    if quotes.has("time_to_expiry"):
+        return
+    named = date_in_name(quotes["file"][0]) if quotes.headers.get("expiry") != "the name" else None
+    hint = f" (the file's name has {named.date()})" if named else ""
+    if not quotes.has("expiry"):
+        advice = "if a column holds it, use +read.columns.expiry=HEADER instead"
+        notes.ask(f"there is no expiry or time_to_expiry{hint}; {advice}", "read.expiry=YYYY-MM-DD")
+    if not quotes.has("quote_date"):
+        notes.ask(f"there is no quote date{hint}", "read.quote_date=YYYY-MM-DD")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sv_models.errors import InputError
-from sv_models.market.arguments import days, numbers, require
+from sv_models.market.coercion import days, numbers, require
 
 Dividends = tuple[tuple[float, float], ...]
 

@@ -1,0 +1,1 @@
+"""From a table of quotes to a `Chain`, by the steps that `sequence.py` lists."""

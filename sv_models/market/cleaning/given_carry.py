@@ -1,0 +1,56 @@
+"""The spot, rates and dividends that the user gives."""
+
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from sv_models.errors import InputError
+from sv_models.market.files.quote_table import Quotes
+from sv_models.market.files.schedules import load_curve, load_dividends
+from sv_models.market.options import ReadOptions
+from sv_models.market.plausibility import HIGHEST_RATE
+from sv_models.market.reading import Notes
+
+_RATES = {"rate": "rate_curve", "dividend_yield": "yield_curve"}
+
+
+class GivenCarry:
+    """The spot, rates and dividends among the options, with their files read once."""
+
+    def __init__(self, options: ReadOptions, notes: Notes) -> None:
+        self._options = options
+        given = {name: getattr(options, name) for name in _RATES}
+        self._curves = {name: load_curve(name, v, options, notes) for name, v in given.items() if isinstance(v, str)}
+        self._flat = {name: value for name, value in given.items() if isinstance(value, float)}
+        self._dividends = load_dividends(options, notes)
+        for name, value in self._flat.items():
+            if abs(value) > HIGHEST_RATE and getattr(options.units, name) != "decimal":
+                raise InputError(
+                    f"read.{name}={value:g} looks like a percentage. Write read.{name}={value / 100:g}, or add "
+                    f"read.units.{name}=decimal if it is meant"
+                )
+
+    def apply(self, quotes: Quotes, today: date | None, notes: Notes) -> dict[str, Any]:
+        """Set the columns that the options give. Returns the curves and dividends, as fields of a `Chain`."""
+        time = np.where(quotes["time_to_expiry"] > 0, quotes["time_to_expiry"], np.nan)
+        fields: dict[str, Any] = {"dividends": tuple(self._dividends(today))}
+        if self._options.spot is not None:
+            quotes["spot"] = self._options.spot
+        for name, value in self._flat.items():
+            quotes[name] = value
+        for name, curve_on in self._curves.items():
+            fields[_RATES[name]] = curve_on(today)
+            quotes[name] = fields[_RATES[name]].integral(time) / time
+        if self._options.rate is not None:
+            quotes.discard("discount")
+        if self._options.dividend_yield is not None and quotes.has("forward"):
+            quotes.discard("forward")
+            notes.assume("read.dividend_yield replaces the file's forwards")
+        if self._options.dividends is not None:
+            quotes.fill("dividend_yield", 0.0 if quotes.has("rate") or quotes.has("discount") else np.nan)
+        for name in _RATES:
+            if np.any(np.abs(quotes[name]) > HIGHEST_RATE / 2) and not getattr(self._options.units, name):
+                notes.warn(f"{name} reaches {np.nanmax(np.abs(quotes[name])):.1%} a year; was it written in percent?")
+        quotes.fill("discount", np.exp(-(quotes["rate"] * time).clip(-50, 50)))
+        return fields

@@ -1,0 +1,86 @@
+"""The steps' declarations are true. The `watch_steps` fixture fails any test in which a step exceeds its own."""
+
+import io
+
+import pandas as pd
+import pytest
+
+from sv_models import InputError, read_chain
+from sv_models.market.cleaning import sequence
+from sv_models.market.cleaning.draft import in_order, step
+from sv_models.market.files.quote_table import Quotes
+from sv_models.market.read import read_contracts
+
+
+def test_a_misspelt_column_is_an_error():
+    quotes = Quotes("chain", {"line": [1.0]})
+    for use in (quotes.__getitem__, quotes.has, quotes.known, quotes.discard, lambda name: quotes.fill(name, 1.0)):
+        use("forward")
+        with pytest.raises(KeyError, match="foward"):
+            use("foward")
+    with pytest.raises(KeyError, match="foward"):
+        step(needs="strike foward")
+
+
+@pytest.mark.parametrize("steps", [sequence.TO_FIT, sequence.TO_PRICE])
+def test_a_step_out_of_place_is_an_error(steps):
+    for moved in steps:
+        others = [other for other in steps if other is not moved]
+        if any(moved.needs & other.adds for other in others):
+            with pytest.raises(RuntimeError, match=f"{moved.name} runs before the step that adds"):
+                in_order(moved, *others)
+        if moved.peeks or any(moved.adds & other.needs for other in others):
+            with pytest.raises(RuntimeError, match="the step that adds"):
+                in_order(*others, moved)
+
+
+def test_an_undeclared_use_is_noticed(vols, save, monkeypatch, watch_steps):
+    for sly in (lambda draft: draft.quotes["strike"], lambda draft: draft.today, lambda d: d.quotes.discard("spot")):
+        monkeypatch.setattr(sequence, "TO_FIT", [watch_steps.watched(step(needs="spot")(sly))])
+        with pytest.raises(AssertionError, match="undeclared"):
+            read_chain(save(vols))
+
+
+def test_nothing_is_declared_in_vain(market, prices, vols, watch_steps):
+    def frame(text):
+        return pd.read_csv(io.StringIO(text))
+
+    priced, quoted = frame(prices), frame(vols)
+    spreads = quoted.assign(bid_vol=quoted.implied_vol - 0.01, ask_vol=quoted.implied_vol + 0.01)
+    coins = frame(market.long("t,k,type,bid,ask", "{t},{k},{side},{coin_b},{coin_a}"))
+    stamped = pd.concat([priced.assign(quote_date=f"2024-03-13 {hour}:00") for hour in (11, 12)])
+    last = frame(market.long("t,k,type,last", "{t},{k},{side},{m}"))
+    terms = {"exercise": "bermudan", "exercise_dates": 4, "is_american": False, "is_digital": False, "payout": 0}
+    terms |= {"payoff": "vanilla", "underlying_type": "spot", "rebate": 0}
+    cases = [
+        (priced, {"exercise": "american"}),
+        (priced, {"underlying_type": "future"}),
+        (priced.assign(payoff="vanilla", spot=900), {"rate": 0.04, "dividend_yield": 0.05}),
+        (priced.assign(spot=900), {}),
+        (priced.assign(discount=1, forward=2000), {"rate": 0.04, "dividend_yield": 0.015}),
+        (priced.query("type == 'put' or expiry > '2024-05'"), {}),
+        (priced.assign(strike=priced.strike.where(priced.index > 0)), {}),
+        (spreads, {"filters": {"arbitrage": True}}),
+        (quoted.drop(columns="expiry"), {"expiry": "2024-09-27", "type": "call"}),
+        (quoted.drop(columns=["expiry", "quote_date"]), {}),
+        (quoted.assign(moneyness=quoted.strike / 2000).drop(columns="strike"), {}),
+        (quoted.assign(moneyness=quoted.strike / 2000, forward=2000).drop(columns=["strike", "spot"]), {}),
+        (quoted.assign(**terms, forward=2000), {}),
+        (quoted.assign(barrier=3000, barrier_type="up_out", monitoring=5), {}),
+        (quoted.assign(lower_barrier=900, upper_barrier=3000, is_digital=True, payout=2), {}),
+        (quoted.drop(columns=["rate", "dividend_yield"]).assign(forward=2000), {}),
+        (coins.assign(payoff="vanilla"), {"units": {"price": "coin"}}),
+        (priced.assign(price=1).drop(columns=["bid", "ask", "type"]).assign(forward=2000), {}),
+        (stamped, {"spot": 2000}),
+        (quoted.assign(underlying_type="future"), {}),
+        (spreads.drop(columns="implied_vol"), {}),
+        (last, {}),
+    ]
+    for table, options in cases:
+        for read in (read_chain, read_contracts):
+            try:
+                read(table, **options)
+            except InputError:
+                continue
+    idle = {each.name: watch_steps.unused(each) for each in (*sequence.TO_FIT, *sequence.TO_PRICE)}
+    assert {name: names for name, names in idle.items() if names} == {}
