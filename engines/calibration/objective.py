@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from sv_models.arrays import Floats
+from sv_models.engines.vols import model_vols
 from sv_models.errors import InputError
 from sv_models.market.black import black_price, black_vega
 from sv_models.market.chain import Chain
@@ -36,12 +37,20 @@ class Residuals:
     def __init__(self, objective: Objective, chain: Chain, tilt: tuple[Floats, Floats] | None = None) -> None:
         self.objective, self.chain, self.tilt = objective, chain, tilt
         self.market_price = self._price(chain.implied_vol)
+        self._market_vols: dict[float, Floats] = {}
         vega = self._vega(chain.implied_vol)
         weights = self._weights(vega)
         self.scale = np.sqrt(weights / weights.mean())
         self.count = int(np.count_nonzero(weights))
         if objective.errors == "price":
             self.scale /= np.sqrt(np.mean((self.scale * vega) ** 2))
+
+    def market_vol(self, floor: float) -> Floats:
+        """The vols to aim at. A quote below the engine's resolution is mapped as a model price is, to agree with it."""
+        if floor not in self._market_vols:
+            market = model_vols(self.chain, self.market_price, floor)
+            self._market_vols[floor] = np.where(market.resolved, self.chain.implied_vol, market.vol)
+        return self._market_vols[floor]
 
     def errors(self, vol: Floats, market_vol: Floats) -> tuple[Floats, Floats]:
         """The weighted errors of these model vols, and their derivatives in them."""

@@ -37,9 +37,7 @@ class Problem:
         model, chain = self.space.model_at(x), self.residuals.chain
         pricer = pricer or self.engine.pricer(model, chain, self.level)
         guide = self.guide.pricer(model, chain, self.level) if self.guide else pricer
-        # A quote below the engine's resolution is treated as the model's price is, so that two such agree.
-        market = model_vols(chain, self.residuals.market_price, pricer.floor)
-        plan = Plan(self, x, pricer, guide, np.where(market.resolved, chain.implied_vol, market.vol))
+        plan = Plan(self, x, pricer, guide, self.residuals.market_vol(pricer.floor))
         return Point(plan, x, model, pricer.prices(model))
 
 
