@@ -9,9 +9,9 @@ from sv_models.arrays import Complexes, Floats, Ints
 from sv_models.engines.engine import Engine, Pricer
 from sv_models.engines.fourier.pricer import TransformPricer, to_lanes
 from sv_models.errors import InputError
-from sv_models.heston import Heston, plain_heston
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
+from sv_models.zoo.heston import Heston, plain_heston
 
 
 class Analytic(Engine):

@@ -3,10 +3,10 @@
 from sv_models import engines
 from sv_models.engines.engine import LEVELS, Engine
 from sv_models.errors import InputError, unknown
-from sv_models.functions import check_functions
-from sv_models.heston import plain_heston
+from sv_models.function_checks import check_functions
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
+from sv_models.zoo.heston import plain_heston
 
 _CLASSES = {"fd": "FiniteDifference", "fourier": "Fourier", "analytic": "Analytic", "monte_carlo": "MonteCarlo"}
 

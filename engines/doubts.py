@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable
 
-from sv_models.engines.factor.suspicions import model_doubts
+from sv_models.engines.factor.model_doubts import model_doubts
 from sv_models.errors import ResultWarning
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel

@@ -7,7 +7,7 @@ import numpy as np
 from sv_models.arrays import Floats
 from sv_models.engines.doubts import ERROR_PER_CHANGE, worth_refining
 from sv_models.engines.engine import Engine, Pricer, vol_tolerance
-from sv_models.engines.factor.levels import typical_deviation
+from sv_models.engines.factor.scales import typical_deviation
 from sv_models.engines.vols import model_vols
 from sv_models.errors import InputError
 from sv_models.market.black import black_vega

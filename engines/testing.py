@@ -10,18 +10,18 @@ import numpy as np
 from sv_models.arrays import Floats
 from sv_models.engines.analytic import Analytic
 from sv_models.engines.engine import Engine, bump
-from sv_models.engines.factor.levels import typical_deviation
+from sv_models.engines.factor.scales import typical_deviation
 from sv_models.engines.fd.engine import FiniteDifference
 from sv_models.engines.fourier.engine import Fourier
 from sv_models.engines.grids import Grid
 from sv_models.engines.monte_carlo.engine import MonteCarlo
 from sv_models.engines.pricing import value
 from sv_models.engines.schemes import Scheme
-from sv_models.functions import check_functions
-from sv_models.heston import Heston
+from sv_models.function_checks import check_functions
 from sv_models.market.chain import Chain
 from sv_models.market.terms import AMERICAN
 from sv_models.model import SVModel
+from sv_models.zoo.heston import Heston
 
 __all__ = ["check_grid", "check_model", "check_scheme", "order_in_space", "order_in_time"]
 

@@ -6,6 +6,14 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 MOVED = {
+    "garch": "zoo.garch",
+    "heston": "zoo.heston",
+    "power_law": "zoo.power_law",
+    "inverse_gamma_vol": "zoo.inverse_gamma_vol",
+    "quadratic_drift_vol": "zoo.quadratic_drift_vol",
+    "wrapper": "wrappers.wrapper",
+    "randomized": "wrappers.randomized",
+    "jumps": "wrappers.lognormal_jumps",
     "experiments.build": "experiments.config.objects",
     "experiments.result": "experiments.runs.result",
     "experiments.run": "experiments.runs.run",

@@ -9,9 +9,9 @@ premium changes only the spot's drift, which is not a parameter of the model.
 from typing import TypeVar
 
 from sv_models.errors import InputError
-from sv_models.inverse_gamma_vol import InverseGammaVol
 from sv_models.mean_reverting import MeanRevertingVariance
 from sv_models.model import SVModel
+from sv_models.zoo.inverse_gamma_vol import InverseGammaVol
 
 M = TypeVar("M", bound=SVModel)
 

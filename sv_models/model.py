@@ -23,7 +23,7 @@ from sv_models.parameters import Range, is_number, numeric_types, range_of
 from sv_models.settings import Settings
 
 if TYPE_CHECKING:
-    from sv_models.jumps import LognormalJumps
+    from sv_models.wrappers.lognormal_jumps import LognormalJumps
 
 _LEVELS = ("v_bar", "sigma_bar")
 """The usual names of the level to which the factor reverts."""

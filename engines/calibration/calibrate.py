@@ -10,7 +10,7 @@ import numpy as np
 from sv_models.engines.calibration.arguments import bounds_by_name, check_arguments, fixed_names, optimizer_of
 from sv_models.engines.calibration.early_exercise import Premiums
 from sv_models.engines.calibration.fit import Fit, Iteration
-from sv_models.engines.calibration.misgivings import about_optima, about_parameters, about_vols
+from sv_models.engines.calibration.fit_doubts import about_optima, about_parameters, about_vols
 from sv_models.engines.calibration.objective import Objective, Residuals
 from sv_models.engines.calibration.optimizers import LeastSquares
 from sv_models.engines.calibration.search import Search

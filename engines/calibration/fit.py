@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sv_models.arrays import Floats
-from sv_models.engines.calibration.report import format_report
+from sv_models.engines.calibration.fit_text import format_report
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 

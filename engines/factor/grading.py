@@ -14,7 +14,7 @@ import numpy as np
 from sv_models.arrays import Floats
 from sv_models.engines.factor.coefficients import evaluate, evaluate_to_limits, undefined, variance_decay
 from sv_models.errors import InputError
-from sv_models.functions import check_start
+from sv_models.function_checks import check_start
 from sv_models.kernels.jit import helper, kernel
 from sv_models.model import SVModel
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sv_models.engines.factor.levels import typical_deviation
+from sv_models.engines.factor.scales import typical_deviation
 from sv_models.engines.fd.claims import Claim
 from sv_models.model import SVModel
 

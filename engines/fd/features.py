@@ -7,7 +7,7 @@ import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.engines.factor.axis import reading_weights
-from sv_models.engines.factor.levels import reversion, typical_deviation
+from sv_models.engines.factor.scales import reversion, typical_deviation
 from sv_models.engines.fd.boundary import exercise_boundaries
 from sv_models.engines.fd.claims import Claim
 from sv_models.engines.fd.events import events

@@ -5,10 +5,10 @@ import numpy as np
 from sv_models.arrays import Floats, Ints
 from sv_models.engines.fd.conditions import StepCondition
 from sv_models.engines.fd.interpolation import interpolation_weights
-from sv_models.jumps import LognormalJumps
 from sv_models.kernels.jit import kernel
 from sv_models.kernels.lanes import WIDTH, aligned_zeros, load, store
 from sv_models.market.black import black_price
+from sv_models.wrappers.lognormal_jumps import LognormalJumps
 
 _ORDER = 6
 

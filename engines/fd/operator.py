@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sv_models.arrays import Floats
-from sv_models.engines.fd import kernels as k
+from sv_models.engines.fd import adi_kernels as k
 from sv_models.kernels.lanes import WIDTH, aligned_zeros
 
 _NO_FORCING = np.empty((0, 0))

@@ -10,7 +10,7 @@ import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.engines.engine import Pricer
-from sv_models.engines.fd.jobs import Job, least_intervals, plan_job, split
+from sv_models.engines.fd.planning import Job, least_intervals, plan_job, split
 from sv_models.engines.fd.portfolio import Legs, Portfolio
 from sv_models.engines.fd.readings import AGEING, BEND, SLOPE, VALUE, VEGA, Reading, solve
 from sv_models.engines.fd.repricing import reprice

@@ -7,8 +7,8 @@ import numpy as np
 
 from sv_models.arrays import Bools
 from sv_models.engines.fd.claims import FORWARD_PUT
-from sv_models.engines.fd.jobs import Job, split
 from sv_models.engines.fd.payoffs import intrinsic
+from sv_models.engines.fd.planning import Job, split
 from sv_models.engines.fd.portfolio import Legs
 from sv_models.engines.fd.readings import VALUE, Reading, solve
 from sv_models.model import SVModel

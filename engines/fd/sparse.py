@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from sv_models.arrays import Floats, Ints
-from sv_models.engines.fd import kernels as k
+from sv_models.engines.fd import adi_kernels as k
 
 
 def _neighbours(spot: Floats, factor: Floats, lean: int) -> dict[tuple[int, int], Floats]:

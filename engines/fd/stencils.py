@@ -1,9 +1,9 @@
-"""The weights of the 2-D operator along each direction, in the layout of `kernels`."""
+"""The weights of the 2-D operator along each direction, in the layout of `adi_kernels`."""
 
 import numpy as np
 
 from sv_models.arrays import Floats
-from sv_models.engines.fd import kernels as k
+from sv_models.engines.fd import adi_kernels as k
 
 
 def spot_weights(

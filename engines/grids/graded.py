@@ -6,7 +6,7 @@ import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.engines.factor.grading import Grading, equidistribute, grade, integrate_density
-from sv_models.engines.factor.levels import typical_deviation
+from sv_models.engines.factor.scales import typical_deviation
 from sv_models.engines.grids.grid import Feature, Grid, Span
 
 _DENSE = 8192

@@ -9,7 +9,7 @@ from pydantic import Field
 from sv_models.arrays import Floats
 from sv_models.engines.factor.critical_point import critical_point
 from sv_models.engines.factor.grading import grade
-from sv_models.engines.factor.levels import reversion
+from sv_models.engines.factor.scales import reversion
 from sv_models.engines.grids.grid import Grid, Span
 
 _SPOT_STRETCH = 4.5

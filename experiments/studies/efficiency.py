@@ -15,7 +15,7 @@ from sv_models.experiments.studies.findings import Row, Table
 from sv_models.experiments.studies.garch_fits import name_of
 from sv_models.experiments.studies.lab import Lab
 from sv_models.experiments.studies.printed import Numbers
-from sv_models.garch import Garch
+from sv_models.zoo.garch import Garch
 
 _TITLE = "Figure 1. Error in time against cost"
 _NOTES = (

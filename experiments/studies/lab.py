@@ -16,10 +16,10 @@ from sv_models.engines.schemes import Scheme
 from sv_models.experiments.jobs.outputs import record_fit
 from sv_models.experiments.runs.run import Run
 from sv_models.experiments.studies.findings import slug
-from sv_models.garch import Garch
 from sv_models.market.chain import Chain
 from sv_models.market.read import read_chain
 from sv_models.model import SVModel
+from sv_models.zoo.garch import Garch
 
 START: dict[str, Any] = {"v0": 0.05, "v_bar": 0.05, "kappa": 5.0, "xi": 5.0, "rho": -0.7}
 """The paper's footnote 25. Passing every value keeps a fit from reading its start off the quotes."""

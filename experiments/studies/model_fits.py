@@ -15,7 +15,7 @@ from sv_models.experiments.studies.lab import START, Lab
 from sv_models.experiments.studies.printed import Numbers
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
-from sv_models.randomized import Randomized
+from sv_models.wrappers.randomized import Randomized
 
 _METHOD = (
     "The paper does not give its settings for this figure. Ours are those of its Approach II, with HV1 and NT = 200, "

@@ -8,7 +8,7 @@ import pytest
 from pydantic import PositiveFloat
 
 from sv_models import Chain, Garch, Heston, InputError, InverseGammaVol, LognormalJumps, calibrate, implied_vols, price
-from sv_models.engines.factor.suspicions import held_doubts
+from sv_models.engines.factor.model_doubts import held_doubts
 
 CHAIN = Chain(time_to_expiry=np.repeat([0.2, 1], 4), strike=[85, 95, 105, 115] * 2, forward=100)
 

@@ -25,7 +25,7 @@ from sv_models import (
 )
 from sv_models.engines import FiniteDifference, Fourier, MonteCarlo
 from sv_models.engines.factor.axis import vega_doubt
-from sv_models.engines.factor.suspicions import model_doubts
+from sv_models.engines.factor.model_doubts import model_doubts
 from sv_models.engines.grids import Hybrid, Sinh, Uniform
 from sv_models.market.black import black_vols
 

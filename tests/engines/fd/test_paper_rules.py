@@ -8,7 +8,7 @@ import pytest
 from sv_models import Garch, InputError, ResultWarning, price
 from sv_models.engines import FiniteDifference
 from sv_models.engines.factor.critical_point import critical_point
-from sv_models.engines.fd.jobs import least_intervals
+from sv_models.engines.fd.planning import least_intervals
 from sv_models.engines.grids import Graded, Hybrid, Sinh, Uniform
 from sv_models.engines.schemes import BDF3
 

@@ -13,7 +13,7 @@ from sv_models import Garch, Heston, PowerLaw, read_chain
 from sv_models.engines.calibration.calibrate import run_calibration
 from sv_models.experiments.studies.lab import quick_chain
 from sv_models.experiments.studies.paper import STUDIES
-from sv_models.randomized import Randomized
+from sv_models.wrappers.randomized import Randomized
 
 PARAMETERS = "v0", "v_bar", "kappa", "xi", "rho"
 

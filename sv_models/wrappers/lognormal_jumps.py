@@ -7,7 +7,7 @@ import numpy as np
 from sv_models.arrays import Complexes, Floats
 from sv_models.parameters import parameter
 from sv_models.sketch import Sketch
-from sv_models.wrapper import Wrapper
+from sv_models.wrappers.wrapper import Wrapper
 
 _KINDS = ((1, 0.25, 0.5), (0.03, 0.25, 0.6), (5, 0.3, 0.5), (0.5, 0.5, 0.8), (5, 0.3, -0.5), (1, 0.25, 0))
 """Jumps a year, their share of the variance, and the mean jump over the typical one, in the direction of the skew."""

@@ -3,10 +3,10 @@
 import numpy as np
 
 from sv_models.arrays import Floats
-from sv_models.jumps import LognormalJumps
 from sv_models.mean_reverting import MeanRevertingVariance
 from sv_models.model import SVModel
 from sv_models.parameters import parameter
+from sv_models.wrappers.lognormal_jumps import LognormalJumps
 
 
 class Heston(MeanRevertingVariance):

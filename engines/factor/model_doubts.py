@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sv_models.engines.factor.coefficients import evaluate, loses_mass, variance_decay
-from sv_models.functions import least_variance
+from sv_models.function_checks import least_variance
 from sv_models.model import SVModel
 
 _OFFSETS = np.exp(np.arange(-12, 5, 0.05))

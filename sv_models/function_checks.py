@@ -5,7 +5,7 @@ import numpy as np
 from sv_models.arrays import Floats
 from sv_models.errors import InputError
 from sv_models.model import SVModel
-from sv_models.wrapper import Wrapper
+from sv_models.wrappers.wrapper import Wrapper
 
 _ON_ARRAYS = (
     "y is an array, so write np.sqrt, np.exp and np.log for those of math, np.maximum(y, 0) for max(y, 0) or "

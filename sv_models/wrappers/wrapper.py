@@ -10,7 +10,7 @@ from sv_models.model import SVModel
 from sv_models.parameters import Range
 
 if TYPE_CHECKING:
-    from sv_models.jumps import LognormalJumps
+    from sv_models.wrappers.lognormal_jumps import LognormalJumps
 
 
 class Wrapper(SVModel):

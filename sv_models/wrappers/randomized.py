@@ -8,9 +8,9 @@ from scipy import special
 
 from sv_models.arrays import Floats
 from sv_models.errors import InputError
-from sv_models.functions import least_variance
+from sv_models.function_checks import least_variance
 from sv_models.parameters import parameter
-from sv_models.wrapper import Wrapper
+from sv_models.wrappers.wrapper import Wrapper
 
 _POINTS = 320
 _TAIL = 1e-13

@@ -1,8 +1,8 @@
 """Log-normal volatility with quadratic drift."""
 
 from sv_models.arrays import Floats
-from sv_models.inverse_gamma_vol import InverseGammaVol
 from sv_models.parameters import parameter
+from sv_models.zoo.inverse_gamma_vol import InverseGammaVol
 
 
 class QuadraticDriftVol(InverseGammaVol):

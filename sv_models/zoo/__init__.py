@@ -1,0 +1,1 @@
+"""The shipped models, one to a file."""
