@@ -1,12 +1,12 @@
 """From the names that users type to engines and levels."""
 
 from sv_models import engines
+from sv_models.engines.abilities import able_engines
 from sv_models.engines.engine import LEVELS, Engine
 from sv_models.errors import InputError, unknown
 from sv_models.function_checks import check_functions
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
-from sv_models.zoo.heston import plain_heston
 
 _CLASSES = {"fd": "FiniteDifference", "fourier": "Fourier", "analytic": "Analytic", "monte_carlo": "MonteCarlo"}
 
@@ -20,7 +20,7 @@ def choose_engine(engine: Engine | str, model: SVModel, chain: Chain) -> Engine:
     check_functions(model)
     if not isinstance(engine, Engine):
         if engine == "auto":
-            engine = "fd" if not chain.is_plain.all() else "analytic" if plain_heston(model) else "fourier"
+            engine = next(iter(able_engines(model.dynamics(), chain)), "fd")
         if engine not in _CLASSES:
             raise unknown("engine", engine, ["auto", *_CLASSES])
     chosen = engine if isinstance(engine, Engine) else getattr(engines, _CLASSES[engine])()

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from sv_models.arrays import Floats
-from sv_models.engines.carry import dividends_of
+from sv_models.engines.abilities import refuse_unless_able
 from sv_models.engines.greeks import Greeks
 from sv_models.errors import InputError
 from sv_models.market.chain import Chain
@@ -104,27 +104,7 @@ class Engine(Settings):
 
     def check(self, model: SVModel, chain: Chain) -> None:
         """Raise `InputError` with the reason if the engine cannot price these contracts under this model."""
-        for row in np.flatnonzero(~chain.is_plain).tolist():
-            raise InputError(
-                f"engine={self.name} prices only European calls and puts without cash dividends, and contract "
-                f"{row + 1} is not one; use engine=fd"
-            )
-
-
-def check_path_terms(chain: Chain) -> None:
-    """Raise `InputError` for a contract that no engine can price."""
-    for row in np.flatnonzero(~chain.is_plain).tolist():
-        terms, contract = chain.terms[row], f"contract {row + 1}"
-        watches_spot = terms.exercise != "european" or terms.has_barrier or dividends_of(chain, row)
-        if watches_spot and not chain.spot[row] > 0:
-            raise InputError(
-                f"{contract} is not a plain European call or put, so it needs the spot, not only a forward; if it is "
-                'an option on a future, give it underlying_type="future"'
-            )
-        if terms.exercise != "european" and not terms.has_vol:
-            raise InputError(f"{contract} combines early exercise with a barrier or a digital, which is not supported")
-        if max((*terms.exercise_times, *terms.monitor_times), default=0) > chain.time_to_expiry[row] + 1e-9:
-            raise InputError(f"{contract} has an exercise or monitoring date after its expiry")
+        refuse_unless_able(self.name, model.dynamics(), chain)
 
 
 def bump(model: SVModel, name: str, size: float) -> tuple[SVModel, float]:

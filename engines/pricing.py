@@ -127,7 +127,9 @@ def _within_bounds(chain: Chain, checked: Checked, calls_and_puts: Bools) -> Flo
 
 
 def _greek_doubts(model: SVModel, checked: Checked, level: int) -> list[str]:
-    found = [doubt] if np.isfinite(checked.values[1]).any() and (doubt := vega_doubt(model)) else []
+    found = (
+        [doubt] if np.isfinite(checked.values[1]).any() and (doubt := vega_doubt(model.dynamics().factors[0])) else []
+    )
     for name, misses, errors in zip(QUANTITIES[1:], checked.greek_misses, checked.errors[1:], strict=True):
         if count := int((misses > 1).sum()):
             row = int(np.nanargmax(misses))

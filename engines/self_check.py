@@ -7,7 +7,7 @@ import numpy as np
 from sv_models.arrays import Floats
 from sv_models.engines.doubts import ERROR_PER_CHANGE, worth_refining
 from sv_models.engines.engine import Engine, Pricer, vol_tolerance
-from sv_models.engines.factor.scales import typical_deviation
+from sv_models.engines.factor.scales import total_deviation
 from sv_models.engines.vols import model_vols
 from sv_models.errors import InputError
 from sv_models.market.black import black_vega
@@ -98,7 +98,8 @@ def _typical_sizes(model: SVModel, chain: Chain) -> Floats:
     A delta must be five times as accurate as the others. A digital's are those of a tight call spread.
     """
     (times, expiry), time = chain.expiries, chain.time_to_expiry
-    deviation = np.array([typical_deviation(model, t) for t in times])[expiry]
+    factors = model.dynamics().factors
+    deviation = np.array([total_deviation(factors, t) for t in times])[expiry]
     spot, vega = np.where(np.isnan(chain.spot), chain.forward, chain.spot), 0.4 * chain.unit * np.sqrt(time)
     sizes = np.array([vega, np.full_like(vega, 0.2), 0.4 / (spot * deviation), vega, vega * deviation / time**1.5 / 2])
     for row in np.flatnonzero(~chain.is_plain):

@@ -8,9 +8,10 @@ import math
 import numpy as np
 
 from sv_models.arrays import Floats
+from sv_models.dynamics import JumpLaw
 from sv_models.engines.analytic import Analytic
 from sv_models.engines.engine import Engine, bump
-from sv_models.engines.factor.scales import typical_deviation
+from sv_models.engines.factor.scales import total_deviation
 from sv_models.engines.fd.engine import FiniteDifference
 from sv_models.engines.fourier.engine import Fourier
 from sv_models.engines.grids import Grid
@@ -85,11 +86,23 @@ def check_grid(grid: Grid) -> None:
         _require(error < 2e-3, f"in {coordinate}, Heston prices on a forward of 100 are out by {error:.1e}")
 
 
+def _check_jumps(law: JumpLaw) -> None:
+    """A law's three methods must describe one variable, or each engine would price another model."""
+    strikes, size = np.array([0.7, 0.95, 1.0, 1.05, 1.3]), 200_000
+    calls, puts = (law.option(strikes, np.full(strikes.size, side)) for side in (True, False))
+    _require(np.allclose(calls - puts, 1 + law.mean_growth - strikes), "option and moment break put-call parity")
+    paid = np.maximum(strikes - np.exp(law.draw(np.random.default_rng(0), np.ones(size))[2])[:, None], 0)
+    gap = np.abs(paid.mean(axis=0) - puts) - 5 * paid.std(axis=0) / math.sqrt(size)
+    _require(gap.max() < 1e-5, "sample and option disagree on the value of a put on one jump")
+
+
 def check_model(model: SVModel) -> None:
     """The three engines agree on it within their stated errors, and its Jacobian agrees with bumped prices."""
     check_functions(model)
+    if jumps := model.dynamics().jumps:
+        _check_jumps(jumps)
     times = np.repeat([0.1, 0.5], 3)
-    deviations = np.array([typical_deviation(model, time) for time in times])
+    deviations = np.array([total_deviation(model.dynamics().factors, time) for time in times])
     chain = Chain(time_to_expiry=times, strike=100 * np.exp(deviations * [-1, 0, 0.5, -1, 0, 0.5]), forward=100)
     fourier, fd = (value(model, chain, engine, 2, greeks=False) for engine in (Fourier(), FiniteDifference()))
     _require(fourier.vol_error <= 5e-5, f"the Fourier engine cannot reach its accuracy: {fourier.vol_error:.1e} in vol")

@@ -3,9 +3,9 @@
 import numpy as np
 
 from sv_models.arrays import Floats
+from sv_models.dynamics import Factor
 from sv_models.errors import InputError
 from sv_models.model import SVModel
-from sv_models.wrappers.wrapper import Wrapper
 
 _ON_ARRAYS = (
     "y is an array, so write np.sqrt, np.exp and np.log for those of math, np.maximum(y, 0) for max(y, 0) or "
@@ -15,9 +15,15 @@ _ON_ARRAYS = (
 
 def check_functions(model: SVModel) -> None:
     """Raise `InputError` unless the functions work on arrays, entry by entry, and the start is in the support."""
-    core = model.core if isinstance(model, Wrapper) else model
-    if type(core).__module__.startswith("sv_models."):  # ours are tested, and a small pricing would feel the cost
-        return
+    # Ours are tested, and a small pricing would feel the cost.
+    if cores := [core for core in model.cores() if not type(core).__module__.startswith("sv_models.")]:
+        for core in cores:
+            _check_core(core)
+        for factor in model.dynamics().factors:
+            check_start(factor)
+
+
+def _check_core(core: SVModel) -> None:
     start, name = core.start(), type(core).__name__
     y = start + max(abs(start), 0.01) * np.array([0.0, 0.01, 0.3])
     if type(core).support is not SVModel.support:  # the default one would call the functions unchecked
@@ -31,7 +37,6 @@ def check_functions(model: SVModel) -> None:
             raise InputError(f"{name}.{method} mixes the entries of y; {_ON_ARRAYS}")
     if "volatility" in found and not np.allclose(found["volatility"] ** 2, found["variance"], equal_nan=True):
         raise InputError(f"{name} defines both variance and volatility, and they disagree; define only one of them")
-    check_start(model)
 
 
 def _called(model: SVModel, method: str, y: Floats) -> Floats:
@@ -51,20 +56,10 @@ def _called(model: SVModel, method: str, y: Floats) -> Floats:
     return np.broadcast_to(values, y.shape)
 
 
-def check_start(model: SVModel) -> None:
+def check_start(factor: Factor) -> None:
     """Raise `InputError` unless the factor starts in its support. An engine would take the nearest limit for it."""
-    (low, high), start = model.support(), model.start()
+    (low, high), start = factor.support, factor.start
     if not low < high:
-        raise InputError(f"the support of {model.label} must be (low, high), not ({low:g}, {high:g})")
+        raise InputError(f"the support of {factor.label} must be (low, high), not ({low:g}, {high:g})")
     if not low <= start <= high:
-        raise InputError(f"the factor of {model!r} starts at {start:g}, outside its support [{low:g}, {high:g}]")
-
-
-def least_variance(model: SVModel, low: float, high: float) -> float:
-    """The factor value of least variance, in an interval that holds one minimum."""
-    for _ in range(10):
-        y = np.linspace(low, high, 41)
-        with np.errstate(all="ignore"):
-            best = int(np.argmin(np.nan_to_num(model.variance(y), nan=np.inf)))
-        low, high = y[max(best - 1, 0)], y[min(best + 1, 40)]
-    return float(y[best])
+        raise InputError(f"the factor of {factor!r} starts at {start:g}, outside its support [{low:g}, {high:g}]")

@@ -3,33 +3,23 @@
 import inspect
 import math
 from abc import abstractmethod
-from enum import Enum
+from collections.abc import Iterator
 from functools import cache
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, get_origin
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-from pydantic import (
-    SerializerFunctionWrapHandler,
-    ValidationError,
-    ValidationInfo,
-    ValidatorFunctionWrapHandler,
-    field_serializer,
-    field_validator,
-)
 
 from sv_models.arrays import Floats
-from sv_models.errors import InputError, unknown
-from sv_models.parameters import Range, is_number, numeric_types, range_of
-from sv_models.settings import Settings
-
-if TYPE_CHECKING:
-    from sv_models.wrappers.lognormal_jumps import LognormalJumps
+from sv_models.dynamics import Dynamics, Factor, JumpLaw, SquareRoot
+from sv_models.errors import InputError
+from sv_models.parameters import Range
+from sv_models.parametric import Parametric
 
 _LEVELS = ("v_bar", "sigma_bar")
 """The usual names of the level to which the factor reverts."""
 
 
-class SVModel(Settings):
+class SVModel(Parametric):
     """A spot driven by one factor y, under the pricing measure, with time in years:
 
         dS/S = (r − q) dt + volatility(y) dW      dy = drift(y) dt + diffusion(y) dZ      corr(dW, dZ) = rho
@@ -87,13 +77,37 @@ class SVModel(Settings):
         """The law of the factor today, as increasing points and their masses."""
         return np.array([self.start()]), np.ones(1)
 
-    def jumps(self) -> "LognormalJumps | None":
-        """The wrapper that adds price jumps to this model, if there is one."""
+    def jumps(self) -> JumpLaw | None:
+        """The law of the price's jumps, if it has any."""
         return None
 
     def feller_ratio(self) -> float | None:
         """2 kappa v_bar / xi² for a square-root variance, which reaches zero if the ratio is below 1."""
         return None
+
+    def _square_root(self) -> SquareRoot | None:
+        return None
+
+    def dynamics(self) -> Dynamics:
+        """All that an engine reads of this model."""
+        factor = Factor(
+            source=self,
+            drift=self.drift,
+            diffusion=self.diffusion,
+            variance=self.variance,
+            volatility=self.volatility if self.has_signed_vol() else None,
+            rho=self.rho,
+            support=self.support(),
+            start=self.start(),
+            initial_law=self.initial_law(),
+            square_root=self._square_root(),
+            feller_ratio=self.feller_ratio(),
+        )
+        return Dynamics(factors=(factor,), jumps=self.jumps())
+
+    def cores(self) -> Iterator["SVModel"]:
+        """The models inside all the wrappers, which define the factors."""
+        yield self
 
     def guess(self, short_vol: float, long_vol: float) -> dict[str, float]:
         """Starting values suggested by the at-the-money vols of the first and last expiries."""
@@ -110,46 +124,15 @@ class SVModel(Settings):
                     return self._searchable({self.start_field: factor[0]} | dict.fromkeys(_LEVELS, factor[1]))
         return {}
 
-    def _searchable(self, values: dict[str, float]) -> dict[str, float]:
-        ranges = self.ranges()
-        return {name: ranges[name].nearest(float(value)) for name, value in values.items() if name in ranges}
-
-    @property
-    def label(self) -> str:
-        """A short name for reports."""
-        return "".join(f"_{c.lower()}" if c.isupper() else c for c in type(self).__name__).lstrip("_")
-
-    @property
-    def params(self) -> dict[str, float]:
-        """The parameters by name, those of wrapped models included."""
-        return {name: getattr(self, name) for name in self._own_ranges()}
-
     def ranges(self) -> dict[str, Range]:
         """The valid range and search bounds of each of `params`. Levels of the factor keep to its support."""
-        ranges = dict(self._own_ranges())
+        ranges = super().ranges()
         if type(self).support is not SVModel.support:
             levels = [name for name in (self.start_field, *_LEVELS) if name in ranges and self._is_level(name)]
             ranges |= {name: ranges[name].within(*self._fixed_support()) for name in levels}
         return ranges
 
-    def _own_ranges(self) -> dict[str, Range]:
-        ranges, unsure = _ranges(type(self)), _not_plain_floats(type(self))
-        return {k: v for k, v in ranges.items() if k not in unsure or self._is_continuous(k)} if unsure else ranges
-
-    def _is_continuous(self, name: str) -> bool:
-        """Whether a field holds a real number, as `kappa: int = 2` does, and not None, a count or a switch."""
-        value = getattr(self, name)
-        if not isinstance(value, int) or isinstance(value, bool):
-            return is_number(value)
-        try:
-            here, near, far = (self.model_copy(update={name: value + step})._sample() for step in (0, 1e-7, 1))
-        except (TypeError, ValueError, LookupError, ArithmeticError):
-            return False
-        is_flat = np.array_equal(here, near, equal_nan=True) and not np.array_equal(here, far, equal_nan=True)
-        return not is_flat and np.allclose(here, near, rtol=1e-4, atol=1e-4, equal_nan=True)
-
     def _sample(self) -> Floats:
-        """Enough of the dynamics to show a change in any parameter."""
         y = np.append(self.start(), [-0.5, 0.01, 0.1, 0.5])
         with np.errstate(all="ignore"):
             return np.hstack([y, self.rho, self.drift(y), self.diffusion(y), self.variance(y)])
@@ -168,69 +151,11 @@ class SVModel(Settings):
             low, high = low if moved[0] == low else -math.inf, high if moved[1] == high else math.inf
         return low, high
 
-    def held(self) -> list[str]:
-        """The fields that hold numbers and yet are no parameters: counts, switches and sequences."""
-
-        def has_numbers(value: Any) -> bool:
-            if isinstance(value, dict | list | tuple | set | frozenset | np.ndarray):
-                return any(map(has_numbers, value.values() if isinstance(value, dict) else value))
-            return is_number(value) and not isinstance(value, Enum)
-
-        fields, own = type(self).model_fields, self._own_ranges()
-        free_form = (name for name in fields if get_origin(fields[name].annotation) is not Literal)
-        return [name for name in free_form if name not in own and has_numbers(getattr(self, name))]
-
-    def given(self) -> set[str]:
-        """The fields whose values were passed in, not left at their defaults."""
-        return set(self.model_fields_set)
-
-    def replace(self, **params: float) -> Self:
-        """A validated copy with some of `params` changed."""
-        known = self.params
-        for name in params.keys() - known.keys():
-            raise unknown(f"parameter of {self.label}", name, known)
-        return type(self)(**self._changed_fields(params))
-
-    def _changed_fields(self, params: dict[str, float]) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.model_fields_set} | params
-
     def model_post_init(self, context: Any) -> None:
         if not hasattr(self, "rho"):
             raise InputError(f"{type(self).__name__} must declare the field rho")
         if type(self).start is SVModel.start and not hasattr(self, self.start_field):
             raise InputError(f"{type(self).__name__} must declare the field {self.start_field}, or set start_field")
-
-    @field_serializer("*", mode="wrap")
-    def _numbers_as_they_are(self, value: Any, handler: SerializerFunctionWrapHandler) -> Any:
-        """pydantic would warn of a fitted value in a field that is declared `int`."""
-        return value if type(value) is float else handler(value)
-
-    @field_validator("*", mode="wrap")
-    @classmethod
-    def _within_range(cls, value: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
-        valid = _ranges(cls).get(info.field_name or "")
-        if valid is None:
-            return handler(value)
-        try:
-            number = handler(value)
-        except ValidationError:
-            # A fit moves a field that is declared `int` through real numbers.
-            number = float(value) if is_number(value) else math.nan
-        if not is_number(number):
-            return number
-        if number not in valid or isinstance(value, bool):
-            raise InputError(f"{info.field_name} must be a number in {valid}, not {value!r}")
-        return number
-
-
-@cache
-def _ranges(model: type[SVModel]) -> dict[str, Range]:
-    return {name: range_of(name, field) for name, field in model.model_fields.items() if numeric_types(field)}
-
-
-@cache
-def _not_plain_floats(model: type[SVModel]) -> set[str]:
-    return {name for name in _ranges(model) if model.model_fields[name].annotation is not float}
 
 
 def _depth(model: type, method: str) -> int:

@@ -16,9 +16,14 @@ _POOR_FIT = 0.25
 
 
 def about_parameters(search: Search, errors: Uncertainty) -> list[str]:
-    """Parameters that the quotes leave open, or that a bound decided."""
+    """Parameters that the quotes leave open, that a fit cannot move, or that a bound decided."""
     names, params = ", ".join(errors.unidentified), search.point.model.params
     found = [f"the quotes do not identify {names}; consider fixing one of them"] if names else []
+    found += [
+        f"{name} is not fitted, since it is not one real number; declare each parameter as a float, and a setting as "
+        "a Literal or a ClassVar"
+        for name in search.point.model.held()
+    ]
     return found + [f"{name} ended at its bound {params[name]:g}" for name in errors.at_bound]
 
 

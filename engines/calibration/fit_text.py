@@ -2,24 +2,22 @@
 
 import itertools
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from sv_models.engines.calibration.fit import Fit
+from sv_models.engines.calibration.outcome import Outcome
 
 _STRONG_CORRELATION = 0.5
 
 
-def format_report(fit: "Fit") -> str:
+def format_report(fit: Outcome) -> str:
     """The outcome, the parameters, their correlations, the error by expiry and the warnings."""
     sections = [_outcome(fit), _parameters(fit), _correlations(fit), _expiries(fit)]
     sections.append([f"Warning: {warning}" for warning in fit.warnings])
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
-def _outcome(fit: "Fit") -> list[str]:
+def _outcome(fit: Outcome) -> list[str]:
     engine = fit.engine + (f", {fit.scheme}" if fit.scheme else "")
     rows = {
         "RMSE_IV": f"{fit.rmse_iv:.4%}",
@@ -37,7 +35,7 @@ def _outcome(fit: "Fit") -> list[str]:
     return [title, *(f"  {name:<19}{text}" for name, text in rows.items())]
 
 
-def _parameters(fit: "Fit") -> list[str]:
+def _parameters(fit: Outcome) -> list[str]:
     def number(value: float, form: str) -> str:
         return "" if math.isnan(value) else format(value, form)
 
@@ -51,7 +49,7 @@ def _parameters(fit: "Fit") -> list[str]:
     return lines
 
 
-def _correlations(fit: "Fit") -> list[str]:
+def _correlations(fit: Outcome) -> list[str]:
     pairs = [
         (fit.correlations[i, j], first, second)
         for (i, first), (j, second) in itertools.combinations(enumerate(fit.std_errors), 2)
@@ -61,7 +59,7 @@ def _correlations(fit: "Fit") -> list[str]:
     return [f"  correlations beyond ±{_STRONG_CORRELATION}", *lines] if lines else []
 
 
-def _expiries(fit: "Fit") -> list[str]:
+def _expiries(fit: Outcome) -> list[str]:
     times, expiry = fit.chain.expiries
     lines = [f"  {'expiry':<12}{'years':>8}{'quotes':>8}{'RMSE_IV':>10}{'mean':>10}{'worst':>10}"]
     for index, time in enumerate(times):

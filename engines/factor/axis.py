@@ -3,9 +3,9 @@
 import numpy as np
 
 from sv_models.arrays import Floats
+from sv_models.dynamics import Factor
 from sv_models.engines.factor.coefficients import evaluate, spot_vol
 from sv_models.kernels.jit import helper, kernel
-from sv_models.model import SVModel
 
 RICHARDSON = ((1, 4 / 3), (2, -1 / 3))
 """The stride of each grid through the fine nodes, and its weight in the extrapolation."""
@@ -108,10 +108,10 @@ def weight_change(y: Floats, law: tuple[Floats, Floats], weights: Floats) -> Flo
     return change - change.sum() * weights
 
 
-def vega_weights(model: SVModel, y: Floats) -> Floats:
+def vega_weights(factor: Factor, y: Floats) -> Floats:
     """The derivative of the starting law's reading weights as every starting vol grows together. NaN if none can."""
-    points, masses = model.initial_law()
-    rates = _factor_per_vol(model, points)
+    points, masses = factor.initial_law
+    rates = _factor_per_vol(factor, points)
     if masses[np.isnan(rates)].sum() > _NEGLIGIBLE_MASS:
         return np.full(y.size, np.nan)
     rates, rise = np.nan_to_num(rates), 1e-7
@@ -124,10 +124,10 @@ def vega_weights(model: SVModel, y: Floats) -> Floats:
     return weight_change(y, (points + rise * rates, masses), reading_weights(y, points, masses)) / rise
 
 
-def vega_doubt(model: SVModel) -> str | None:
+def vega_doubt(factor: Factor) -> str | None:
     """Why the model has no vega, if it has none."""
-    points, masses = model.initial_law()
-    flat = np.isnan(_factor_per_vol(model, points))
+    points, masses = factor.initial_law
+    flat = np.isnan(_factor_per_vol(factor, points))
     if masses[flat].sum() <= _NEGLIGIBLE_MASS:
         return None
     return (
@@ -136,15 +136,16 @@ def vega_doubt(model: SVModel) -> str | None:
     )
 
 
-def _factor_per_vol(model: SVModel, points: Floats) -> Floats:
+def _factor_per_vol(factor: Factor, points: Floats) -> Floats:
     """dy / d|σ|, or NaN where the vol has no slope, has a kink, or turns within `_LEAST_ROOM` of itself."""
-    low, high = model.support()
+    low, high = factor.support
     at_zero = (points == 0) & (low == 0)
     step = 1e-4 * (np.where(at_zero, 1e-6, points) if low == 0 else np.maximum(np.abs(points), 1e-2))
     centre = np.clip(points, low + step, high - step)
     with np.errstate(all="ignore"):
         below, vol, above = (
-            spot_vol(model, y, evaluate(model, y)[2]) for y in (centre - step, centre, np.minimum(centre + step, high))
+            spot_vol(factor, y, evaluate(factor, y)[2])
+            for y in (centre - step, centre, np.minimum(centre + step, high))
         )
         rise, rounding = (above - below) / 2, 1e-15 * np.abs(vol)
         bend = np.maximum(np.abs(above - 2 * vol + below) - rounding, 0)

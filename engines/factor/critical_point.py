@@ -7,31 +7,31 @@ import numpy as np
 from scipy.linalg import solve_banded
 
 from sv_models.arrays import Floats
+from sv_models.dynamics import Factor
 from sv_models.engines.factor.axis import difference_weights
 from sv_models.engines.factor.coefficients import evaluate, generator
 from sv_models.engines.factor.grading import grade
 from sv_models.engines.factor.stepping import schedule
 from sv_models.errors import InputError
-from sv_models.model import SVModel
 
 
 @lru_cache(maxsize=256)
-def critical_point(model: SVModel, time: float, tail: float) -> float:
+def critical_point(factor: Factor, time: float, tail: float) -> float:
     """The y that the factor exceeds with probability `tail` at `time`, which may be infinite.
 
     It comes from the Fokker-Planck equation, or from the stationary law if that solution is not a probability.
     """
     if time < math.inf:
-        y = grade(model, time, time, depth=10 - math.log(tail), killed=False).nodes(800)
-        masses = _evolve(model, y, time)
+        y = grade(factor, time, time, depth=10 - math.log(tail), killed=False).nodes(800)
+        masses = _evolve(factor, y, time)
         if masses.min() > -0.01 * tail or masses[np.argmax(masses) :].min() > -1e-3 * tail:
             return _quantile((y[1:] + y[:-1]) / 2, masses[1:], tail)
-    return _stationary_point(model, tail)
+    return _stationary_point(factor, tail)
 
 
-def _evolve(model: SVModel, y: Floats, time: float) -> Floats:
+def _evolve(factor: Factor, y: Floats, time: float) -> Floats:
     """The mass at each node, by the transpose of the factor's generator, upwind where the drift dominates."""
-    drift, half_square, _, _ = generator(model, y)
+    drift, half_square, _, _ = generator(factor, y)
     weights, gaps = difference_weights(y, drift, half_square), np.diff(y)
     down, up = half_square * weights[:, :2].T + drift * weights[:, 2:4].T
     if half_square[0] == 0:
@@ -40,7 +40,7 @@ def _evolve(model: SVModel, y: Floats, time: float) -> Floats:
     down[1:-1] += lack / gaps[:-1]
     up[1:-1] += lack / gaps[1:]
 
-    points, shares = model.initial_law()
+    points, shares = factor.initial_law
     place = np.interp(points, y, np.arange(y.size))
     cell = np.minimum(place.astype(int), y.size - 2)
     masses = np.zeros(y.size)
@@ -51,20 +51,22 @@ def _evolve(model: SVModel, y: Floats, time: float) -> Floats:
     return masses.real
 
 
-def _stationary_point(model: SVModel, tail: float) -> float:
+def _stationary_point(factor: Factor, tail: float) -> float:
     """From the stationary density, exp(∫ 2a / b²) / b²."""
-    low, high = model.support()
+    low, high = factor.support
     s = np.arange(-150, 30, 0.01) if low > -math.inf else np.arange(-12, 12, 0.002)
-    y = low + np.exp(s) if low > -math.inf else model.start() + 0.01 * np.sinh(s)
+    y = low + np.exp(s) if low > -math.inf else factor.start + 0.01 * np.sinh(s)
     stretch = (np.exp(s) if low > -math.inf else np.cosh(s) / 100)[y < high]
     y = y[y < high]
-    drift, diffusion, _ = evaluate(model, y)
+    drift, diffusion, _ = evaluate(factor, y)
     with np.errstate(all="ignore"):
         slope = np.clip(2 * drift * stretch / diffusion**2, -1e4, 1e4) * (s[1] - s[0])
         log_mass = np.cumsum(slope) - slope / 2 + np.log(stretch / diffusion**2)
         masses = np.exp(log_mass - log_mass.max())
     if not (np.isfinite(masses.sum()) and masses[-1] < tail):
-        raise InputError(f"the factor of {model!r} has no stationary law from which to bound its grid; use grid=graded")
+        raise InputError(
+            f"the factor of {factor!r} has no stationary law from which to bound its grid; use grid=graded"
+        )
     return _quantile((y[1:] + y[:-1]) / 2, masses[1:] / masses.sum(), tail)
 
 

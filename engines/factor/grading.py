@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sv_models.arrays import Floats
+from sv_models.dynamics import Factor
 from sv_models.engines.factor.coefficients import evaluate, evaluate_to_limits, undefined, variance_decay
 from sv_models.errors import InputError
 from sv_models.function_checks import check_start
 from sv_models.kernels.jit import helper, kernel
-from sv_models.model import SVModel
 
 _STEP = 0.125
 _PROBE = np.arange(-24, 24, _STEP)
@@ -153,20 +153,20 @@ def _eased(x: Floats) -> Floats:
     return _CROWDING * np.expm1(np.log1p((x / _CROWDING) ** 4) / 4)
 
 
-def grade(model: SVModel, shortest: float, longest: float, depth: float, killed: bool = True) -> Grading:
+def grade(factor: Factor, shortest: float, longest: float, depth: float, killed: bool = True) -> Grading:
     """The grading for expiries in a range, cut where the factor's chance of going further is below exp(−depth).
 
     A path through high variance leaves nothing of the spot. For prices it counts as `killed` at the rate variance / 8.
     """
-    (low, high), (points, masses) = model.support(), model.initial_law()
+    (low, high), (points, masses) = factor.support, factor.initial_law
     if not low <= points[0] <= points[-1] <= high:
-        check_start(model)
+        check_start(factor)
     bounded = low > -math.inf
-    origin = low if bounded else model.start()
-    scale = 1.0 if bounded else _variance_scale(model, origin)
+    origin = low if bounded else factor.start
+    scale = 1.0 if bounded else _variance_scale(factor, origin)
     stretch = _POSITIVE if bounded else scale * np.cosh(_PROBE)
     y = origin + (_POSITIVE if bounded else scale * np.sinh(_PROBE))
-    a, b, v = evaluate(model, y) if high == math.inf else evaluate_to_limits(model, y)
+    a, b, v = evaluate(factor, y) if high == math.inf else evaluate_to_limits(factor, y)
     with np.errstate(all="ignore"):
         square = (b / stretch) ** 2
         drift = a / stretch - square * (bounded / 2)  # with Itô's term for the logarithm
@@ -174,9 +174,9 @@ def grade(model: SVModel, shortest: float, longest: float, depth: float, killed:
         cost, density = _costs(y, drift, square, v * (killed / 8), points, masses, shortest, longest)
     likely, possible = np.flatnonzero(cost < 3), np.flatnonzero(cost < depth)
     if not likely.size or not y[0] - 1e-9 <= points[-1] < y[-_MARGIN]:
-        raise InputError(f"the factor of {model!r} starts too far out for a grid")
+        raise InputError(f"the factor of {factor!r} starts too far out for a grid")
     # Near perfect correlation the solution oscillates along the factor.
-    density = np.exp(np.convolve(np.log(np.maximum(density, 0.15)), _BLUR, "same")) * (1.02 - model.rho**2) ** -0.3
+    density = np.exp(np.convolve(np.log(np.maximum(density, 0.15)), _BLUR, "same")) * (1.02 - factor.rho**2) ** -0.3
 
     first, last = max(min(possible[0] - 1, likely[0] - _MARGIN), 0), max(possible[-1] + 1, likely[-1] + _MARGIN)
     crowded, singular, cut_short = [False, False], False, False
@@ -189,12 +189,12 @@ def grade(model: SVModel, shortest: float, longest: float, depth: float, killed:
         if cut_short := singular and first > 0:
             scale = min(scale, _POSITIVE[first])
         else:
-            scale = min(scale, _singular_scale(model, v, level, depth)) if singular else scale
+            scale = min(scale, _singular_scale(factor, v, level, depth)) if singular else scale
             first = max(int(np.searchsorted(_POSITIVE, scale / 8)) - 1, 0)
         crowded[0] = square[0] * _POSITIVE[0] > 1e-5 * level and v[0] > 1e-3 * felt and not singular
     kept = slice(first, min(max(last, first + 2 * _MARGIN), int(np.searchsorted(y, high))) + 1)
     if not sound[kept].all():
-        raise undefined(model, min(y[kept][np.argmin(sound[kept])], high))
+        raise undefined(factor, min(y[kept][np.argmin(sound[kept])], high))
     place, density = _PROBE[kept].copy(), density[kept]
     if bounded:
         z = _POSITIVE[kept]
@@ -229,17 +229,17 @@ def _finest_scale(square: Floats, level: float) -> float:
     return 0.3 * level * 1e-3 ** math.sqrt(min(max(excess, 0.0), 1.0))
 
 
-def _singular_scale(model: SVModel, variance: Floats, level: float, depth: float) -> float:
+def _singular_scale(factor: Factor, variance: Floats, level: float, depth: float) -> float:
     """The same where the variance soars at the lower limit. Rare visits count, so the nodes follow it far down."""
-    decay = variance_decay(model)
+    decay = variance_decay(factor)
     if decay == math.inf:  # it stays finite, as when `support` stops short of the pole
         return min(float(_POSITIVE[np.argmax(variance < variance[0] / 2)]), 1e-3 * level)
     share = min(math.exp(-0.7 * depth / max(decay, 0.01)), 1e-3)
-    return max(level * share, 1e-9 * abs(model.support()[0]), 1e-60)
+    return max(level * share, 1e-9 * abs(factor.support[0]), 1e-60)
 
 
-def _variance_scale(model: SVModel, start: float) -> float:
+def _variance_scale(factor: Factor, start: float) -> float:
     """How far a factor on the whole line moves before the variance has changed by about its own size."""
-    today, up, down = (evaluate(model, start + sign * _POSITIVE)[2] for sign in (0, 1, -1))
+    today, up, down = (evaluate(factor, start + sign * _POSITIVE)[2] for sign in (0, 1, -1))
     large = np.fmax(np.abs(up - today), np.abs(down - today)) > max(today[0], 1e-3)
     return float(_POSITIVE[np.argmax(large)]) if large.any() else 1.0

@@ -4,35 +4,35 @@ import math
 
 import numpy as np
 
+from sv_models.dynamics import Factor
 from sv_models.engines.factor.coefficients import evaluate, loses_mass, variance_decay
-from sv_models.function_checks import least_variance
-from sv_models.model import SVModel
+from sv_models.inversion import least_variance
 
 _OFFSETS = np.exp(np.arange(-12, 5, 0.05))
 _SLOW_DECAY = 0.3
 """Below this `variance_decay`, the 2-D engine misses the 4/2 model's formula by more than it states."""
 
 
-def model_doubts(model: SVModel) -> list[str]:
+def model_doubts(factor: Factor) -> list[str]:
     """Warnings that hold for any prices under this model."""
     found = []
-    if (zero := _unsigned_zero(model)) is not None:
+    if (zero := _unsigned_zero(factor)) is not None:
         found.append(
-            f"the variance of {model.label} touches zero at y = {zero:g}, which the factor can cross. The vol is taken "
-            "as its positive root; if it changes sign there, as in Schöbel-Zhu, this is another model. Define "
-            "volatility(y) in place of variance(y) to say which is meant"
+            f"the variance of {factor.label} touches zero at y = {zero:g}, which the factor can cross. The vol is "
+            "taken as its positive root; if it changes sign there, as in Schöbel-Zhu, this is another model. "
+            "Define volatility(y) in place of variance(y) to say which is meant"
         )
-    if (share := _piled_mass(model)) > 1e-4:
+    if (share := _piled_mass(factor)) > 1e-4:
         found.append(
-            f"{share:.2%} of the law of today's variance lies beyond what {model.label} can start from, and is moved "
-            "to the nearest variance that it can"
+            f"{share:.2%} of the law of today's variance lies beyond what {factor.label} can start from, and is "
+            "moved to the nearest variance that it can"
         )
-    if variance_decay(model) < _SLOW_DECAY:
+    if variance_decay(factor) < _SLOW_DECAY:
         found.append(
-            f"the factor of {model.label} comes very near the limit at which its variance is infinite, so prices "
+            f"the factor of {factor.label} comes very near the limit at which its variance is infinite, so prices "
             "converge slowly and may be out by more than their stated error; engine=fourier copes best"
         )
-    if loses_mass(model):
+    if loses_mass(factor):
         found.append(
             "at this correlation the spot is a strict local martingale; puts are expected payoffs, and calls follow "
             "from them by parity"
@@ -40,27 +40,18 @@ def model_doubts(model: SVModel) -> list[str]:
     return found
 
 
-def held_doubts(model: SVModel) -> list[str]:
-    """Warnings about the numbers in a model that a fit cannot move."""
-    return [
-        f"{name} is not fitted, since it is not one real number; declare each parameter as a float, and a setting as "
-        "a Literal or a ClassVar"
-        for name in model.held()
-    ]
-
-
-def _unsigned_zero(model: SVModel) -> float | None:
+def _unsigned_zero(factor: Factor) -> float | None:
     """Where the root of the variance falls to zero like an odd power, and so would be smooth with a change of sign."""
-    if model.has_signed_vol() or not model.rho:
+    if factor.volatility or not factor.rho:
         return None
-    (low, high), start = model.support(), model.start()
+    (low, high), start = factor.support, factor.start
     y = start + max(abs(start), 1) * np.concatenate([-_OFFSETS[::-1], _OFFSETS])
     y = np.unique(np.clip(y, low, high))
-    variance = evaluate(model, y)[2]
+    variance = evaluate(factor, y)[2]
     dips = np.flatnonzero((variance[1:-1] < variance[:-2]) & (variance[1:-1] <= variance[2:])) + 1
     for dip in dips[np.argsort(np.abs(y[dips] - start))][:8]:
-        zero, step = least_variance(model, y[dip - 1], y[dip + 1]), 1e-3 * (y[dip + 1] - y[dip - 1])
-        _, diffusion, (least, near, far, other) = evaluate(model, zero + step * np.array([0, 1, 2, -1]))
+        zero, step = least_variance(factor, y[dip - 1], y[dip + 1]), 1e-3 * (y[dip + 1] - y[dip - 1])
+        _, diffusion, (least, near, far, other) = evaluate(factor, zero + step * np.array([0, 1, 2, -1]))
         # A factor whose diffusion dies there too, like a geometric one, does not cross.
         if least < 1e-6 * min(near, other) and far > 0 and abs(diffusion[0]) > 1e-3 * abs(diffusion[1]):
             power = math.log2(far / near) / 2
@@ -69,8 +60,8 @@ def _unsigned_zero(model: SVModel) -> float | None:
     return None
 
 
-def _piled_mass(model: SVModel) -> float:
+def _piled_mass(factor: Factor) -> float:
     """The mass of a random start that shares its first or last point."""
-    points, masses = model.initial_law()
+    points, masses = factor.initial_law
     piles = (np.isclose(points, end, rtol=1e-9, atol=0) for end in (points[0], points[-1]))
     return float(sum(masses[pile].sum() for pile in piles if pile.sum() > 1))

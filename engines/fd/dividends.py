@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from sv_models.dynamics import Factor
 from sv_models.engines.factor.scales import typical_deviation
 from sv_models.engines.fd.claims import Claim
-from sv_models.model import SVModel
 
 Book = dict[Claim, list[tuple[int, float, float]]]
 """For each claim, the (row, spot, weight) of its legs."""
@@ -20,7 +20,7 @@ Book = dict[Claim, list[tuple[int, float, float]]]
 _WIDEST_RATIO = 2.0
 
 
-def share_solves(model: SVModel, book: Book, level: int) -> Book:
+def share_solves(factor: Factor, book: Book, level: int) -> Book:
     """The same values from fewer claims."""
     shared: Book = defaultdict(list)
     families: dict[Claim, list[Claim]] = defaultdict(list)
@@ -33,7 +33,7 @@ def share_solves(model: SVModel, book: Book, level: int) -> Book:
             shared[claim] = entries
     nodes = max(3 + level, 2)
     for family, members in families.items():
-        for band in _bands(model, family, members, book):
+        for band in _bands(factor, family, members, book):
             if len(band) > nodes:
                 _interpolate(family, band, nodes, book, shared)
             else:
@@ -46,12 +46,12 @@ def _paid(claim: Claim) -> float:
     return sum(amount for _, amount in claim.dividends)
 
 
-def _bands(model: SVModel, family: Claim, members: list[Claim], book: Book) -> list[list[Claim]]:
+def _bands(factor: Factor, family: Claim, members: list[Claim], book: Book) -> list[list[Claim]]:
     """Groups across which the dividends move the spot by under half a deviation.
 
     Well in the money, an exercise boundary may pass between two strikes, so each of those stands alone.
     """
-    deviation, sign = typical_deviation(model, family.periods[-1].end), 1 if family.is_call else -1
+    deviation, sign = typical_deviation(factor, family.periods[-1].end), 1 if family.is_call else -1
     exercisable = family.american or family.chances_to_exercise
     alone: list[list[Claim]] = []
     bands: list[list[Claim]] = []

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sv_models.arrays import Floats
+from sv_models.dynamics import Factor
 from sv_models.engines.factor.axis import reading_weights
 from sv_models.engines.factor.scales import reversion, typical_deviation
 from sv_models.engines.fd.boundary import exercise_boundaries
@@ -14,27 +15,26 @@ from sv_models.engines.fd.events import events
 from sv_models.engines.fd.solver import Mesh, march
 from sv_models.engines.grids.grid import Feature, Span
 from sv_models.engines.schemes import MCS
-from sv_models.model import SVModel
 
 _FURTHEST_TRAVEL = 20
 """In deviations. Beyond this the nodes along a kink's path are spread more thinly, not added to."""
 
 
-def travel(model: SVModel, claim: Claim, expiry: float) -> tuple[float, float]:
+def travel(factor: Factor, claim: Claim, expiry: float) -> tuple[float, float]:
     """How far in ln S the carry and the dividends move the payoff's kink, and that as a number of deviations."""
     shift = math.log1p(sum(amount for _, amount in claim.dividends) / claim.strike) - claim.growth
     if claim.american and not claim.dividends and (shift > 0) == claim.is_call:
         return 0.0, 0.0  # into the exercise region, where it leaves no trace
-    return shift, min(abs(shift) / typical_deviation(model, expiry), _FURTHEST_TRAVEL)
+    return shift, min(abs(shift) / typical_deviation(factor, expiry), _FURTHEST_TRAVEL)
 
 
-def known_features(model: SVModel, claim: Claim, expiry: float) -> tuple[Feature, ...]:
+def known_features(factor: Factor, claim: Claim, expiry: float) -> tuple[Feature, ...]:
     """Those that follow from the terms: the strike, its path under a strong carry, and the barriers."""
     if claim.on_forward:
         return ()
-    deviation, (shift, deviations) = typical_deviation(model, expiry), travel(model, claim, expiry)
+    deviation, (shift, deviations) = typical_deviation(factor, expiry), travel(factor, claim, expiry)
     # Against an absorbing edge, a drift confines the values to a layer that is variance / drift thick.
-    variance = min(reversion(model)[0], deviation**2 / expiry)
+    variance = min(reversion(factor)[0], deviation**2 / expiry)
     layer = max(min(deviation, 2 * variance / (abs(claim.periods[-1].carry) + 1e-12)), deviation / 50)
     features = [Feature(claim.strike, layer if claim.american or claim.shadows_american else deviation)]
     if deviations > 1:
@@ -43,13 +43,13 @@ def known_features(model: SVModel, claim: Claim, expiry: float) -> tuple[Feature
             features.append(Feature(spot, width, spot * math.exp(shift * share), share))
 
     gaps = np.diff([0.0, *(date for date in claim.monitor_dates if date > 0), expiry])
-    width = typical_deviation(model, min(gaps.mean(), gaps[-1])) if claim.monitor_dates else layer
+    width = typical_deviation(factor, min(gaps.mean(), gaps[-1])) if claim.monitor_dates else layer
     corridor = np.ptp(np.log(claim.barriers)) if len(claim.barriers) == 2 else math.inf
     for barrier in claim.barriers:
         features.append(Feature(barrier, min(width, corridor), weight=0.7 if width < deviation / 4 else 1))
         if claim.dividends and expiry - claim.dividends[0][0] < expiry / 4:  # the next one moves the barrier's kink
             date, amount = claim.dividends[0]
-            features.append(Feature(barrier + amount, typical_deviation(model, expiry - date), weight=0.6))
+            features.append(Feature(barrier + amount, typical_deviation(factor, expiry - date), weight=0.6))
     return tuple(features)
 
 
@@ -58,15 +58,15 @@ def with_boundaries(span: Span, claim: Claim, spots: Floats, pilot: Mesh) -> Spa
 
     Elsewhere their noise has diffused away before it is read.
     """
-    model, expiry, s = span.model, span.longest, pilot.s
-    deviation, start = typical_deviation(model, expiry), reading_weights(pilot.y, *model.initial_law())
+    factor, expiry, s = span.dynamics.factor, span.longest, pilot.s
+    deviation, start = typical_deviation(factor, expiry), reading_weights(pilot.y, *factor.initial_law)
     features, sharpness, next_chance = list(span.features), 1.0, claim.chances_to_exercise[-1:]
-    for snapshot in march(model, claim, pilot, MCS()):
+    for snapshot in march(span.dynamics, claim, pilot, MCS()):
         if snapshot.time in next_chance:
             values = snapshot.values
             for event in events(replace(claim, cum_dividend=False, exercise_dates=()), s)[snapshot.time]:
                 values = event(values) if claim.cum_dividend else values
-            blur = typical_deviation(model, expiry - snapshot.time)
+            blur = typical_deviation(factor, expiry - snapshot.time)
         elif snapshot.time == expiry and claim.american:
             values, blur = snapshot.values, 0.0
         else:

@@ -3,12 +3,11 @@
 import numpy as np
 
 from sv_models.arrays import Floats, Ints
+from sv_models.dynamics import JumpLaw
 from sv_models.engines.fd.conditions import StepCondition
 from sv_models.engines.fd.interpolation import interpolation_weights
 from sv_models.kernels.jit import kernel
 from sv_models.kernels.lanes import WIDTH, aligned_zeros, load, store
-from sv_models.market.black import black_price
-from sv_models.wrappers.lognormal_jumps import LognormalJumps
 
 _ORDER = 6
 
@@ -48,17 +47,16 @@ def _sparser(s: Floats, spacing: float) -> Ints:
 class JumpIntegral(StepCondition):
     """intensity (E[V(S (1 + J))] − V), explicit and extrapolated from the last two steps (Adams-Bashforth).
 
-    The expectation of the piecewise linear interpolant is a strip of calls, which Black's formula gives exactly. It is
+    The expectation of the piecewise linear interpolant is a strip of calls, which the law gives exactly. It is
     as smooth as the jumps are wide, so where the nodes are much closer than that it is taken at a few and interpolated.
     Those few close up as the nodes grow in number, so that the self-check sees their error.
     """
 
-    def __init__(
-        self, jumps: LognormalJumps, s: Floats, flat_top: bool, absorbing: list[int], shape: tuple[int, int]
-    ) -> None:
-        mean, strikes = np.maximum(s * (1 + jumps.mean_jump), 1e-300)[:, None], np.maximum(s, 1e-300)
+    def __init__(self, jumps: JumpLaw, s: Floats, flat_top: bool, absorbing: list[int], shape: tuple[int, int]) -> None:
+        spots, growth = np.maximum(s, 1e-150), 1 + jumps.mean_growth
+        mean, strikes = growth * spots[:, None], spots / spots[:, None]
         # Puts where they are the cheaper, so that no digits are lost far from the money.
-        time_value = black_price(jumps.jump_vol, mean, strikes, 1, strikes >= mean).reshape(s.size, s.size)
+        time_value = spots[:, None] * jumps.option(strikes, strikes >= growth)
         passed = np.clip((mean - s[:-1]) / np.diff(s), 0, 1) - np.diff(time_value) / np.diff(s)
         if 0 not in absorbing:
             passed[:, 0] -= (time_value[:, 0] + np.maximum(s[0] - mean[:, 0], 0)) / (s[1] - s[0])
@@ -66,7 +64,7 @@ class JumpIntegral(StepCondition):
             passed[:, -1] += (time_value[:, -1] + np.maximum(mean[:, 0] - s[-1], 0)) / (s[-1] - s[-2])
         chances = -np.diff(passed, prepend=1, append=0)
         chances[np.abs(chances) < 1e-60] = 0  # subnormal numbers are very slow
-        kept = _sparser(s, jumps.jump_vol * min(80 / s.size, 0.4))
+        kept = _sparser(s, jumps.smoothness * min(80 / s.size, 0.4))
         self.expect = np.zeros((kept.size, shape[0]))
         self.expect[:, 1 : s.size + 1] = chances[kept]
         self.spread = interpolation_weights(s[kept], s, _ORDER)

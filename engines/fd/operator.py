@@ -12,7 +12,7 @@ _NO_FORCING = np.empty((0, 0))
 
 
 class SplitOperator:
-    """All that a scheme sees. Part 0 is the mixed derivative, part 1 the spot direction and part 2 the factor's.
+    """The `Equation` that a scheme steps.
 
     Values are padded two-dimensional arrays; a scheme only adds and scales them. Factorisations are kept for as long
     as the same `scale` is asked for.
@@ -40,16 +40,13 @@ class SplitOperator:
         return values
 
     def apply(self, values: Floats) -> Floats:
-        """F(values)."""
         result = self._apply(values, 1.0, 1.0, 1.0)
         return result if self.forcing is None else result + self.forcing
 
     def apply_part(self, part: int, values: Floats) -> Floats:
-        """A_part values, for part 0, 1 or 2."""
         return self._apply(values, *np.eye(3)[part])
 
     def solve_part(self, part: int, scale: float, rhs: Floats) -> Floats:
-        """The x with x − scale A_part x = rhs, for part 1 or 2."""
         if part not in (1, 2):
             raise ValueError(f"only parts 1 and 2 can be solved alone, not {part}")
         work = self._checked(rhs).copy()
@@ -57,7 +54,6 @@ class SplitOperator:
         return work
 
     def solve(self, scale: float, rhs: Floats) -> Floats:
-        """The x with x − scale F(x) = rhs, by a sparse LU factorisation of the whole matrix."""
         from sv_models.engines.fd.sparse import factorise  # SciPy's sparse package is slow to import
 
         if self._whole is None or self._whole[0] != scale:
@@ -67,7 +63,6 @@ class SplitOperator:
     def adi(
         self, values: Floats, dt: float, steps: int, theta: float, mixed: float, full: float, restart: float
     ) -> Floats:
-        """Steps of the `Adi` family in one fused kernel, overwriting `values`."""
         values, forcing = self._checked(values), _NO_FORCING if self.forcing is None else self._checked(self.forcing)
         operator, weights = (self.spot, self.factor, self.nodes, self.lean), (dt, mixed, full, restart)
         k.adi_steps(

@@ -1,17 +1,16 @@
 """Grouping a chain's legs into solves, and choosing each solve's meshes."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sv_models.arrays import Floats
+from sv_models.dynamics import Dynamics
 from sv_models.engines.factor.axis import RICHARDSON, strided
 from sv_models.engines.factor.coefficients import generator
 from sv_models.engines.fd.claims import Claim
+from sv_models.engines.fd.discretisation import Discretisation
 from sv_models.engines.fd.features import known_features, travel, with_boundaries
 from sv_models.engines.fd.portfolio import Legs
 from sv_models.engines.fd.solver import Mesh
@@ -20,9 +19,6 @@ from sv_models.engines.grids import Graded, Grid, Span
 from sv_models.engines.schemes import MCS, Scheme
 from sv_models.errors import InputError
 from sv_models.model import SVModel
-
-if TYPE_CHECKING:
-    from sv_models.engines.fd.engine import FiniteDifference
 
 _BAND = 12
 """A march covers expiries up to this many times its first."""
@@ -64,12 +60,19 @@ def least_intervals(cheapest: float, approach: str) -> tuple[int, int]:
 
 
 def plan_job(
-    engine: FiniteDifference, model: SVModel, legs: Legs, level: float, least: tuple[int, int], boost: float
+    engine: Discretisation,
+    model: SVModel,
+    dynamics: Dynamics,
+    legs: Legs,
+    level: float,
+    least: tuple[int, int],
+    boost: float,
 ) -> Job:
     """`boost` multiplies the sizes that the user fixed."""
     claim, readings = legs.claim, np.unique(legs.times)
     span = Span(
         model=model,
+        dynamics=dynamics,
         shortest=float(readings[0]),
         longest=float(readings[-1]),
         low=float(min(legs.spots.min(), *claim.barriers, math.inf)),
@@ -77,7 +80,7 @@ def plan_job(
         strike=claim.strike,
         logarithmic=(engine.coordinate or engine.grid.coordinate) == "log_spot",
         level=level,
-        features=known_features(model, claim, readings[-1]),
+        features=known_features(dynamics.factor, claim, readings[-1]),
     )
     if (claim.american or claim.chances_to_exercise) and _may_meet_boundary(span, legs):
         rough = replace(span, level=0, logarithmic=True, sharpness=1.5)
@@ -123,7 +126,7 @@ def _meshes(
         s = _corridor(s[centre:], claim.corridor[1], span.refinement)
     elif claim.absorbing:
         s = _checked(s[centre:] if claim.absorbing == [0] else s[: centre + 1], "spot", grid)
-    coefficients = generator(span.model, y)
+    coefficients = generator(span.dynamics.factor, y)
     return [
         Mesh(s[::n].copy(), *strided(y, coefficients, n), timeline, span.logarithmic)
         for (n, _), timeline in zip(RICHARDSON, timelines, strict=True)
@@ -146,8 +149,8 @@ def _timelines(scheme: Scheme, span: Span, claim: Claim, readings: Floats) -> tu
     american = claim.american or claim.shadows_american
     effort = 1 if american else scheme.effort
     steps = span.refinement * (36 * effort if claim.on_forward else 24 * max(effort, 1))
-    steps *= max(travel(span.model, claim, span.longest)[1] / 2, 1) * (1.5 if span.sharpness > 1 else 1)
-    jumps = span.model.jumps()
+    steps *= max(travel(span.dynamics.factor, claim, span.longest)[1] / 2, 1) * (1.5 if span.sharpness > 1 else 1)
+    jumps = span.dynamics.jumps
     longest = 2 / (steps * jumps.jump_intensity) if jumps and jumps.jump_intensity else math.inf
     closing = (2 if scheme.damps else 3 + 2 * (span.sharpness > 1) + int(span.level > 3)) if american else 0
     coarse = graded_timeline(claim, readings, steps, span.level, scheme.damps, longest, closing)

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sv_models.arrays import Floats, Ints
+from sv_models.dynamics import Factor
 from sv_models.engines.carry import Period, dividends_of, periods
 from sv_models.engines.fd.claims import FORWARD_DIGITAL_PUT, FORWARD_PUT, Claim, before_expiry, claim_of
 from sv_models.engines.fd.dividends import Book, share_solves
 from sv_models.market.chain import Chain
-from sv_models.model import SVModel
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Portfolio:
     With `premiums`, each contract is net of its European twin, solved alike so that their errors cancel.
     """
 
-    def __init__(self, model: SVModel, chain: Chain, level: int, premiums: bool = False) -> None:
+    def __init__(self, factor: Factor, chain: Chain, level: int, premiums: bool = False) -> None:
         self.chain, self.premiums = chain, premiums
         self.cash, self.bonds = np.zeros((2, len(chain)))
         self._european = chain.is_plain & (not premiums)
@@ -50,7 +50,7 @@ class Portfolio:
                 self._add_unbarred(row)
 
         self.legs = []
-        for claim, entries in share_solves(model, self._book, level).items():
+        for claim, entries in share_solves(factor, self._book, level).items():
             rows, spots, weights = map(np.array, zip(*entries, strict=True))
             self.legs.append(Legs(claim, rows, chain.time_to_expiry[rows], spots, weights))
         if self._european.any():

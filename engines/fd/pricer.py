@@ -1,15 +1,13 @@
 """Prices and Greeks of a chain from its 2-D solves."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.engines.engine import Pricer
+from sv_models.engines.fd.discretisation import Discretisation
 from sv_models.engines.fd.planning import Job, least_intervals, plan_job, split
 from sv_models.engines.fd.portfolio import Legs, Portfolio
 from sv_models.engines.fd.readings import AGEING, BEND, SLOPE, VALUE, VEGA, Reading, solve
@@ -19,9 +17,6 @@ from sv_models.engines.schemes import BDF3
 from sv_models.market.black import black_price
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
-
-if TYPE_CHECKING:
-    from sv_models.engines.fd.engine import FiniteDifference
 
 _LEFT_OF_CORRECTION = 0.2
 """Exercise, barriers and dates make the error less than smooth, so that extrapolation may leave this much of it."""
@@ -37,32 +32,33 @@ class FdPricer(Pricer):
 
     def __init__(
         self,
-        engine: FiniteDifference,
+        engine: Discretisation,
         model: SVModel,
         chain: Chain,
         level: int,
         boost: float = 1.0,
         premiums: bool = False,
     ) -> None:
-        self.chain, self.level, self.portfolio = chain, level, Portfolio(model, chain, level, premiums)
+        dynamics = model.dynamics()
+        self.chain, self.level, self.portfolio = chain, level, Portfolio(dynamics.factor, chain, level, premiums)
         market = black_price(chain.implied_vol, chain.forward, chain.strike, chain.time_to_expiry, chain.is_call)
         share = market / chain.forward if engine.min_resolution else np.full(len(chain), np.nan)
         robust = engine.model_copy(update={"scheme": BDF3(), "coordinate": "log_spot"})
 
-        def plan(legs: Legs, rise: int, settings: FiniteDifference = robust) -> Job:
+        def plan(legs: Legs, rise: int, settings: Discretisation = robust) -> Job:
             # Each rise doubles the nodes, so that it never lands on the mesh of the level that checks it.
             least = least_intervals(np.fmin.reduce(share[legs.rows]), engine.approach)
-            return plan_job(settings, model, legs, level + rise * math.log(2, 1.5), least, boost * 2**rise)
+            return plan_job(settings, model, dynamics, legs, level + rise * math.log(2, 1.5), least, boost * 2**rise)
 
         jobs = [plan(part, 0, engine) for legs in self.portfolio.legs for part in split(legs, engine.approach)]
-        solved = list(zip(jobs, solve(model, jobs, greeks=not premiums, test=engine.reprice), strict=True))
+        solved = list(zip(jobs, solve(dynamics, jobs, greeks=not premiums, test=engine.reprice), strict=True))
         if engine.reprice:
-            solved, self.repricings = reprice(model, solved, plan, self.floor)
+            solved, self.repricings = reprice(dynamics, solved, plan, self.floor)
         self.jobs = [job for job, _ in solved]
         self._planned = model, [reading for _, reading in solved]
 
     def _readings(self, model: SVModel, greeks: bool) -> list[Reading]:
-        return self._planned[1] if model is self._planned[0] else solve(model, self.jobs, greeks)
+        return self._planned[1] if model is self._planned[0] else solve(model.dynamics(), self.jobs, greeks)
 
     def _sums(self, by_job: Sequence[Floats], on_forward: bool) -> Floats:
         """(quantity, contract) of one kind of claim, with derivatives in the spot times powers of the spot."""

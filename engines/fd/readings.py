@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sv_models.arrays import Floats
+from sv_models.dynamics import Dynamics
 from sv_models.engines.factor.axis import reading_weights, vega_weights
 from sv_models.engines.fd.boundary import read_held
 from sv_models.engines.fd.claims import FORWARD_PUT
@@ -14,7 +15,6 @@ from sv_models.engines.fd.payoffs import intrinsic
 from sv_models.engines.fd.planning import Job
 from sv_models.engines.fd.solver import Mesh, march
 from sv_models.kernels.threads import parallel_map
-from sv_models.model import SVModel
 
 VALUE, SLOPE, BEND, VEGA, AGEING, _LOWEST, _CELLS = range(7)
 """The quantities read: the value, its two derivatives in the spot, and those in vol and in time."""
@@ -31,7 +31,7 @@ class Reading(NamedTuple):
     """See `_lowest_nearby`."""
 
 
-def solve(model: SVModel, jobs: Sequence[Job], greeks: bool = False, test: bool = False) -> list[Reading]:
+def solve(dynamics: Dynamics, jobs: Sequence[Job], greeks: bool = False, test: bool = False) -> list[Reading]:
     """Meshes run on the thread pool, the largest first."""
     tasks = sorted(
         ((j, m) for j, job in enumerate(jobs) for m in range(len(job.meshes))),
@@ -40,7 +40,7 @@ def solve(model: SVModel, jobs: Sequence[Job], greeks: bool = False, test: bool 
 
     def read(task: tuple[int, int]) -> Floats:
         job = jobs[task[0]]
-        return _read(model, job, job.meshes[task[1]][0], greeks, test and task[1] == 0)
+        return _read(dynamics, job, job.meshes[task[1]][0], greeks, test and task[1] == 0)
 
     found = dict(zip(tasks, parallel_map(read, tasks), strict=True))
     return [_extrapolated(job, [found[j, m] for m in range(len(job.meshes))]) for j, job in enumerate(jobs)]
@@ -60,11 +60,11 @@ def _extrapolated(job: Job, found: list[Floats]) -> Reading:
     return Reading(values, corrections, fine[_LOWEST])
 
 
-def _read(model: SVModel, job: Job, mesh: Mesh, greeks: bool, test: bool) -> Floats:
-    legs, start = job.legs, reading_weights(mesh.y, *model.initial_law())
-    by_vol = vega_weights(model, mesh.y) if greeks else start
+def _read(dynamics: Dynamics, job: Job, mesh: Mesh, greeks: bool, test: bool) -> Floats:
+    legs, start = job.legs, reading_weights(mesh.y, *dynamics.factor.initial_law)
+    by_vol = vega_weights(dynamics.factor, mesh.y) if greeks else start
     out, times = np.zeros((7, legs.rows.size)), set(legs.times.tolist())
-    for snapshot in march(model, legs.claim, mesh, job.scheme):
+    for snapshot in march(dynamics, legs.claim, mesh, job.scheme):
         if snapshot.time not in times:
             continue
         due, columns = np.flatnonzero(legs.times == snapshot.time), [snapshot.values @ start]
@@ -78,7 +78,7 @@ def _read(model: SVModel, job: Job, mesh: Mesh, greeks: bool, test: bool) -> Flo
         if greeks:
             out[VEGA:_LOWEST, due] = found[0, :, 1:].T
         if test and legs.claim == FORWARD_PUT:
-            out[_LOWEST, due] = _lowest_nearby(snapshot.values, mesh, model.start(), legs.spots[due])
+            out[_LOWEST, due] = _lowest_nearby(snapshot.values, mesh, dynamics.factor.start, legs.spots[due])
     return out
 
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from sv_models.arrays import Bools
+from sv_models.dynamics import Dynamics
 from sv_models.engines.fd.claims import FORWARD_PUT
 from sv_models.engines.fd.payoffs import intrinsic
 from sv_models.engines.fd.planning import Job, split
 from sv_models.engines.fd.portfolio import Legs
 from sv_models.engines.fd.readings import VALUE, Reading, solve
-from sv_models.model import SVModel
 
 _ATTEMPTS = 3
 _MOST_NODES = 100_000
@@ -19,7 +19,7 @@ _MOST_NODES = 100_000
 Solved = list[tuple[Job, Reading]]
 
 
-def reprice(model: SVModel, solved: Solved, plan: Callable[[Legs, int], Job], floor: float) -> tuple[Solved, int]:
+def reprice(dynamics: Dynamics, solved: Solved, plan: Callable[[Legs, int], Job], floor: float) -> tuple[Solved, int]:
     """The jobs and readings to keep, and the number of extra solves. `plan` gives the job for an attempt from 0 up."""
     kept: Solved = []
     count = 0
@@ -36,7 +36,7 @@ def reprice(model: SVModel, solved: Solved, plan: Callable[[Legs, int], Job], fl
                 rest = Reading(*(part[..., ~failed] for part in reading))
                 kept.append((replace(job, legs=job.legs.select(np.flatnonzero(~failed))), rest))
         count += len(again)
-        solved = list(zip(again, solve(model, again, greeks=True, test=True), strict=True))
+        solved = list(zip(again, solve(dynamics, again, greeks=True, test=True), strict=True))
     return kept + solved, count
 
 

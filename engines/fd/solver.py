@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sv_models.arrays import Floats
+from sv_models.dynamics import Dynamics
 from sv_models.engines.factor.coefficients import generator
 from sv_models.engines.fd.claims import Claim
 from sv_models.engines.fd.conditions import EarlyExercise, StepCondition
@@ -16,7 +17,6 @@ from sv_models.engines.fd.payoffs import intrinsic, smoothed_payoff
 from sv_models.engines.fd.stencils import factor_weights, spot_weights
 from sv_models.engines.fd.timeline import Segment
 from sv_models.engines.schemes import Scheme
-from sv_models.model import SVModel
 
 
 @dataclass(frozen=True)
@@ -56,13 +56,13 @@ class Snapshot:
         return sum(forcings, self.operator.apply(self.padded))[self.operator.inner]
 
 
-def march(model: SVModel, claim: Claim, mesh: Mesh, scheme: Scheme) -> Iterator[Snapshot]:
+def march(dynamics: Dynamics, claim: Claim, mesh: Mesh, scheme: Scheme) -> Iterator[Snapshot]:
     """From the payoff back through every segment."""
-    s, jumps = mesh.s, model.jumps()
-    factor, lean = factor_weights(mesh.y, mesh.differences, generator(model, mesh.y))
+    s, jumps = mesh.s, dynamics.jumps
+    factor, lean = factor_weights(mesh.y, mesh.differences, generator(dynamics.factor, mesh.y))
     flat_top = bool(claim.digital) or not claim.is_call
     absorbing = claim.absorbing
-    compensator = jumps.jump_intensity * jumps.mean_jump if jumps else 0.0
+    compensator = jumps.jump_intensity * jumps.mean_growth if jumps else 0.0
     operators = (
         (
             end,

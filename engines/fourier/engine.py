@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from sv_models.arrays import Complexes, Floats, Ints
+from sv_models.dynamics import Factor
 from sv_models.engines.engine import Engine, Pricer, refinement, vol_tolerance
 from sv_models.engines.factor.axis import RICHARDSON, reading_weights, strided, vega_weights, weight_change
 from sv_models.engines.factor.coefficients import generator
@@ -41,12 +42,13 @@ class FourierPricer(TransformPricer):
 
     def __init__(self, model: SVModel, chain: Chain, level: int) -> None:
         super().__init__(chain, level)
-        grading = grade(model, self.times[0], self.times[-1], depth=15 + 1.5 * level)
+        factor = model.dynamics().factor
+        grading = grade(factor, self.times[0], self.times[-1], depth=15 + 1.5 * level)
         self.y = grading.nodes(2 * math.ceil(max(grading.length, 9) * 3.2 * refinement(level)))
-        coefficients = generator(model, self.y)
+        coefficients = generator(factor, self.y)
         self.grids, self.differences = zip(*(strided(self.y, coefficients, n) for n, _ in RICHARDSON), strict=True)
         variance = coefficients[3]
-        reach = 8 / math.sqrt(max(np.interp(model.start(), self.y, variance), 1e-3) * self.times[0])
+        reach = 8 / math.sqrt(max(np.interp(factor.start, self.y, variance), 1e-3) * self.times[0])
 
         exponents = np.full(self.times.size, _USUAL_EXPONENT)
         self._schedule(exponents)
@@ -62,9 +64,9 @@ class FourierPricer(TransformPricer):
         density, spare = 1 + 0.3 * max(self.level - 2, 0), min(self.level - base, 4)
         self.stages, self.ends = schedule(self.times, exponents, 20 * vol_tolerance(base), density, spare)
 
-    def transform(self, model: SVModel, moved: Sequence[tuple[SVModel, float]], u: Floats, horizons: Ints) -> Floats:
+    def transform(self, factor: Factor, moved: Sequence[tuple[Factor, float]], u: Floats, horizons: Ints) -> Floats:
         # The functions of the model are differenced; the solution is then differentiated exactly.
-        base, (points, masses) = generator(model, self.y), model.initial_law()
+        base, (points, masses) = generator(factor, self.y), factor.initial_law
         coefficients, readers = [base], [[reading_weights(y, points, masses) for y in self.grids]]
         by_reader, by_tangent = [0], []
         for column, (other, step) in enumerate(moved, 1):
@@ -72,7 +74,7 @@ class FourierPricer(TransformPricer):
             if change.any():
                 coefficients.append(change / step)
                 by_tangent.append(column)
-            law = other.initial_law()
+            law = other.initial_law
             if law[0].tobytes() != points.tobytes() or law[1].tobytes() != masses.tobytes():
                 readers.append([weight_change(y, law, w) / step for y, w in zip(self.grids, readers[0], strict=True)])
                 by_reader.append(column)
@@ -84,15 +86,15 @@ class FourierPricer(TransformPricer):
         phi[:, :, by_tangent] += out[:, :, len(readers) :]
         return phi
 
-    def sensitivities(self, model: SVModel, u: Floats, horizons: Ints) -> Complexes:
-        coefficients, law = generator(model, self.y), model.initial_law()
+    def sensitivities(self, factor: Factor, u: Floats, horizons: Ints) -> Complexes:
+        coefficients, law = generator(factor, self.y), factor.initial_law
         per_grid = []
         for y, weights, (stride, _) in zip(self.grids, self.differences, RICHARDSON, strict=True):
             drift, half_square, mixed, variance = coefficients[:, ::stride]
             start = reading_weights(y, *law)
-            factor = _pull_back(start * half_square, weights[:, :2]) + _pull_back(start * drift, weights[:, 2:4])
+            along = _pull_back(start * half_square, weights[:, :2]) + _pull_back(start * drift, weights[:, 2:4])
             cross = _pull_back(start * mixed, weights[:, 4:])
-            per_grid.append([start, vega_weights(model, y), factor, cross, start * variance])
+            per_grid.append([start, vega_weights(factor, y), along, cross, start * variance])
         readers = [list(pair) for pair in zip(*per_grid, strict=True)]
         out = to_complex(self._solve(coefficients[None], readers, u, horizons))
         z = 0.5 + 1j * u[:, None]

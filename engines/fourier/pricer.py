@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from sv_models.arrays import Complexes, Floats, Ints
+from sv_models.dynamics import Dynamics, Factor
 from sv_models.engines.engine import Pricer, bump, vol_tolerance
 from sv_models.engines.fourier.quadrature import Panel, frequencies, integrate, panel_weights, shortfalls
 from sv_models.engines.greeks import Greeks, european_greeks
@@ -47,11 +48,11 @@ class TransformPricer(Pricer):
         self._known: tuple[SVModel, Floats] | None = None
 
     @abstractmethod
-    def transform(self, model: SVModel, moved: Sequence[tuple[SVModel, float]], u: Floats, horizons: Ints) -> Floats:
-        """φ and its derivatives towards the `moved` models, as (panel, expiry, 1 + moved, lanes)."""
+    def transform(self, factor: Factor, moved: Sequence[tuple[Factor, float]], u: Floats, horizons: Ints) -> Floats:
+        """φ and its derivatives towards the `moved` factors, as (panel, expiry, 1 + moved, lanes)."""
 
     @abstractmethod
-    def sensitivities(self, model: SVModel, u: Floats, horizons: Ints) -> Complexes:
+    def sensitivities(self, factor: Factor, u: Floats, horizons: Ints) -> Complexes:
         """φ, its derivative in today's vol and its derivative in time, as (panel, expiry, 3, WIDE)."""
 
     def adapt(self, model: SVModel, reach: float) -> Floats:
@@ -59,7 +60,7 @@ class TransformPricer(Pricer):
 
         Panels are added until φ has decayed, and halved until it is resolved, as judged by the quotes' own vegas.
         """
-        chain, tolerance = self.chain, 0.1 * vol_tolerance(self.level)
+        chain, dynamics, tolerance = self.chain, model.dynamics(), 0.1 * vol_tolerance(self.level)
         fresh: list[Panel] = [(0.0, 4.0), (4.0, 16.0)]
         while fresh[-1][1] < min(reach, self._highest):
             fresh.append((fresh[-1][1], 4 * fresh[-1][1]))
@@ -68,7 +69,7 @@ class TransformPricer(Pricer):
         deviation = np.full(len(chain), np.nan)
         bound = np.exp(-np.abs(chain.log_moneyness) / 2)
         while fresh:
-            found |= zip(fresh, self._with_jumps(model, (), frequencies(fresh), needed), strict=True)
+            found |= zip(fresh, self._with_jumps(dynamics, (), frequencies(fresh), needed), strict=True)
             self.panels = sorted(found)
             self.horizons = np.full(len(found), self.times.size)
             phi = np.array([found[panel] for panel in self.panels])
@@ -102,11 +103,13 @@ class TransformPricer(Pricer):
             needed += [self.horizons[p]] * 2
         return fresh, np.array(needed, dtype=np.int64)
 
-    def _with_jumps(self, model: SVModel, moved: Sequence[tuple[SVModel, float]], u: Floats, horizons: Ints) -> Floats:
-        lanes = self.transform(model, moved, u, horizons)
-        if model.jumps() is None:
+    def _with_jumps(
+        self, dynamics: Dynamics, moved: Sequence[tuple[Dynamics, float]], u: Floats, horizons: Ints
+    ) -> Floats:
+        lanes = self.transform(dynamics.factor, [(other.factor, step) for other, step in moved], u, horizons)
+        if dynamics.jumps is None:
             return lanes
-        phi, exponent, times = to_complex(lanes), _jump_exponent(model, u), self.times[:, None]
+        phi, exponent, times = to_complex(lanes), _jump_exponent(dynamics, u), self.times[:, None]
         for column, (other, step) in enumerate(moved, 1):
             phi[:, :, column] += phi[:, :, 0] * times * (_jump_exponent(other, u) - exponent) / step
         return to_lanes(phi * np.exp(exponent * times)[:, :, None])
@@ -126,8 +129,10 @@ class TransformPricer(Pricer):
         return self.jacobian(model, ())[0]
 
     def jacobian(self, model: SVModel, names: Sequence[str]) -> tuple[Floats, Floats]:
-        moved = [bump(model, name, 1e-7) for name in names]
-        parts = -self.chain.unit[:, None] * self._integrate(self._with_jumps(model, moved, self.u, self.horizons))
+        moved = [(other.dynamics(), step) for other, step in (bump(model, name, 1e-7) for name in names)]
+        parts = -self.chain.unit[:, None] * self._integrate(
+            self._with_jumps(model.dynamics(), moved, self.u, self.horizons)
+        )
         return self._ceiling + parts[:, 0], parts[:, 1:]
 
     def greeks(self, model: SVModel) -> Greeks:
@@ -135,11 +140,11 @@ class TransformPricer(Pricer):
         wider = copy.copy(self)
         wider.level += 3
         wider.adapt(model, self.panels[-1][1])
-        return wider._greeks(model)
+        return wider._greeks(model.dynamics())
 
-    def _greeks(self, model: SVModel) -> Greeks:
-        chain, exponent = self.chain, _jump_exponent(model, self.u)
-        phi, by_vol, by_time = np.moveaxis(self.sensitivities(model, self.u, self.horizons), 2, 0)
+    def _greeks(self, dynamics: Dynamics) -> Greeks:
+        chain, exponent = self.chain, _jump_exponent(dynamics, self.u)
+        phi, by_vol, by_time = np.moveaxis(self.sensitivities(dynamics.factor, self.u, self.horizons), 2, 0)
         z = 0.5 + 1j * self.u[:, None]
         columns = np.stack([phi, z * phi, z * (z - 1) * phi, by_vol, by_time + exponent * phi], axis=2)
         columns *= np.exp(exponent * self.times[:, None])[:, :, None]
@@ -148,7 +153,7 @@ class TransformPricer(Pricer):
         return european_greeks(chain, value, slope, bend, vega, ageing)
 
 
-def _jump_exponent(model: SVModel, u: Floats) -> Complexes:
+def _jump_exponent(dynamics: Dynamics, u: Floats) -> Complexes:
     """(panel, 1, WIDE)."""
-    jumps = model.jumps()
+    jumps = dynamics.jumps
     return (jumps.exponent(u) if jumps else np.zeros(u.shape, dtype=complex))[:, None]

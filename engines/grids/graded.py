@@ -22,11 +22,11 @@ class Graded(Grid):
     coordinate = "log_spot"
 
     def spot_nodes(self, span: Span, intervals: int | None) -> Floats:
-        model = span.model
-        near, far = (typical_deviation(model, time) for time in (span.shortest, span.longest))
-        if jumps := model.jumps():
+        factor = span.dynamics.factor
+        near, far = (typical_deviation(factor, time) for time in (span.shortest, span.longest))
+        if jumps := span.dynamics.jumps:
             jump_count = max(jumps.jump_intensity * span.longest, 1)
-            far = math.sqrt(far**2 + jump_count * (jumps.mean_log_jump**2 + jumps.jump_vol**2))
+            far = math.sqrt(far**2 + jump_count * jumps.mean_square)
         features = span.features or tuple(Feature(spot, near) for spot in {1.0, span.strike})
         places = np.log([1.0, span.low, span.high, *(spot for f in features for spot in (f.spot, f.end or 1.0))])
         low, high = places.min(), places.max()
@@ -39,7 +39,7 @@ class Graded(Grid):
         count = integrate_density(x, density)
         count -= np.interp(0, x, count)
         first, last = np.interp([low - beyond, high + beyond], x, count)
-        step = (last - first) / intervals if intervals else (1.05 - model.rho**2) ** 0.25 / (18 * span.refinement)
+        step = (last - first) / intervals if intervals else (1.05 - factor.rho**2) ** 0.25 / (18 * span.refinement)
         targets = step * np.arange(
             2 * min(math.floor(first / step / 2), -5), 2 * max(math.ceil(last / step / 2), 5) + 1
         )
@@ -48,7 +48,7 @@ class Graded(Grid):
         )
 
     def factor_nodes(self, span: Span, intervals: int | None) -> Floats:
-        grading = grade(span.model, span.shortest, span.longest, depth=13 + 1.5 * span.level)
+        grading = grade(span.dynamics.factor, span.shortest, span.longest, depth=13 + 1.5 * span.level)
         if span.sharpness > 1:
             return _sharpened(grading, span, intervals)
         return grading.nodes(2 * math.ceil((intervals or 6.5 * max(grading.length, 7) * span.refinement) / 2))
@@ -71,7 +71,7 @@ def _density(feature: Feature, x: Floats) -> Floats:
 
 def _sharpened(grading: Grading, span: Span, intervals: int | None) -> Floats:
     """More nodes around today's factor, which becomes a node of both grids so that no reading straddles a boundary."""
-    y, start, width = grading.nodes(_DENSE), span.model.start(), 0.75 / (span.sharpness - 1)
+    y, start, width = grading.nodes(_DENSE), span.dynamics.factor.start, 0.75 / (span.sharpness - 1)
     count = np.linspace(0, max(grading.length, 7), _DENSE + 1)
     count -= np.interp(start, y, count)
     count += 0.75 * np.arcsinh(count / width)

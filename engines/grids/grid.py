@@ -2,12 +2,15 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from sv_models.arrays import Floats
+from sv_models.dynamics import Dynamics
 from sv_models.engines.engine import refinement
 from sv_models.model import SVModel
 from sv_models.settings import Settings
+
+_OF_THE_MODEL: Any = None
 
 
 class Feature(NamedTuple):
@@ -38,8 +41,14 @@ class Span:
     """2 at default accuracy."""
     features: tuple[Feature, ...] = ()
     """Kinks, barriers and exercise boundaries. A grid that ignores them is only less accurate."""
+    dynamics: Dynamics = _OF_THE_MODEL
+    """The model's description."""
     sharpness: float = 1.0
     """How many times the usual nodes are wanted around today's factor, which an exercise boundary passes close by."""
+
+    def __post_init__(self) -> None:
+        if self.dynamics is _OF_THE_MODEL:
+            object.__setattr__(self, "dynamics", self.model.dynamics())
 
     @property
     def refinement(self) -> float:

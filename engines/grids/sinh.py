@@ -31,7 +31,7 @@ class Sinh(Grid):
 
     def spot_range(self, span: Span, time: float, safety: float) -> tuple[float, float]:
         """The ends of the grid for an expiry, as S or as 1 + ln S: either way the strike is at 1."""
-        today, rest, _ = reversion(span.model)
+        today, rest, _ = reversion(span.dynamics.factor)
         deviation = 0.5 * (math.sqrt(today) + math.sqrt(rest)) * math.sqrt(time)
         low, high = min(span.low, span.strike, 1), max(span.high, span.strike, 1)
         top = safety * max(min(high * math.exp(min(5 * deviation, 3)), 20), 1.5, 1.2 * high)
@@ -45,16 +45,16 @@ class Sinh(Grid):
 
     def factor_range(self, span: Span) -> tuple[float, float, float]:
         """The bottom, the point at which to cluster, and the top."""
-        model = span.model
-        (bottom, limit), start = model.support(), model.start()
-        grading = grade(model, span.shortest, span.longest, depth=-math.log(self.tail))
+        factor = span.dynamics.factor
+        (bottom, limit), start = factor.support, factor.start
+        grading = grade(factor, span.shortest, span.longest, depth=-math.log(self.tail))
         if bottom == -math.inf:
             bottom, centre, room = min(grading.lowest, start - grading.scale), start, grading.scale
         else:
             centre = max(start, bottom + grading.scale / 10)  # a start at zero has nothing below it to resolve
             room = 3 * (centre - bottom)
-        top = critical_point(model, span.longest, self.tail / max(span.refinement, 1) ** 4)
-        highest_start = np.interp(1 - self.tail, np.cumsum(model.initial_law()[1]), model.initial_law()[0])
+        top = critical_point(factor, span.longest, self.tail / max(span.refinement, 1) ** 4)
+        highest_start = np.interp(1 - self.tail, np.cumsum(factor.initial_law[1]), factor.initial_law[0])
         return bottom, centre, min(max(top, highest_start, centre + room), limit)
 
     def halves(self, span: Span, intervals: int | None, direction: int) -> int:
@@ -75,7 +75,7 @@ class Sinh(Grid):
         y = _stretched(bottom, centre, top, max(int(share * count), int(0.2 * count), 3), count, _FACTOR_STRETCH)
         return (
             y
-            if y[-1] <= span.model.support()[1]
+            if y[-1] <= span.dynamics.factor.support[1]
             else np.where(y > centre, centre + (y - centre) * (top - centre) / (y[-1] - centre), y)
         )
 

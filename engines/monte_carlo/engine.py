@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from sv_models.arrays import Floats
-from sv_models.engines.carry import dividends_of
-from sv_models.engines.engine import Engine, Pricer, check_path_terms, refinement
+from sv_models.dynamics import Dynamics
+from sv_models.engines.engine import Engine, Pricer, refinement
 from sv_models.engines.monte_carlo.paths import Paths, Shocks
 from sv_models.engines.monte_carlo.payoffs import BarrierWatch, european_values
 from sv_models.errors import InputError
@@ -32,15 +32,6 @@ class MonteCarlo(Engine):
     paths: int | None = Field(None, ge=100, le=10**9)
     steps_per_year: int | None = Field(None, ge=2, le=10**6)
     seed: int = Field(0, ge=0)
-
-    def check(self, model: SVModel, chain: Chain) -> None:
-        check_path_terms(chain)
-        for row in np.flatnonzero(~chain.is_plain).tolist():
-            if chain.terms[row].exercise != "european" or dividends_of(chain, row):
-                raise InputError(
-                    f"engine=monte_carlo has neither early exercise nor cash dividends, which contract {row + 1} "
-                    "needs; use engine=fd"
-                )
 
     def pricer(self, model: SVModel, chain: Chain, level: int) -> Pricer:
         return _Simulation(
@@ -73,8 +64,8 @@ class _Simulation(Pricer):
 
     def _estimate(self, model: SVModel) -> tuple[Floats, Floats]:
         if self._known is None or self._known[0] is not model:
-            firsts = range(0, self.paths, _BATCH)
-            sums = np.sum(parallel_map(lambda first: self._batch(model, first), firsts), axis=0) / self.paths
+            firsts, dynamics = range(0, self.paths, _BATCH), model.dynamics()
+            sums = np.sum(parallel_map(lambda first: self._batch(dynamics, first), firsts), axis=0) / self.paths
             mean, square, correction = sums
             if not np.isfinite(sums).all():
                 raise InputError(f"the simulation of {model!r} overflowed; try more steps_per_year")
@@ -85,12 +76,12 @@ class _Simulation(Pricer):
             )
         return self._known[1:]
 
-    def _batch(self, model: SVModel, first: int) -> Floats:
+    def _batch(self, dynamics: Dynamics, first: int) -> Floats:
         """Sums over the paths, as (value, value², correction) by contract."""
         chain, times, size = self.chain, self.times, min(_BATCH, self.paths - first)
-        rng, (points, masses) = np.random.default_rng([self.seed, first]), model.initial_law()
+        rng, (points, masses) = np.random.default_rng([self.seed, first]), dynamics.factor.initial_law
         start = rng.choice(points, size, p=masses / masses.sum())
-        runs = Paths(model, start), Paths(model, start)
+        runs = Paths(dynamics, start), Paths(dynamics, start)
         barriers = [row for row, terms in enumerate(chain.terms) if terms.has_barrier]
         watches = [{row: BarrierWatch(chain, row, times[::stride], size) for row in barriers} for stride in (1, 2)]
         sums = np.zeros((3, len(chain)))
@@ -102,7 +93,7 @@ class _Simulation(Pricer):
 
         for step in range(2, times.size, 2):
             dt = times[step] - times[step - 1]
-            early, late = Shocks.draw(rng, model, dt, size), Shocks.draw(rng, model, dt, size)
+            early, late = Shocks.draw(rng, dynamics, dt, size), Shocks.draw(rng, dynamics, dt, size)
             advance(0, step - 1, dt, early)
             advance(0, step, dt, late)
             advance(1, step // 2, 2 * dt, early.then(late))

@@ -7,26 +7,26 @@ import numpy as np
 from scipy.special import ndtr
 
 from sv_models.arrays import Floats
+from sv_models.dynamics import Dynamics, Factor
 from sv_models.engines.factor.coefficients import generator, singular_limits, spot_vol
-from sv_models.model import SVModel
 
 
 class Shocks(NamedTuple):
-    """One step's randomness: Brownian increments, the number of jumps, and their summed standard normal sizes."""
+    """One step's randomness: Brownian increments, and the rows of `JumpModel.draw`."""
 
     factor: Floats
     spot: Floats
-    jump_count: Floats
-    jump_noise: Floats
+    jumps: Floats
 
     @classmethod
-    def draw(cls, rng: np.random.Generator, model: SVModel, dt: float, size: int) -> "Shocks":
+    def draw(cls, rng: np.random.Generator, dynamics: Dynamics, dt: float, size: int) -> "Shocks":
         """For a step of `dt` years."""
-        jumps, (factor, spot) = model.jumps(), rng.standard_normal((2, size)) * math.sqrt(dt)
-        if not jumps:
-            return cls(factor, spot, np.zeros(1), np.zeros(1))
-        count = rng.poisson(jumps.jump_intensity * dt, size).astype(float)
-        return cls(factor, spot, count, np.sqrt(count) * rng.standard_normal(size))
+        law, (factor, spot) = dynamics.jumps, rng.standard_normal((2, size)) * math.sqrt(dt)
+        return cls(
+            factor,
+            spot,
+            law.draw(rng, rng.poisson(law.jump_intensity * dt, size).astype(float)) if law else np.zeros(3),
+        )
 
     def then(self, later: "Shocks") -> "Shocks":
         """The shocks of the two steps taken as one."""
@@ -40,22 +40,22 @@ class Paths:
     expectation is Black's formula. `x` is one draw from that law, for barriers.
     """
 
-    def __init__(self, model: SVModel, start: Floats) -> None:
-        self.model, self.support = model, _safe_support(model)
+    def __init__(self, dynamics: Dynamics, start: Floats) -> None:
+        self.factor, self.jumps, self.support = dynamics.factor, dynamics.jumps, _safe_support(dynamics.factor)
         self.y = np.clip(start, *self.support)
         self.mean, self.variance, self.x = np.zeros((3, start.size))
         self.before_jumps, self.step_variance = self.x, self.variance
 
     def advance(self, dt: float, shocks: Shocks) -> None:
         """One step, of weak order 1."""
-        model, y, rho = self.model, self.y, self.model.rho
-        drift, nudge = model.drift(y), 1e-6 * np.abs(y) + 1e-9
+        factor, y, rho = self.factor, self.y, self.factor.rho
+        drift, nudge = factor.drift(y), 1e-6 * np.abs(y) + 1e-9
         if self.support[1] < math.inf:
             nudge = np.where(y + nudge > self.support[1], -nudge, nudge)
-        decay = np.clip((model.drift(y + nudge) - drift) / nudge * dt, -1e9, 1) - 1e-12
+        decay = np.clip((factor.drift(y + nudge) - drift) / nudge * dt, -1e9, 1) - 1e-12
         expected = np.clip(y + drift * dt * np.expm1(decay) / decay, *self.support)  # exact for a linear drift
         middle = (y + expected) / 2
-        spread = model.diffusion(middle) * math.sqrt(dt)
+        spread = factor.diffusion(middle) * math.sqrt(dt)
         innovation = shocks.factor / math.sqrt(dt)
         low, high = self.support
         if low > -math.inf or high < math.inf:
@@ -65,27 +65,27 @@ class Paths:
             innovation = sign * _keep_positive(sign * innovation, spread / (room + 1e-100))
         self.y = np.clip(expected + spread * innovation, *self.support)
 
-        self.step_variance = model.variance(middle) * dt
-        apart = (1 - rho**2) * (model.variance(y) + model.variance(self.y)) * (dt / 2)
+        self.step_variance = factor.variance(middle) * dt
+        apart = (1 - rho**2) * (factor.variance(y) + factor.variance(self.y)) * (dt / 2)
         move = (
-            rho * spot_vol(model, middle, self.step_variance) * innovation - (rho**2 * self.step_variance + apart) / 2
+            rho * spot_vol(factor, middle, self.step_variance) * innovation - (rho**2 * self.step_variance + apart) / 2
         )
-        if jumps := model.jumps():
-            move -= jumps.jump_intensity * jumps.mean_jump * dt
+        if jumps := self.jumps:
+            move -= jumps.jump_intensity * jumps.mean_growth * dt
         self.mean, self.variance = self.mean + move, self.variance + apart
         self.x = self.before_jumps = self.x + move + np.sqrt(apart / dt) * shocks.spot
         if jumps:
-            self.mean += shocks.jump_count * jumps.mean_log_jump
-            self.variance += shocks.jump_count * jumps.jump_vol**2
-            self.x = self.x + shocks.jump_count * jumps.mean_log_jump + shocks.jump_noise * jumps.jump_vol
+            self.mean += shocks.jumps[0]
+            self.variance += shocks.jumps[1]
+            self.x = self.x + shocks.jumps[2]
 
 
-def _safe_support(model: SVModel) -> tuple[float, float]:
+def _safe_support(factor: Factor) -> tuple[float, float]:
     """The support, drawn in from a limit at which a function is undefined: a step, unlike the factor, may end there."""
-    (low, high), singular = model.support(), singular_limits(model)
+    (low, high), singular = factor.support, singular_limits(factor)
     inset = 1e-9 * min(high - low, 1)
     for limit in singular:
-        generator(model, np.sort([limit, limit + (inset if limit == low else -inset)]))  # raises if it is reached
+        generator(factor, np.sort([limit, limit + (inset if limit == low else -inset)]))  # raises if it is reached
     return low + inset * (low in singular), high - inset * (high in singular)
 
 

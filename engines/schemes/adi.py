@@ -1,14 +1,10 @@
 """The two-stage alternating-direction schemes, as coefficients over one stepper."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from sv_models.arrays import Floats
+from sv_models.engines.schemes.equation import Equation
 from sv_models.engines.schemes.scheme import Scheme
-
-if TYPE_CHECKING:
-    from sv_models.engines.fd.operator import SplitOperator
 
 
 class Adi(Scheme):
@@ -25,8 +21,8 @@ class Adi(Scheme):
     restart: ClassVar[float]
     """1 if the corrector starts from the predicted values, and 0 if from the old ones."""
 
-    def step(self, operator: SplitOperator, values: Floats, dt: float, past: tuple[Floats, ...]) -> Floats:
+    def step(self, operator: Equation, values: Floats, dt: float, past: tuple[Floats, ...]) -> Floats:
         return self.repeat(operator, values, dt, 1)
 
-    def repeat(self, operator: SplitOperator, values: Floats, dt: float, steps: int) -> Floats:
+    def repeat(self, operator: Equation, values: Floats, dt: float, steps: int) -> Floats:
         return operator.adi(values, dt, steps, self.theta, self.mixed, self.full, self.restart)

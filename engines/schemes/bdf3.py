@@ -1,14 +1,8 @@
 """The third-order backward difference formula (Papadopoulos & Lewis 2018, §2.3.2)."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from sv_models.arrays import Floats
+from sv_models.engines.schemes.equation import Equation
 from sv_models.engines.schemes.scheme import Scheme
-
-if TYPE_CHECKING:
-    from sv_models.engines.fd.operator import SplitOperator
 
 
 class BDF3(Scheme):
@@ -23,7 +17,7 @@ class BDF3(Scheme):
     damps = True
     forcing_time = 1.0
 
-    def step(self, operator: SplitOperator, values: Floats, dt: float, past: tuple[Floats, ...]) -> Floats:
+    def step(self, operator: Equation, values: Floats, dt: float, past: tuple[Floats, ...]) -> Floats:
         if not past:
             return 2 * _implicit_euler(operator, values, dt, 4) - _implicit_euler(operator, values, dt, 2)
         if len(past) == 1:
@@ -31,7 +25,7 @@ class BDF3(Scheme):
         return operator.solve(6 / 11 * dt, (18 * values - 9 * past[0] + 2 * past[1]) / 11)
 
 
-def _implicit_euler(operator: SplitOperator, values: Floats, dt: float, steps: int) -> Floats:
+def _implicit_euler(operator: Equation, values: Floats, dt: float, steps: int) -> Floats:
     for _ in range(steps):
         values = operator.solve(dt / steps, values)
     return values

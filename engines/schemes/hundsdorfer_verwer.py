@@ -1,15 +1,10 @@
 """The Hundsdorfer-Verwer schemes (Papadopoulos & Lewis 2018, §2.3.1)."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 from sv_models.arrays import Floats
 from sv_models.engines.schemes.adi import Adi
-
-if TYPE_CHECKING:
-    from sv_models.engines.fd.operator import SplitOperator
+from sv_models.engines.schemes.equation import Equation
 
 
 class HV1(Adi):
@@ -33,5 +28,5 @@ class HV1D(HV1):
 
     damps = True
 
-    def first_step(self, operator: SplitOperator, values: Floats, dt: float) -> Floats:
+    def first_step(self, operator: Equation, values: Floats, dt: float) -> Floats:
         return operator.solve(dt / 2, operator.solve(dt / 2, values))

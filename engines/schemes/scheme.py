@@ -1,15 +1,11 @@
 """What a time-stepping scheme provides."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from sv_models.arrays import Floats
+from sv_models.engines.schemes.equation import Equation
 from sv_models.settings import Settings
-
-if TYPE_CHECKING:
-    from sv_models.engines.fd.operator import SplitOperator
 
 
 class Scheme(Settings):
@@ -27,17 +23,17 @@ class Scheme(Settings):
     """The point of a step, as a share of it, at which the scheme needs a forcing term to be right."""
 
     @abstractmethod
-    def step(self, operator: SplitOperator, values: Floats, dt: float, past: tuple[Floats, ...]) -> Floats:
+    def step(self, operator: Equation, values: Floats, dt: float, past: tuple[Floats, ...]) -> Floats:
         """The values `dt` later. `past` has those of earlier steps of the same size, latest first, and may be short.
 
         A scheme without memory may overwrite `values`.
         """
 
-    def first_step(self, operator: SplitOperator, values: Floats, dt: float) -> Floats:
+    def first_step(self, operator: Equation, values: Floats, dt: float) -> Floats:
         """The step from values that have a kink or a jump."""
         return self.step(operator, values, dt, ())
 
-    def repeat(self, operator: SplitOperator, values: Floats, dt: float, steps: int) -> Floats:
+    def repeat(self, operator: Equation, values: Floats, dt: float, steps: int) -> Floats:
         """Several steps of a scheme without memory, with nothing between them."""
         for _ in range(steps):
             values = self.step(operator, values, dt, ())

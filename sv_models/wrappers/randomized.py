@@ -1,21 +1,21 @@
 """A random initial variance on any model (Papadopoulos & Lewis 2018, §4.6 and Appendix D)."""
 
 import math
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 from scipy import special
 
 from sv_models.arrays import Floats
-from sv_models.errors import InputError
-from sv_models.function_checks import least_variance
+from sv_models.dynamics import Dynamics, Factor
+from sv_models.inversion import factor_at
 from sv_models.parameters import parameter
 from sv_models.wrappers.wrapper import Wrapper
 
 _POINTS = 320
 _TAIL = 1e-13
 _VARIANCE_LIMITS = math.log(1e-12), math.log(1e7)  # prices no longer move beyond these
-_OFFSETS = np.exp(np.arange(-16, 21, 0.1))
 
 
 class Randomized(Wrapper):
@@ -29,7 +29,14 @@ class Randomized(Wrapper):
     alpha: float = parameter(2.0, gt=0, search=(0.05, 1000))
     beta: float = parameter(0.02, gt=0, search=(1e-7, 100))
 
-    def initial_law(self) -> tuple[Floats, Floats]:
+    def transform(self, dynamics: Dynamics) -> Dynamics:
+        first, *others = dynamics.factors
+        points, masses = self._law(first)
+        median = float(np.interp(0.5, np.cumsum(masses) - masses / 2, points))
+        first = replace(first, source=self, start=median, initial_law=(points, masses))
+        return replace(dynamics, factors=(first, *others))
+
+    def _law(self, factor: Factor) -> tuple[Floats, Floats]:
         """The trapezoid rule in log variance. The mass beyond its ends, which may have no mean, sits on the ends."""
         sign = 1 if self.law == "gamma" else -1
         # g = (v / beta)^sign is a standard gamma variable.
@@ -40,49 +47,13 @@ class Randomized(Wrapper):
         masses = np.exp(self.alpha * log_g - np.exp(log_g) - math.lgamma(self.alpha)) * abs(log_v[1] - log_v[0])
         masses[-1] = masses[-1] / 2 + special.gammaincc(self.alpha, math.exp(log_g[-1]))
         masses[0] = max(1 - masses[1:].sum(), 0.0)
-        points = self.factor_at(np.exp(log_v))
+        points = factor_at(factor, np.exp(log_v))
         order = 1 if points[0] <= points[-1] else -1
         return points[::order], masses[::order]
 
     def factor_at(self, variance: Floats) -> Floats:
-        """The factor values at which the spot has these variances, or the nearest that it can have.
-
-        Where two values give one variance, it is the one on the side of the base's own start.
-        """
-        low, high = self.support()
-        with np.errstate(all="ignore"):
-            side = self.volatility(np.array([self.base.start()])) if self.has_signed_vol() else None
-            for candidate in (variance, np.sqrt(variance), np.log(variance), np.log(variance) / 2):
-                if np.all(np.abs(self.variance(candidate) / variance - 1) < 1e-13) and (
-                    side is None or np.all(self.volatility(candidate) * side >= 0)
-                ):
-                    return np.clip(candidate, low, high)
-            least, most = (np.full_like(variance, math.asinh(end)) for end in self._branch())
-            for _ in range(64):
-                middle = (least + most) / 2
-                short = self.variance(np.sinh(middle)) < variance
-                least, most = np.where(short, middle, least), np.where(short, most, middle)
-        return np.clip(np.sinh(most), low, high)
-
-    def _branch(self) -> tuple[float, float]:
-        """The factor values of least and of most variance, between which it is monotonic, around the base's start."""
-        start = self.base.start()
-        y = np.unique(np.clip(start + np.concatenate([-_OFFSETS, _OFFSETS]), *self.support()))
-        slopes = np.sign(np.diff(self.variance(y) + 0 * y))
-        sloping = np.flatnonzero(np.abs(slopes) == 1)
-        if not sloping.size:
-            raise InputError(f"cannot randomize {self.base.label}: its variance does not change with its factor")
-        here = sloping[min(int(np.searchsorted(y[sloping], start)), sloping.size - 1)]
-        turns = np.flatnonzero(slopes == -slopes[here])
-        first, last = turns[turns < here].max(initial=-1) + 1, turns[turns > here].min(initial=y.size - 1)
-        bottom, top = (first, last) if slopes[here] > 0 else (last, first)
-        around = y[max(bottom - 1, 0)], y[min(bottom + 1, y.size - 1)]
-        return least_variance(self, *around), y[top]
-
-    def start(self) -> float:
-        """The median of the law."""
-        points, masses = self.initial_law()
-        return float(np.interp(0.5, np.cumsum(masses) - masses / 2, points))
+        """The factor values at which the spot has these variances, or the nearest that it can have."""
+        return factor_at(self.base.dynamics().factors[0], variance)
 
     def guess(self, short_vol: float, long_vol: float) -> dict[str, float]:
         beta = short_vol**2 * (1 / self.alpha if self.law == "gamma" else self.alpha)

@@ -3,10 +3,9 @@
 import numpy as np
 
 from sv_models.arrays import Floats
+from sv_models.dynamics import SquareRoot
 from sv_models.mean_reverting import MeanRevertingVariance
-from sv_models.model import SVModel
 from sv_models.parameters import parameter
-from sv_models.wrappers.lognormal_jumps import LognormalJumps
 
 
 class Heston(MeanRevertingVariance):
@@ -21,8 +20,6 @@ class Heston(MeanRevertingVariance):
         is_square_root = type(self).drift is Heston.drift and type(self).diffusion is Heston.diffusion
         return 2 * self.kappa * self.v_bar / self.xi**2 if self.xi and is_square_root else None
 
-
-def plain_heston(model: SVModel) -> Heston | None:
-    """The model without its jumps, if that is Heston's own: a subclass may have changed the dynamics."""
-    inner = model.base if type(model) is LognormalJumps else model
-    return inner if type(inner) is Heston else None
+    def _square_root(self) -> SquareRoot | None:
+        """A subclass may have changed the dynamics."""
+        return SquareRoot(self.kappa, self.v_bar, self.xi) if type(self) is Heston else None

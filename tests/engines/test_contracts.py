@@ -14,7 +14,7 @@ from sv_models.engines.testing import check_grid, check_model, check_scheme
 def exported(module, base, *apart):
     found = (getattr(module, name) for name in module.__all__)
     return [
-        c()
+        c(base=Garch()) if "base" in c.model_fields else c()
         for c in found
         if inspect.isclass(c) and issubclass(c, base) and not inspect.isabstract(c) and c not in apart
     ]
@@ -50,7 +50,7 @@ class Jacobi(Heston):
 
 SCHEMES, GRIDS = exported(schemes, schemes.Scheme, schemes.Adi), exported(grids, grids.Grid)
 MODELS = [
-    *exported(sv_models, SVModel, Randomized, LognormalJumps),
+    *exported(sv_models, SVModel),
     Heston(rho=0.5),
     Randomized(base=InverseGammaVol(), alpha=0.9, beta=0.01),
     Randomized(base=Heston(), law="gamma", alpha=0.7, beta=0.06),

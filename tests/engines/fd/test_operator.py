@@ -16,7 +16,7 @@ RATE, CARRY = 0.05, 0.03
 def build(rho, shape):
     model = Garch(rho=rho, xi=2)
     s, y = np.sinh(np.linspace(0, 2, shape[0])), np.sinh(np.linspace(0, 2, shape[1])) / 4
-    coefficients = generator(model, y)
+    coefficients = generator(model.dynamics().factor, y)
     factor = factor_weights(y, difference_weights(y, *coefficients[:2]), coefficients)
     return SplitOperator(spot_weights(s, False, RATE, CARRY, True, []), *factor), s[:, None], y, coefficients
 

@@ -41,7 +41,7 @@ def test_truncation_and_nodes(smile):
     assert spot.s[0] == 0
     assert 1 <= spot.s[-1] / math.exp(5 * 0.25) < 1.2
     assert log.s[0] == pytest.approx(0.1)
-    assert spot.y[-1] == pytest.approx(critical_point(model, 1.0, 2.5e-6))
+    assert spot.y[-1] == pytest.approx(critical_point(model.dynamics().factor, 1.0, 2.5e-6))
     at_start = int(np.argmin(np.abs(spot.y - 0.04)))
     assert (spot.y[at_start], at_start % 2, at_start >= 6) == (pytest.approx(0.04), 0, True)
     np.testing.assert_allclose(np.diff(spot.y[: 2 * at_start - 1]), spot.y[1])

@@ -1,5 +1,6 @@
 import csv
 import json
+import shutil
 from pathlib import Path
 
 import pytest
@@ -96,3 +97,23 @@ def test_a_write_that_is_cut_short_leaves_the_old_file(tmp_path):
         draft.write_text("half of the ne")
         raise KeyboardInterrupt
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.fixture
+def released(user):
+    """A sweep and a history of the first release, without their pictures and Hydra's own files."""
+    shutil.copytree(STORED.with_name("released_runs"), Path.cwd(), dirs_exist_ok=True)
+
+
+def test_a_released_sweep_compares_resumes_and_repeats(user, released):
+    assert user.run("calibrate", "--resume", "sweep").out.count("finished earlier") == 2
+    user.run("calibrate", "-cd", "sweep/0", "-cn", "config", "hydra.run.dir=again")
+    assert user.read("again")["params"] == pytest.approx(user.read("sweep/0")["params"], rel=2e-3)
+    ranking = user.run("compare", "sweep", "again", "-o", "report.html").out
+    assert ranking.count("data hash") == 1 and "0.0103%" in ranking and "0.1677%" in ranking
+
+
+def test_a_released_history_opens_and_is_tracked(user, released, store):
+    assert load_fit("history/dates/2024-03-05").params["v0"] == pytest.approx(0.045, abs=1e-3)
+    user.run("track", "history")
+    assert "daily_move.kappa" in user.runs()[0].data.metrics

@@ -8,7 +8,6 @@ import pytest
 from pydantic import PositiveFloat
 
 from sv_models import Chain, Garch, Heston, InputError, InverseGammaVol, LognormalJumps, calibrate, implied_vols, price
-from sv_models.engines.factor.model_doubts import held_doubts
 
 CHAIN = Chain(time_to_expiry=np.repeat([0.2, 1], 4), strike=[85, 95, 105, 115] * 2, forward=100)
 
@@ -49,8 +48,8 @@ def test_a_number_is_fitted_however_it_is_declared():
 def test_counts_switches_and_tables_are_held_and_named():
     model = LognormalJumps(base=Configured())
     assert model.params.keys() == LognormalJumps(base=Garch()).params.keys()
-    assert [doubt.split()[0] for doubt in held_doubts(model)] == ["terms", "variant", "table"]
-    assert held_doubts(Loose()) == [] and "cap" in Configured(cap=1).params
+    assert model.held() == ["terms", "variant", "table"]
+    assert Loose().held() == [] and "cap" in Configured(cap=1).params
     assert implied_vols(Configured(), CHAIN) == pytest.approx(implied_vols(Garch(), CHAIN))
 
 

@@ -281,14 +281,14 @@ def test_a_variance_that_hides_a_sign_is_doubted(variance, rho, doubtful):
         def variance(self, y):
             return variance(y)
 
-    assert any("touches zero" in doubt for doubt in model_doubts(Own(rho=rho))) == doubtful
+    assert any("touches zero" in doubt for doubt in model_doubts(Own(rho=rho).dynamics().factor)) == doubtful
 
 
 @pytest.mark.parametrize(
     "model", [SchobelZhu(), InverseGammaVol(sigma0=0), Heston(), Randomized(base=Garch()), FourHalves(**SQUARE_ROOT)]
 )
 def test_sound_models_raise_no_doubt(model):
-    assert model_doubts(model) == []
+    assert model_doubts(model.dynamics().factor) == []
 
 
 @pytest.mark.parametrize("engine", ON_GRIDS.values(), ids=ON_GRIDS)
@@ -310,8 +310,8 @@ def test_a_pole_that_is_nearly_or_wholly_in_reach():
     with pytest.warns(ResultWarning, match="converge slowly"):
         assert_meets(near, 1, four_halves_calls(near, 1), "fourier")
     # Under the share measure the drift at zero is kappa v_bar + rho xi b.
-    assert not any("local martingale" in doubt for doubt in model_doubts(near))
-    assert any("local martingale" in doubt for doubt in model_doubts(near.replace(b=0.04)))
+    assert not any("local martingale" in doubt for doubt in model_doubts(near.dynamics().factor))
+    assert any("local martingale" in doubt for doubt in model_doubts(near.replace(b=0.04).dynamics().factor))
     for engine in ("fourier", "fd", SAMPLE):
         with pytest.raises(InputError, match=r"variance inf at y = 0, which its factor can reach.*Feller"):
             price(near.replace(xi=0.5), calls(1), engine=engine)
@@ -368,7 +368,9 @@ def test_a_bounded_factor_is_fitted_from_our_own_guess():
 def test_there_is_no_vega_where_the_vol_turns(model, engine):
     found = price(model, calls(0.5), engine=engine)
     assert np.isnan(found.vega).all() and np.isfinite(found.delta + found.theta).all()
-    assert "no vega" in vega_doubt(model) and "no vega" in vega_doubt(Unsigned(sigma0=0))
+    assert "no vega" in vega_doubt(model.dynamics().factor) and "no vega" in vega_doubt(
+        Unsigned(sigma0=0).dynamics().factor
+    )
 
 
 @pytest.mark.parametrize("sigma0", [0.2, 0.0, -0.1])
@@ -385,7 +387,7 @@ def test_vega_where_the_vol_falls_with_the_factor():
 
 
 def test_vega_on_a_limit_of_the_support():
-    assert vega_doubt(Garch(v0=0)) is None and not price(Garch(v0=0), calls(0.5)).vega.any()
+    assert vega_doubt(Garch(v0=0).dynamics().factor) is None and not price(Garch(v0=0), calls(0.5)).vega.any()
     for limit, step in ((0.2, -1e-5), (0.01, 1e-5)):
         at, near, far = (price(Jacobi(v0=limit + k * step), calls(0.5), accuracy="reference").vega for k in (0, 1, 4))
         assert at == pytest.approx(2 * near - far, rel=2e-3)  # it varies like the root of the distance

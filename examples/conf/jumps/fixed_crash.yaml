@@ -1,0 +1,1 @@
+_target_: fixed_crash.FixedCrash
