@@ -40,8 +40,12 @@ def _exponents(factor: Factor, u: Floats, t: Floats) -> tuple[Complexes, Complex
 
 class _AnalyticPricer(TransformPricer):
     def transform(self, factor: Factor, moved: Sequence[tuple[Factor, float]], u: Floats, horizons: Ints) -> Floats:
+        known: dict[object, tuple[Complexes, ...]] = {}  # moving today's variance, or a jump, leaves A and B alone
+
         def exponent(of: Factor) -> Complexes:
-            a, b, _ = _exponents(of, u[:, None], self.times[:, None])
+            if (key := (of.square_root, of.rho)) not in known:
+                known[key] = _exponents(of, u[:, None], self.times[:, None])
+            a, b, _ = known[key]
             return a + b * of.start
 
         base = exponent(factor)

@@ -14,6 +14,7 @@ MOVED = {
     "wrapper": "wrappers.wrapper",
     "randomized": "wrappers.randomized",
     "jumps": "wrappers.lognormal_jumps",
+    "market.report": "market.reading",
     "experiments.build": "experiments.config.objects",
     "experiments.result": "experiments.runs.result",
     "experiments.run": "experiments.runs.run",

@@ -66,10 +66,9 @@ class SVModel(Parametric):
 
     def support(self) -> tuple[float, float]:
         """The interval in which the factor lives: above zero, unless it can diffuse through zero."""
-        probe = np.array([0.0, -1.0])
         with np.errstate(all="ignore"):
-            crosses = abs(np.ravel(self.diffusion(probe))[0]) > 0 and np.all(
-                self.variance(probe) + 0 * self.drift(probe) >= 0
+            crosses = abs(np.asarray(self.diffusion(np.zeros(1))).item(0)) > 0 and np.all(
+                self.variance(probe := np.array([0.0, -1.0])) + 0 * self.drift(probe) >= 0
             )
         return (-math.inf if crosses or self.start() < 0 else 0.0), math.inf
 

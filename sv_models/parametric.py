@@ -105,7 +105,7 @@ class Parametric(Settings):
         except ValidationError:
             # A fit moves a field that is declared `int` through real numbers.
             number = float(value) if is_number(value) else math.nan
-        if not is_number(number):
+        if type(number) is not float and not is_number(number):
             return number
         if number not in valid or isinstance(value, bool):
             raise InputError(f"{info.field_name} must be a number in {valid}, not {value!r}")

@@ -15,7 +15,12 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 
 @pytest.mark.parametrize(
     ("script", "expected"),
-    [("three_halves", "RMSE_IV"), ("douglas", "keeps the contract"), ("american_and_barrier", "American put")],
+    [
+        ("fixed_crash", "keeps the contract"),
+        ("three_halves", "RMSE_IV"),
+        ("douglas", "keeps the contract"),
+        ("american_and_barrier", "American put"),
+    ],
 )
 def test_the_scripts_run(script, expected, capsys):
     runpy.run_path(str(EXAMPLES / f"{script}.py"), run_name="__main__")

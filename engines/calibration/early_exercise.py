@@ -41,8 +41,9 @@ class Premiums:
         self.values = np.zeros(len(chain))
         """The premiums that the search's chain is net of."""
         self._forwards, self._coarse = Reinference(chain), search.level - 2
+        self._many, self._rounds = chain.expiries[0].size > _MOST_EXPIRIES_TO_REFINE, 0
         self._slopes = np.zeros((len(chain), len(search.space.names)))
-        self._sloped_at = np.full(len(search.space.names), np.inf)
+        self._slope_level, self._sloped_at = self._coarse, np.full(len(search.space.names), np.inf)
 
     def fit(self) -> None:
         """The premiums settle on coarse grids first. Each finer level then needs a round or two.
@@ -51,12 +52,13 @@ class Premiums:
         """
         search, target = self.search, self.search.level
         spare = self.engine.spare_levels()
-        many = self.chain.expiries[0].size > _MOST_EXPIRIES_TO_REFINE
-        levels = range(target - 1, target + 1 + (0 if many else spare)) if spare else [target]
+        levels = range(target - 1, target + 1 + (0 if self._many else spare)) if spare else [target]
         search.explore(self._residuals(self.chain, self.values), self.fitter)
         self._settle(self._coarse, self._compute(self._coarse))
         premiums = self._compute(levels[0])
         for level in levels:
+            if not self._many:  # along a flat valley, the coarsest slopes would put the optimum in the wrong place
+                self._slope_level, self._sloped_at = min(level, target), np.full_like(self._sloped_at, np.inf)
             self._settle(level, premiums)
             search.check()
             premiums = self._compute(level, finer=True)
@@ -72,7 +74,9 @@ class Premiums:
         for _ in range(_MOST_ROUNDS):
             before, (self.values, of_pairs) = search.point.chain.implied_vol, premiums
             self.chain = self._forwards.advance(self.chain, of_pairs)
-            self._renew_slopes()
+            if self._rounds or not self._many:  # the first round moves far, and would only have them taken again
+                self._renew_slopes()
+            self._rounds += 1
             residuals = self._residuals(self.chain, self.values, search.point.x)
             search.polish(residuals, self.fitter)
             if np.sqrt(np.mean((residuals.chain.implied_vol - before) ** 2)) < enough:
@@ -93,11 +97,12 @@ class Premiums:
         point, space = self.search.point, self.search.space
         if np.abs(point.x - self._sloped_at).max() <= 0.1:
             return
-        per_price = np.where(np.isnan(self.chain.price) | ~point.vols.resolved, 0, point.vols.per_price)
+        stripped = model_vols(self.chain, np.nan_to_num(self.chain.price - self.values), Pricer.floor)
+        per_price = np.where(stripped.resolved & point.vols.resolved, stripped.per_price, 0)
         rows = np.flatnonzero(np.abs(self.values) * per_price > self.search.tolerance)
         self._slopes, self._sloped_at = np.zeros_like(self._slopes), point.x
         if rows.size:
-            pricer = self.engine.premiums(point.model, self.chain.select(rows), self._coarse)
+            pricer = self.engine.premiums(point.model, self.chain.select(rows), self._slope_level)
             base, bumps = pricer.prices(point.model), (bump(point.model, name, _BUMP) for name in space.names)
             by_param = np.column_stack([(pricer.prices(moved) - base) / step for moved, step in bumps])
             self._slopes[rows] = by_param * per_price[rows, None] * space.stretch(point.x)

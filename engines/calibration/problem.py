@@ -32,9 +32,13 @@ class Problem:
     level: int
     guide: Engine | None = None
 
-    def plan(self, x: Floats, pricer: Pricer | None = None) -> "Point":
-        """Choose a discretisation for the model at x, unless one is given, and evaluate there."""
+    def plan(self, x: Floats, checking: bool = False) -> "Point":
+        """Choose a discretisation for the model at x, and evaluate there.
+
+        One that is `checking` the level below is finer even in the sizes that the user fixed.
+        """
         model, chain = self.space.model_at(x), self.residuals.chain
+        pricer = self.engine.finer(model, chain, self.level - 1) if checking else None
         pricer = pricer or self.engine.pricer(model, chain, self.level)
         guide = self.guide.pricer(model, chain, self.level) if self.guide else pricer
         plan = Plan(self, x, pricer, guide, self.residuals.market_vol(pricer.floor))

@@ -79,8 +79,9 @@ class Search:
         engine = self.point.plan.problem.engine
         for spare in range(engine.spare_levels(), -1, -1):
             point, problem = self.point, replace(self.point.plan.problem, level=self.level + 1)
-            finer = problem.plan(point.x, engine.finer(point.model, point.chain, self.level))
-            self.vol_error = ERROR_PER_CHANGE * float(point.vols.change_to(finer.vols).max())
+            finer = problem.plan(point.x, checking=True)
+            change = float(point.vols.change_to(finer.vols).max())
+            self.vol_error = max(ERROR_PER_CHANGE * change, finer.plan.pricer.least_vol_error)
             self.shift = self.distance_to_optimum(finer)
             if not (spare and worth_refining(self.vol_error, self.tolerance, engine.spare_levels())):
                 return

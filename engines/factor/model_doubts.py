@@ -63,5 +63,7 @@ def _unsigned_zero(factor: Factor) -> float | None:
 def _piled_mass(factor: Factor) -> float:
     """The mass of a random start that shares its first or last point."""
     points, masses = factor.initial_law
+    if points.size == 1:
+        return 0.0
     piles = (np.isclose(points, end, rtol=1e-9, atol=0) for end in (points[0], points[-1]))
     return float(sum(masses[pile].sum() for pile in piles if pile.sum() > 1))

@@ -48,8 +48,10 @@ def read_held(claim: Claim, s: Floats, columns: Floats, spots: Floats) -> tuple[
     sign, time_values = 1 if claim.is_call else -1, columns.copy()
     time_values[:, 0] -= sign * (s - claim.strike)
     for k, (node, side) in enumerate(zip(nodes, sides, strict=True)):
-        close, held = (nearest == k) & (cells < 5), slice(node, None) if side > 0 else slice(node + 1)
-        found[:, close] = interpolate(s[held], time_values[held], spots[close], 4)
-        found[0, close, 0] += sign * (spots[close] - claim.strike)
-        found[1, close, 0] += sign
+        close, held = (nearest == k) & (cells < 6), slice(node, None) if side > 0 else slice(node + 1)
+        one_sided = interpolate(s[held], time_values[held], spots[close], 4)
+        one_sided[0, :, 0] += sign * (spots[close] - claim.strike)
+        one_sided[1, :, 0] += sign
+        # A sudden change of stencil would put a step into the slopes of a fit.
+        found[:, close] += np.minimum(3 - cells[close, None] / 2, 1) * (one_sided - found[:, close])
     return found, cells

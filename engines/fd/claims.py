@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from sv_models.engines.carry import Period, dividends_of
+from sv_models.engines.carry import Period, dividends_of, periods
 from sv_models.market.chain import Chain
 
 
@@ -73,9 +73,10 @@ def before_expiry(chain: Chain, row: int, times: tuple[float, ...]) -> tuple[flo
     return tuple(sorted({time if time > 1e-9 else 0.0 for time in left}))
 
 
-def claim_of(chain: Chain, row: int, rates: tuple[Period, ...], unit: float) -> Claim:
-    """The contract without its barrier, given its `periods`, with amounts in units of `unit`."""
+def claim_of(chain: Chain, row: int, unit: float) -> Claim:
+    """The contract without its barrier, with amounts in units of `unit`."""
     terms, is_call, expiry = chain.terms[row], bool(chain.is_call[row]), chain.time_to_expiry[row]
+    rates = periods(chain, row)
     dividends = tuple((max(expiry - time, 0.0), amount / unit) for time, amount in dividends_of(chain, row))
     # Waiting is never worse while the side that the holder would receive earns nothing and the other costs nothing.
     sign = 1 if is_call else -1

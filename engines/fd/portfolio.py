@@ -10,7 +10,7 @@ import numpy as np
 
 from sv_models.arrays import Floats, Ints
 from sv_models.dynamics import Factor
-from sv_models.engines.carry import Period, dividends_of, periods
+from sv_models.engines.carry import dividends_of
 from sv_models.engines.fd.claims import FORWARD_DIGITAL_PUT, FORWARD_PUT, Claim, before_expiry, claim_of
 from sv_models.engines.fd.dividends import Book, share_solves
 from sv_models.market.chain import Chain
@@ -41,13 +41,12 @@ class Portfolio:
         self.chain, self.premiums = chain, premiums
         self.cash, self.bonds = np.zeros((2, len(chain)))
         self._european = chain.is_plain & (not premiums)
-        self._periods: dict[tuple[float, ...], tuple[Period, ...]] = {}
         self._book: Book = defaultdict(list)
-        for row in np.flatnonzero(~chain.is_plain).tolist():
-            if chain.terms[row].has_barrier:
-                self._add_barrier(row)
+        for group in _alike(chain):
+            if chain.terms[group[0]].has_barrier:
+                self._add_barrier(group[0])
             else:
-                self._add_unbarred(row)
+                self._add_unbarred(group)
 
         self.legs = []
         for claim, entries in share_solves(factor, self._book, level).items():
@@ -60,29 +59,26 @@ class Portfolio:
         self.shares = (self._european & chain.is_call).astype(float)
         self.bonds -= self.shares * chain.strike
 
-    def _claim(self, row: int, unit: float) -> Claim:
-        c = self.chain
-        market = c.time_to_expiry[row], c.spot[row], c.forward[row], c.discount[row], c.on_future[row]
-        if market not in self._periods:
-            self._periods[market] = periods(c, row)
-        return claim_of(c, row, self._periods[market], unit)
-
-    def _add_unbarred(self, row: int) -> None:
-        chain, strike, terms = self.chain, self.chain.strike[row], self.chain.terms[row]
+    def _add_unbarred(self, rows: list[int]) -> None:
+        """Contracts that are one claim, once each is scaled by its strike."""
+        chain, row, strikes = self.chain, rows[0], self.chain.strike[rows]
+        terms = chain.terms[row]
         if terms.payoff == "digital" and not dividends_of(chain, row):
             self.bonds[row] = terms.payout * chain.is_call[row]
             weight = chain.discount[row] * terms.payout * (-1 if chain.is_call[row] else 1)
-            self._book[FORWARD_DIGITAL_PUT].append((row, chain.forward[row] / strike, weight))
+            self._book[FORWARD_DIGITAL_PUT].append((row, chain.forward[row] / strikes[0], weight))
             return
-        claim = self._claim(row, strike)
+        claim = claim_of(chain, row, strikes[0])
         twin = Claim(is_call=claim.is_call, periods=claim.periods)
         if claim == twin:
-            self._european[row] = not self.premiums
-        else:
-            self._book[claim].append((row, chain.spot[row] / strike, strike))
-            if self.premiums:
-                spot = chain.forward[row] / np.exp(claim.growth) if claim.dividends else chain.spot[row]
-                self._book[replace(twin, shadows_american=claim.american)].append((row, spot / strike, -strike))
+            self._european[rows] = not self.premiums
+            return
+        self._book[claim] += zip(rows, chain.spot[row] / strikes, strikes, strict=True)
+        if self.premiums:
+            spot = chain.forward[row] / np.exp(claim.growth) if claim.dividends else chain.spot[row]
+            self._book[replace(twin, shadows_american=claim.american)] += zip(
+                rows, spot / strikes, -strikes, strict=True
+            )
 
     def _add_barrier(self, row: int) -> None:
         """A knock-in is the contract without a barrier, less a knock-out of its payoff net of the rebate."""
@@ -90,15 +86,26 @@ class Portfolio:
         low, high = terms.corridor
         unit, crossed = low or high, not (terms.monitor_times or low < spot < high)
         knock_out = replace(
-            self._claim(row, unit),
+            claim_of(self.chain, row, unit),
             corridor=(low / unit, high / unit),
             monitor_dates=before_expiry(self.chain, row, terms.monitor_times),
         )
         if terms.knocks_in:
-            self._add_unbarred(row)
+            self._add_unbarred([row])
             if not crossed:
                 self._book[replace(knock_out, fee=terms.rebate / unit)].append((row, spot / unit, -unit))
         elif crossed:
             self.cash[row] = terms.rebate
         else:
             self._book[replace(knock_out, rebate=terms.rebate / unit)].append((row, spot / unit, unit))
+
+
+def _alike(chain: Chain) -> list[list[int]]:
+    """The contracts that are not plain, with those together that differ only in a strike by which they scale."""
+    groups = defaultdict(list)
+    markets = np.column_stack([chain.time_to_expiry, chain.spot, chain.forward, chain.discount, chain.is_call]).tolist()
+    for row in np.flatnonzero(~chain.is_plain).tolist():
+        terms = chain.terms[row]
+        scales = terms.has_vol and not (chain.dividends and dividends_of(chain, row))
+        groups[(terms, *markets[row]) if scales else row].append(row)
+    return list(groups.values())

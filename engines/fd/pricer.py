@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.engines.engine import Pricer
+from sv_models.engines.factor.scales import typical_deviation
 from sv_models.engines.fd.discretisation import Discretisation
 from sv_models.engines.fd.planning import Job, least_intervals, plan_job, split
 from sv_models.engines.fd.portfolio import Legs, Portfolio
@@ -50,7 +52,15 @@ class FdPricer(Pricer):
             least = least_intervals(np.fmin.reduce(share[legs.rows]), engine.approach)
             return plan_job(settings, model, dynamics, legs, level + rise * math.log(2, 1.5), least, boost * 2**rise)
 
-        jobs = [plan(part, 0, engine) for legs in self.portfolio.legs for part in split(legs, engine.approach)]
+        jobs: list[Job] = []
+        by_twin: dict[object, Job] = {}
+        for part in (part for legs in self.portfolio.legs for part in split(legs, engine.approach)):
+            # An American's and its twin's errors cancel best on one mesh, unless a strong carry parts their kinks.
+            twin = replace(part.claim, american=False, shadows_american=True), part.spots.tobytes()
+            shared = by_twin.get(twin) if part.claim.shadows_american else None
+            jobs.append(replace(shared, legs=part) if shared else plan(part, 0, engine))
+            if part.claim.american and abs(part.claim.growth) < typical_deviation(dynamics.factor, part.times[0]):
+                by_twin[twin] = jobs[-1]
         solved = list(zip(jobs, solve(dynamics, jobs, greeks=not premiums, test=engine.reprice), strict=True))
         if engine.reprice:
             solved, self.repricings = reprice(dynamics, solved, plan, self.floor)

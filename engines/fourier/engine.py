@@ -79,7 +79,7 @@ class FourierPricer(TransformPricer):
                 readers.append([weight_change(y, law, w) / step for y, w in zip(self.grids, readers[0], strict=True)])
                 by_reader.append(column)
         out = self._solve(np.array(coefficients), readers, u, horizons)
-        if not moved:
+        if by_reader + by_tangent == list(range(1 + len(moved))):
             return out
         phi = np.zeros((*out.shape[:2], 1 + len(moved), ROW))
         phi[:, :, by_reader] = out[:, :, : len(readers)]

@@ -112,11 +112,11 @@ def test_random_garch_prices_are_free_of_arbitrage(paper_box):
 @pytest.mark.parametrize(
     ("model", "terms", "engine", "message"),
     [
-        (Garch(), Terms(), "analytic", "only for heston"),
-        (Randomized(base=Heston()), Terms(), "analytic", "only for heston"),
+        (Garch(), Terms(), "analytic", "only heston has one"),
+        (Randomized(base=Heston()), Terms(), "analytic", "cannot take a random start"),
         (Heston(), Terms(exercise="american"), "fourier", "use engine=fd"),
         (Heston(), Terms(payoff="digital"), "analytic", "use engine=fd"),
-        (Heston(), Terms(exercise="american"), "monte_carlo", "neither early exercise"),
+        (Heston(), Terms(exercise="american"), "monte_carlo", "cannot take early exercise"),
         (Heston(), Terms(exercise="american", barrier=80, barrier_type="down_out"), "auto", "not supported"),
         (Heston(), Terms(exercise="american", payoff="digital"), "fd", "not supported"),
         (Heston(), Terms(exercise="bermudan", exercise_times=(2.0,)), "fd", "after its expiry"),

@@ -15,7 +15,8 @@ CALLS = {80: 24.7472381326, 90: 17.2096002633, 100: 10.947364921, 110: 6.2476607
 
 
 @pytest.mark.parametrize(
-    ("engine", "within"), [("analytic", 1e-7), ("fourier", 1e-4), ("fd", 5e-4), (MonteCarlo(paths=40_000, steps_per_year=50), 0.15)]
+    ("engine", "within"),
+    [("analytic", 1e-7), ("fourier", 1e-4), ("fd", 5e-4), (MonteCarlo(paths=40_000, steps_per_year=50), 0.15)],
 )
 def test_heston_kou_on_every_engine(engine, within):
     found = price(MODEL, Chain(strike=list(CALLS), is_call=True, **MARKET), engine=engine)
@@ -32,8 +33,14 @@ def test_a_barrier_that_jumps_can_leap():
 
 def test_a_fit_finds_it():
     truth, times = DoubleExponentialJumps(base=Garch(v0=0.03, xi=2), **LAW), np.repeat([0.02, 0.1, 0.5, 2], 9)
-    places = {"time_to_expiry": times, "strike": np.exp(0.25 * times**0.5 * np.tile(np.linspace(-2, 2, 9), 4)), "forward": 1}
-    fit = calibrate(DoubleExponentialJumps(base=Garch()), Chain(**places, implied_vol=implied_vols(truth, Chain(**places))))
+    places = {
+        "time_to_expiry": times,
+        "strike": np.exp(0.25 * times**0.5 * np.tile(np.linspace(-2, 2, 9), 4)),
+        "forward": 1,
+    }
+    fit = calibrate(
+        DoubleExponentialJumps(base=Garch()), Chain(**places, implied_vol=implied_vols(truth, Chain(**places)))
+    )
     assert fit.params == pytest.approx(truth.params, rel=0.01)
 
 

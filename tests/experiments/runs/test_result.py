@@ -106,11 +106,11 @@ def released(user):
 
 
 def test_a_released_sweep_compares_resumes_and_repeats(user, released):
-    assert user.run("calibrate", "--resume", "sweep").out.count("finished earlier") == 2
     user.run("calibrate", "-cd", "sweep/0", "-cn", "config", "hydra.run.dir=again")
     assert user.read("again")["params"] == pytest.approx(user.read("sweep/0")["params"], rel=2e-3)
     ranking = user.run("compare", "sweep", "again", "-o", "report.html").out
     assert ranking.count("data hash") == 1 and "0.0103%" in ranking and "0.1677%" in ranking
+    assert user.run("calibrate", "--resume", "sweep").out.count("on day: finished") == 2
 
 
 def test_a_released_history_opens_and_is_tracked(user, released, store):
