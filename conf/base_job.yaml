@@ -4,6 +4,7 @@ defaults:
   - _self_
   - randomize: none
   - jumps: none
+  - leverage: none
   - engine: auto
   - scheme: null
   - grid: null

@@ -30,8 +30,8 @@ _ANY_MODEL = {Need.ANY_FACTOR, Need.RANDOM_START}
 TAKES: dict[str, set[Need]] = {
     "analytic": set(),
     "fourier": _ANY_MODEL,
-    "fd": _ANY_MODEL | {Need.EARLY_EXERCISE, Need.CASH_DIVIDENDS, Need.BARRIER, Need.DIGITAL},
-    "monte_carlo": _ANY_MODEL | {Need.BARRIER, Need.DIGITAL},
+    "fd": _ANY_MODEL | {Need.LEVERAGE, Need.TIME, Need.EARLY_EXERCISE, Need.CASH_DIVIDENDS, Need.BARRIER, Need.DIGITAL},
+    "monte_carlo": _ANY_MODEL | {Need.LEVERAGE, Need.BARRIER, Need.DIGITAL},
 }
 """From the fastest to the slowest. Every engine takes every law of jumps."""
 

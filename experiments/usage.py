@@ -31,6 +31,7 @@ _DATA = """keys:
   model.kappa=3           a parameter of the model; likewise randomize.alpha= and jumps.jump_vol=
   randomize=              {randomize}
   jumps=                  {jumps}
+  leverage=               {leverage}; with fitted, also leverage.mixing= and leverage.tolerance=
   engine=                 {engine}
   accuracy=               fast, default, reference
   scheme=                 {scheme}

@@ -20,6 +20,7 @@ _HOMES = {
     "LognormalJumps": "wrappers.lognormal_jumps",
     "JumpModel": "wrappers.jump_model",
     "DoubleExponentialJumps": "wrappers.double_exponential_jumps",
+    "Leveraged": "wrappers.leveraged",
     "to_real_world": "measure",
     "to_risk_neutral": "measure",
     "InputError": "errors",

@@ -1,26 +1,14 @@
 """The calibration entry point."""
 
-import copy
-import time
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 
-import numpy as np
-
-from sv_models.engines.calibration.arguments import bounds_by_name, check_arguments, fixed_names, optimizer_of
-from sv_models.engines.calibration.early_exercise import Premiums
 from sv_models.engines.calibration.fit import Fit, Iteration
-from sv_models.engines.calibration.fit_doubts import about_optima, about_parameters, about_vols
-from sv_models.engines.calibration.objective import Objective, Residuals
+from sv_models.engines.calibration.objective import Objective
 from sv_models.engines.calibration.optimizers import LeastSquares
-from sv_models.engines.calibration.search import Search
-from sv_models.engines.calibration.space import Bounds, Space
-from sv_models.engines.calibration.uncertainty import uncertainty
-from sv_models.engines.choice import choose_engine, level_of
-from sv_models.engines.doubts import announce, doubts
+from sv_models.engines.calibration.parameter_fit import run_calibration
+from sv_models.engines.calibration.space import Bounds
+from sv_models.engines.doubts import announce
 from sv_models.engines.engine import Engine
-from sv_models.errors import InputError
-from sv_models.kernels.threads import serial_blas
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 
@@ -46,101 +34,3 @@ def calibrate(
     fit = run_calibration(model, chain, engine, accuracy, optimizer, objective, fixed, bounds, observer)
     announce(fit.warnings)
     return fit
-
-
-@serial_blas()
-def run_calibration(
-    model: SVModel,
-    chain: Chain,
-    engine: Engine | str = "auto",
-    accuracy: str = "default",
-    optimizer: LeastSquares | str = "least_squares",
-    objective: Objective | None = None,
-    fixed: Iterable[str] = (),
-    bounds: Bounds | None = None,
-    observer: Callable[[Iteration], None] | None = None,
-    check: bool = True,
-) -> Fit:
-    """`calibrate` without issuing its warnings. Only a fit that is a step towards another may skip the `check`."""
-    check_arguments(model, engine, accuracy, objective, observer)
-    engine, level, optimizer = choose_engine(engine, model, chain), level_of(accuracy), optimizer_of(optimizer)
-    space = Space(model, fixed_names(fixed, model), bounds_by_name(bounds))
-    engine.guide_engine()  # loads its kernels before the clock starts
-
-    cpu, wall = time.process_time(), time.perf_counter()
-    # Engines keep set-up work for as long as a chain lives; a copy lets it go when the fit ends.
-    chain, objective = copy.copy(chain), objective or Objective()
-    residuals = _residuals(objective, chain, engine, space)
-    search = Search(space, optimizer, level, observer)
-    premiums = None if chain.is_plain.all() else Premiums(chain, engine, objective, search)
-    try:
-        if premiums:
-            premiums.fit()
-        else:
-            search.explore(residuals, engine)
-            search.polish(residuals, engine)
-            if check:
-                search.check()
-    except KeyboardInterrupt:
-        if not search.history:
-            raise
-        search.descent.converged, search.descent.stop_reason = False, "interrupted; this is the best fit so far"
-    return _summarise(search, engine, premiums, cpu, wall)
-
-
-def _residuals(objective: Objective, chain: Chain, engine: Engine, space: Space) -> Residuals:
-    """The objective on this chain, once it is known that the chain can be fitted."""
-    if engine.name == "monte_carlo":
-        raise InputError("engine=monte_carlo only prices, since a fit would follow its noise; use fourier or fd")
-    for row in np.flatnonzero(~chain.is_plain):
-        if not chain.terms[row].has_vol:
-            raise InputError(f"contract {row + 1} is a barrier or a digital; only calls and puts can be calibrated to")
-    for row in np.flatnonzero(~(np.isfinite(chain.implied_vol) & (chain.implied_vol > 0))):
-        raise InputError(f"contract {row + 1} has no market vol to calibrate to")
-    residuals = Residuals(objective, chain)
-    if residuals.count < len(space.names):
-        raise InputError(
-            f"{residuals.count} quotes cannot determine {len(space.names)} free parameters; add quotes, or fix some"
-        )
-    return residuals
-
-
-def _summarise(search: Search, engine: Engine, premiums: Premiums | None, cpu: float, wall: float) -> Fit:
-    point, space, descent = search.point, search.space, search.descent
-    interrupted = descent.stop_reason.startswith("interrupted")
-    jacobian = np.zeros((len(point.chain), len(space.names))) if interrupted else point.jacobian
-    errors = uncertainty(point, jacobian, search.tolerance)
-    errors = replace(errors, unidentified=()) if interrupted else errors
-    unresolved = int((~point.vols.resolved).sum())
-    warnings = [] if descent.converged else [f"the fit did not converge: {descent.stop_reason}"]
-    warnings += doubts(
-        point.model, point.chain, search.vol_error, search.tolerance, unresolved, point.plan.pricer.floor
-    )
-    warnings += about_parameters(search, errors) + about_optima(search, errors)
-    warnings += about_vols(point.vols.vol, point.vols.resolved, point.chain.implied_vol)
-    premium = premiums.values if premiums else np.zeros(len(point.chain))
-    return Fit(
-        model=point.model,
-        chain=replace(premiums.chain if premiums else point.chain, implied_vol=point.chain.implied_vol),
-        premium=premium,
-        model_iv=point.vols.vol,
-        model_price=np.maximum(point.prices, point.chain.intrinsic) + premium,
-        rmse_iv=point.rmse_iv,
-        engine=engine.name,
-        scheme=engine.scheme_name(),
-        converged=descent.converged,
-        stop_reason=descent.stop_reason,
-        warnings=tuple(warnings),
-        std_errors=errors.std_errors,
-        correlations=errors.correlations,
-        fixed=space.fixed,
-        at_bound=errors.at_bound,
-        unidentified=errors.unidentified,
-        vol_error=search.vol_error,
-        param_errors=dict(zip(space.names, (search.shift * space.stretch(point.x)).tolist(), strict=True)),
-        n_unresolved=unresolved,
-        repricings=sum(pricer.repricings for pricer in search.pricers),
-        history=tuple(search.history),
-        cpu_time_s=time.process_time() - cpu,
-        wall_time_s=time.perf_counter() - wall,
-    )

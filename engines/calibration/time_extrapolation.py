@@ -5,10 +5,10 @@ from numbers import Real
 from typing import Any
 
 from sv_models.engines.calibration.arguments import check_arguments, fixed_names, optimizer_of
-from sv_models.engines.calibration.calibrate import run_calibration
 from sv_models.engines.calibration.fit import Fit, Iteration
 from sv_models.engines.calibration.fit_doubts import about_vols, is_about_optima, is_about_vols
 from sv_models.engines.calibration.optimizers import LeastSquares
+from sv_models.engines.calibration.parameter_fit import run_calibration
 from sv_models.engines.calibration.space import Bounds, Space
 from sv_models.engines.choice import choose_engine, level_of
 from sv_models.engines.doubts import announce

@@ -9,7 +9,7 @@ import sv_models
 from sv_models.errors import InputError, ResultWarning
 from sv_models.experiments.config.objects import build_engine, build_model, is_set, read_options
 from sv_models.experiments.config.plugins import TARGET
-from sv_models.experiments.config.schema import PriceConfig
+from sv_models.experiments.config.schema import WRAPPERS, PriceConfig
 from sv_models.experiments.console import format_table, number
 from sv_models.experiments.jobs.outputs import quote_columns, save_result
 from sv_models.experiments.runs.result import Result, load_fit
@@ -73,8 +73,8 @@ def _model(config: PriceConfig, overrides: list[str]) -> tuple[SVModel, list[str
         defaults = ", ".join(name for name in model.params if name not in model.given())
         return model, [f"no value was given for {defaults}, so the defaults were used"] if defaults else []
     chosen = config.model != {TARGET: "sv_models.Garch"} or "model=garch" in overrides
-    if chosen or is_set(config.randomize) or is_set(config.jumps):
-        raise InputError("fit= supplies the whole model, so model, randomize and jumps would be ignored")
+    if chosen or any(is_set(getattr(config, group)) for group in WRAPPERS):
+        raise InputError(f"fit= supplies the whole model, so model, {', '.join(WRAPPERS)} would be ignored")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ResultWarning)
         model = load_fit(config.fit).model

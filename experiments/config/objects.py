@@ -7,7 +7,7 @@ from sv_models.engines import calibration
 from sv_models.engines.engine import Engine
 from sv_models.errors import InputError, unknown
 from sv_models.experiments.config.plugins import TARGET, construct, given, locate, locate_class, validated
-from sv_models.experiments.config.schema import FitConfig, JobConfig
+from sv_models.experiments.config.schema import WRAPPERS, FitConfig, JobConfig
 from sv_models.market.options import Filters, ReadOptions
 from sv_models.model import SVModel
 
@@ -18,7 +18,7 @@ _FD_AXES = ("scheme", "grid", "approach")
 def build_model(config: JobConfig) -> SVModel:
     """The model in its wrappers. Only the parameters given are passed on, so that a fit estimates the others."""
     model = core = construct(config.model, "model", SVModel)
-    for key in ("randomize", "jumps"):
+    for key in WRAPPERS:
         if is_set(getattr(config, key)):
             model = construct(getattr(config, key), key, SVModel, base=model)
     for name in (core.given() & core.params.keys()) - model.params.keys():

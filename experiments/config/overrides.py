@@ -12,7 +12,9 @@ from hydra.errors import HydraException
 from sv_models.errors import InputError
 
 # The keys under these belong to a pydantic class, perhaps the user's, which knows them better than a YAML file can.
-_OPEN = re.compile(r"(model|randomize|jumps|engine|scheme|grid|optimizer|objective|bounds|read|filter|study)\.")
+_OPEN = re.compile(
+    r"(model|randomize|jumps|leverage|engine|scheme|grid|optimizer|objective|bounds|read|filter|study)\."
+)
 _TEXT = re.compile(
     r"chain|fit|hydra\.(run|sweep)\.dir|tracking\.(uri|experiment)"
     r"|read\.(columns\..+|sheet|underlying|quote_date|expiry|encoding)"

@@ -13,6 +13,9 @@ from sv_models.settings import Settings
 Node = Annotated[dict[str, Any], BeforeValidator(lambda value: {} if value is None else value)]
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 
+WRAPPERS = ("randomize", "jumps", "leverage")
+"""The groups that wrap the model, from the innermost out."""
+
 
 class Tracking(Settings):
     """Where runs are logged. What is left out comes from MLflow's environment variables, then from our defaults."""
@@ -32,6 +35,7 @@ class JobConfig(Settings):
     model: Node = Field(default_factory=dict)
     randomize: Node = Field(default_factory=dict)
     jumps: Node = Field(default_factory=dict)
+    leverage: Node = Field(default_factory=dict)
     engine: Node = Field(default_factory=dict)
     scheme: Node = Field(default_factory=dict)
     grid: Node = Field(default_factory=dict)

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from sv_models.errors import InputError
 from sv_models.experiments import console
-from sv_models.experiments.config.schema import Tracking
+from sv_models.experiments.config.schema import WRAPPERS, Tracking
 from sv_models.experiments.runs.atomic import atomic
 from sv_models.experiments.runs.versioned_json import Stored
 
@@ -100,7 +100,7 @@ class Run:
         rest = [
             word
             for word in self.details
-            if not word.startswith(("chain=", "fit=", "randomize=", "jumps="))
+            if not word.startswith(("chain=", "fit=", *(f"{group}=" for group in WRAPPERS)))
             and word.removeprefix("model=") not in model
         ]
         self.record.name = " ".join([f"{model} on {chain}", *rest])

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sv_models.engines.calibration.calibrate import run_calibration
 from sv_models.engines.calibration.fit import Fit, Iteration
+from sv_models.engines.calibration.parameter_fit import run_calibration
 from sv_models.engines.engine import Engine
 from sv_models.engines.fd.engine import FiniteDifference
 from sv_models.engines.grids import Hybrid

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from pydantic import SerializeAsAny
@@ -21,9 +21,14 @@ _VALUES = ("start", "support", "initial_law", "feller_ratio")
 class Wrapper(SVModel):
     """Has its own parameters besides those of `base`. A subclass defines `transform`."""
 
+    outermost: ClassVar[bool] = False
+    """Whether it is fitted to all that it wraps, so that nothing may wrap it in turn."""
+
     base: SerializeAsAny[SVModel]
 
     def model_post_init(self, context: Any) -> None:
+        if getattr(self.base, "outermost", False):
+            raise InputError(f"{type(self).__name__} cannot wrap {self.base.label}; put it inside instead")
         clash = super().params.keys() & self.base.params.keys()
         if clash:
             raise InputError(

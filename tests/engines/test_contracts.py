@@ -50,7 +50,7 @@ class Jacobi(Heston):
 
 SCHEMES, GRIDS = exported(schemes, schemes.Scheme, schemes.Adi), exported(grids, grids.Grid)
 MODELS = [
-    *exported(sv_models, SVModel),
+    *exported(sv_models, SVModel, sv_models.Leveraged),  # tests/engines/leverage has it, once it is fitted
     Heston(rho=0.5),
     Randomized(base=InverseGammaVol(), alpha=0.9, beta=0.01),
     Randomized(base=Heston(), law="gamma", alpha=0.7, beta=0.06),

@@ -10,7 +10,7 @@ import sys
 import pytest
 
 from sv_models import Garch, Heston, PowerLaw, read_chain
-from sv_models.engines.calibration.calibrate import run_calibration
+from sv_models.engines.calibration.parameter_fit import run_calibration
 from sv_models.experiments.studies.lab import quick_chain
 from sv_models.experiments.studies.paper import STUDIES
 from sv_models.wrappers.randomized import Randomized

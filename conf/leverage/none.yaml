@@ -1,0 +1,2 @@
+# The vol is the model's own.
+{}
