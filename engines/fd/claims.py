@@ -57,10 +57,20 @@ class Claim:
         return sorted({0.0, *self.monitor_dates, *self.exercise_dates, *(date for date, _ in self.dividends)})
 
     @property
+    def flat_top(self) -> bool:
+        """Whether the value levels off at high spots, and does not rise with them."""
+        return bool(self.digital) or not self.is_call
+
+    @property
     def growth(self) -> float:
         """ln(F/S) from the carry alone."""
+        return self.growth_from(0.0)
+
+    def growth_from(self, date: float) -> float:
+        """The same for the forward to a date."""
         starts = (0.0, *(period.end for period in self.periods))
-        return sum(p.carry * (p.end - start) for p, start in zip(self.periods, starts, strict=False) if p.carry)
+        pieces = zip(self.periods, starts, strict=False)
+        return sum(p.carry * max(p.end - max(start, date), 0) for p, start in pieces if p.carry)
 
 
 FORWARD_PUT = Claim()

@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from sv_models.arrays import Floats
-from sv_models.dynamics import Factor
+from sv_models.dynamics import Dynamics, Factor
 from sv_models.engines.factor.axis import reading_weights
 from sv_models.engines.factor.scales import reversion, typical_deviation
 from sv_models.engines.fd.boundary import exercise_boundaries
 from sv_models.engines.fd.claims import Claim
 from sv_models.engines.fd.events import events
-from sv_models.engines.fd.solver import Mesh, march
+from sv_models.engines.fd.mesh import Mesh
+from sv_models.engines.fd.solver import march
 from sv_models.engines.grids.grid import Feature, Span
 from sv_models.engines.schemes import MCS
 
@@ -28,9 +29,13 @@ def travel(factor: Factor, claim: Claim, expiry: float) -> tuple[float, float]:
     return shift, min(abs(shift) / typical_deviation(factor, expiry), _FURTHEST_TRAVEL)
 
 
-def known_features(factor: Factor, claim: Claim, expiry: float) -> tuple[Feature, ...]:
-    """Those that follow from the terms: the strike, its path under a strong carry, and the barriers."""
-    if claim.on_forward:
+def known_features(dynamics: Dynamics, claim: Claim, expiry: float, today: float) -> tuple[Feature, ...]:
+    """Those that follow from the terms: the strike, its path under a strong carry, and the barriers.
+
+    A leverage function is sharpest at short times, around the spot of `today`.
+    """
+    factor = dynamics.factor
+    if claim.on_forward and not dynamics.leverage:
         return ()
     deviation, (shift, deviations) = typical_deviation(factor, expiry), travel(factor, claim, expiry)
     # Against an absorbing edge, a drift confines the values to a layer that is variance / drift thick.
@@ -41,6 +46,9 @@ def known_features(factor: Factor, claim: Claim, expiry: float) -> tuple[Feature
         width, share = abs(shift) / deviations, 1 - 1 / deviations
         for spot in {claim.strike, *claim.barriers}:
             features.append(Feature(spot, width, spot * math.exp(shift * share), share))
+
+    if dynamics.leverage:
+        features.append(Feature(today, typical_deviation(factor, min(expiry, 0.02)), weight=0.6))
 
     gaps = np.diff([0.0, *(date for date in claim.monitor_dates if date > 0), expiry])
     width = typical_deviation(factor, min(gaps.mean(), gaps[-1])) if claim.monitor_dates else layer

@@ -20,17 +20,21 @@ class SplitOperator:
 
     def __init__(self, spot: Floats, factor: Floats, lean: int) -> None:
         """From the tables of `stencils`, (spot node, 7) and (7, factor node)."""
-        self.nodes, self.lean = len(spot), lean
+        self.nodes = len(spot)
         self.inner = np.s_[1 : self.nodes + 1, : factor.shape[1]]
         """Where the real nodes are among the values."""
         self.shape = -(-(self.nodes + 2) // WIDTH) * WIDTH, -(-factor.shape[1] // WIDTH) * WIDTH
         self.spot, self.factor = np.zeros((self.shape[0], len(k.SPOT))), aligned_zeros(len(k.FACTOR), self.shape[1])
         self.factor[k.STEP_WITH :] = 1
-        self.spot[self.inner[0]], self.factor[:, self.inner[1]] = spot, factor
         self.forcing: Floats | None = None
         """b, constant over a step."""
         self._scratch, self._small = aligned_zeros(3, *self.shape), aligned_zeros(2, WIDTH, self.shape[1])
-        self._lu, self._scale = np.zeros((self.shape[1], 4)), np.nan
+        self._lu = np.zeros((self.shape[1], 4))
+        self.set_weights(spot, factor, lean)
+
+    def set_weights(self, spot: Floats, factor: Floats, lean: int) -> None:
+        """Take other tables of the same shapes."""
+        self.spot[self.inner[0]], self.factor[:, self.inner[1]], self.lean, self._scale = spot, factor, lean, np.nan
         self._whole: tuple[float, Callable[[Floats], Floats]] | None = None
 
     def padded(self, inner: Floats | float) -> Floats:

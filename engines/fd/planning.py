@@ -12,8 +12,8 @@ from sv_models.engines.factor.coefficients import generator
 from sv_models.engines.fd.claims import Claim
 from sv_models.engines.fd.discretisation import Discretisation
 from sv_models.engines.fd.features import known_features, travel, with_boundaries
+from sv_models.engines.fd.mesh import Mesh
 from sv_models.engines.fd.portfolio import Legs
-from sv_models.engines.fd.solver import Mesh
 from sv_models.engines.fd.timeline import Segment, graded_timeline, yearly_timeline
 from sv_models.engines.grids import Graded, Grid, Span
 from sv_models.engines.schemes import MCS, Scheme
@@ -80,22 +80,28 @@ def plan_job(
         strike=claim.strike,
         logarithmic=(engine.coordinate or engine.grid.coordinate) == "log_spot",
         level=level,
-        features=known_features(dynamics.factor, claim, readings[-1]),
+        features=known_features(dynamics, claim, readings[-1], legs.spots[0]),
     )
     if (claim.american or claim.chances_to_exercise) and _may_meet_boundary(span, legs):
         rough = replace(span, level=0, logarithmic=True, sharpness=1.5)
-        pilot = _meshes(Graded(), rough, claim, (None, None), *_timelines(MCS(), rough, claim, readings))[0]
+        pilot = _meshes(
+            Graded(), rough, claim, legs.spots[0], (None, None), *_timelines(MCS(), rough, claim, readings)
+        )[0]
         span = with_boundaries(span, claim, legs.spots, pilot)
     ns, nv = (
         size and round(max(size, floor) * boost) for size, floor in zip((engine.ns, engine.nv), least, strict=True)
     )
     if engine.nt:
-        timelines = (yearly_timeline(claim, readings, round(engine.nt * boost)),) * 2
+        timelines = (yearly_timeline(claim, readings, _breaks(dynamics), round(engine.nt * boost)),) * 2
     else:
         timelines = _timelines(engine.scheme, span, claim, readings)
-    meshes = _meshes(engine.grid, span, claim, (ns, nv), *timelines)
+    meshes = _meshes(engine.grid, span, claim, legs.spots[0], (ns, nv), *timelines)
     weights = [weight for _, weight in RICHARDSON] if engine.richardson else [1.0]
     return Job(legs, engine.scheme, tuple(zip(meshes, weights, strict=False)))
+
+
+def _breaks(dynamics: Dynamics) -> list[float]:
+    return sorted({*dynamics.factor.breaks, *(dynamics.leverage.breaks if dynamics.leverage else ())})
 
 
 def _may_meet_boundary(span: Span, legs: Legs) -> bool:
@@ -105,7 +111,7 @@ def _may_meet_boundary(span: Span, legs: Legs) -> bool:
 
 
 def _meshes(
-    grid: Grid, span: Span, claim: Claim, sizes: tuple[int | None, int | None], *timelines: list[Segment]
+    grid: Grid, span: Span, claim: Claim, spot: float, sizes: tuple[int | None, int | None], *timelines: list[Segment]
 ) -> list[Mesh]:
     """The fine one and the coarse one."""
     s = _checked(grid.spot_nodes(span, sizes[0]), "spot", grid)
@@ -128,7 +134,7 @@ def _meshes(
         s = _checked(s[centre:] if claim.absorbing == [0] else s[: centre + 1], "spot", grid)
     coefficients = generator(span.dynamics.factor, y)
     return [
-        Mesh(s[::n].copy(), *strided(y, coefficients, n), timeline, span.logarithmic)
+        Mesh(s[::n].copy(), *strided(y, coefficients, n), timeline, span.logarithmic, spot)
         for (n, _), timeline in zip(RICHARDSON, timelines, strict=True)
     ]
 
@@ -153,7 +159,7 @@ def _timelines(scheme: Scheme, span: Span, claim: Claim, readings: Floats) -> tu
     jumps = span.dynamics.jumps
     longest = 2 / (steps * jumps.jump_intensity) if jumps and jumps.jump_intensity else math.inf
     closing = (2 if scheme.damps else 3 + 2 * (span.sharpness > 1) + int(span.level > 3)) if american else 0
-    coarse = graded_timeline(claim, readings, steps, span.level, scheme.damps, longest, closing)
+    coarse = graded_timeline(claim, readings, _breaks(span.dynamics), steps, span.level, scheme.damps, longest, closing)
     ratio = 4 if scheme.order == 1 else 3 if american else 2
     return [Segment(end, count * ratio) for end, count in coarse], coarse
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sv_models.arrays import Floats, Ints
-from sv_models.dynamics import Factor
+from sv_models.dynamics import Dynamics
 from sv_models.engines.carry import dividends_of
 from sv_models.engines.fd.claims import FORWARD_DIGITAL_PUT, FORWARD_PUT, Claim, before_expiry, claim_of
 from sv_models.engines.fd.dividends import Book, share_solves
@@ -37,7 +37,7 @@ class Portfolio:
     With `premiums`, each contract is net of its European twin, solved alike so that their errors cancel.
     """
 
-    def __init__(self, factor: Factor, chain: Chain, level: int, premiums: bool = False) -> None:
+    def __init__(self, dynamics: Dynamics, chain: Chain, level: int, premiums: bool = False) -> None:
         self.chain, self.premiums = chain, premiums
         self.cash, self.bonds = np.zeros((2, len(chain)))
         self._european = chain.is_plain & (not premiums)
@@ -49,7 +49,9 @@ class Portfolio:
                 self._add_unbarred(group)
 
         self.legs = []
-        for claim, entries in share_solves(factor, self._book, level).items():
+        # Under a leverage function every spot takes its own solve, so there is nothing to share.
+        book = self._book if dynamics.leverage else share_solves(dynamics.factor, self._book, level)
+        for claim, entries in book.items():
             rows, spots, weights = map(np.array, zip(*entries, strict=True))
             self.legs.append(Legs(claim, rows, chain.time_to_expiry[rows], spots, weights))
         if self._european.any():

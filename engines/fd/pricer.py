@@ -42,7 +42,7 @@ class FdPricer(Pricer):
         premiums: bool = False,
     ) -> None:
         dynamics = model.dynamics()
-        self.chain, self.level, self.portfolio = chain, level, Portfolio(dynamics.factor, chain, level, premiums)
+        self.chain, self.level, self.portfolio = chain, level, Portfolio(dynamics, chain, level, premiums)
         market = black_price(chain.implied_vol, chain.forward, chain.strike, chain.time_to_expiry, chain.is_call)
         share = market / chain.forward if engine.min_resolution else np.full(len(chain), np.nan)
         robust = engine.model_copy(update={"scheme": BDF3(), "coordinate": "log_spot"})
@@ -52,9 +52,12 @@ class FdPricer(Pricer):
             least = least_intervals(np.fmin.reduce(share[legs.rows]), engine.approach)
             return plan_job(settings, model, dynamics, legs, level + rise * math.log(2, 1.5), least, boost * 2**rise)
 
+        # Time parts the expiries, and a leverage function the strikes too.
+        approach = "per_expiry" if dynamics.factor.later and engine.approach == "single_sweep" else engine.approach
+        approach = "per_option" if dynamics.leverage else approach
         jobs: list[Job] = []
         by_twin: dict[object, Job] = {}
-        for part in (part for legs in self.portfolio.legs for part in split(legs, engine.approach)):
+        for part in (part for legs in self.portfolio.legs for part in split(legs, approach)):
             # An American's and its twin's errors cancel best on one mesh, unless a strong carry parts their kinks.
             twin = replace(part.claim, american=False, shadows_american=True), part.spots.tobytes()
             shared = by_twin.get(twin) if part.claim.shadows_american else None
@@ -62,7 +65,7 @@ class FdPricer(Pricer):
             if part.claim.american and abs(part.claim.growth) < typical_deviation(dynamics.factor, part.times[0]):
                 by_twin[twin] = jobs[-1]
         solved = list(zip(jobs, solve(dynamics, jobs, greeks=not premiums, test=engine.reprice), strict=True))
-        if engine.reprice:
+        if engine.reprice and not (dynamics.leverage or dynamics.factor.later):  # BDF3 would factorise at every step
             solved, self.repricings = reprice(dynamics, solved, plan, self.floor)
         self.jobs = [job for job, _ in solved]
         self._planned = model, [reading for _, reading in solved]

@@ -11,9 +11,10 @@ from sv_models.engines.factor.axis import reading_weights, vega_weights
 from sv_models.engines.fd.boundary import read_held
 from sv_models.engines.fd.claims import FORWARD_PUT
 from sv_models.engines.fd.interpolation import interpolate
+from sv_models.engines.fd.mesh import Mesh
 from sv_models.engines.fd.payoffs import intrinsic
 from sv_models.engines.fd.planning import Job
-from sv_models.engines.fd.solver import Mesh, march
+from sv_models.engines.fd.solver import march
 from sv_models.kernels.threads import parallel_map
 
 VALUE, SLOPE, BEND, VEGA, AGEING, _LOWEST, _CELLS = range(7)

@@ -7,32 +7,14 @@ import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.dynamics import Dynamics
-from sv_models.engines.factor.coefficients import generator
 from sv_models.engines.fd.claims import Claim
 from sv_models.engines.fd.conditions import EarlyExercise, StepCondition
 from sv_models.engines.fd.events import events
+from sv_models.engines.fd.evolving import EvolvingOperator
 from sv_models.engines.fd.jump_integral import JumpIntegral
-from sv_models.engines.fd.operator import SplitOperator
+from sv_models.engines.fd.mesh import Mesh
 from sv_models.engines.fd.payoffs import intrinsic, smoothed_payoff
-from sv_models.engines.fd.stencils import factor_weights, spot_weights
-from sv_models.engines.fd.timeline import Segment
 from sv_models.engines.schemes import Scheme
-
-
-@dataclass(frozen=True)
-class Mesh:
-    """Spot nodes, factor nodes with their `difference_weights`, and time steps."""
-
-    s: Floats
-    y: Floats
-    differences: Floats
-    segments: list[Segment]
-    logarithmic: bool
-
-    @property
-    def work(self) -> int:
-        """Nodes times steps."""
-        return self.s.size * self.y.size * sum(segment.steps for segment in self.segments)
 
 
 @dataclass(frozen=True)
@@ -40,7 +22,7 @@ class Snapshot:
     """The solution at the end of a segment. It is valid until the march goes on."""
 
     time: float
-    operator: SplitOperator
+    operator: EvolvingOperator
     padded: Floats
     conditions: list[StepCondition]
 
@@ -52,53 +34,40 @@ class Snapshot:
     def ageing(self) -> Floats:
         """The derivative of `values` in the time to expiry."""
         self.operator.forcing = None
+        self.operator.move_to(self.time * (1 - 1e-12))
         forcings = (condition.forcing(self.padded, 0.0, 0.0) for condition in self.conditions)
         return sum(forcings, self.operator.apply(self.padded))[self.operator.inner]
 
 
 def march(dynamics: Dynamics, claim: Claim, mesh: Mesh, scheme: Scheme) -> Iterator[Snapshot]:
     """From the payoff back through every segment."""
-    s, jumps = mesh.s, dynamics.jumps
-    factor, lean = factor_weights(mesh.y, mesh.differences, generator(dynamics.factor, mesh.y))
-    flat_top = bool(claim.digital) or not claim.is_call
-    absorbing = claim.absorbing
-    compensator = jumps.jump_intensity * jumps.mean_growth if jumps else 0.0
-    operators = (
-        (
-            end,
-            SplitOperator(
-                spot_weights(s, mesh.logarithmic, rate, carry - compensator, flat_top, absorbing), factor, lean
-            ),
-        )
-        for end, rate, carry in claim.periods
-    )
-    period_end, operator = next(operators)
-
+    s, jumps, absorbing, operator = mesh.s, dynamics.jumps, claim.absorbing, EvolvingOperator(dynamics, claim, mesh)
     values = operator.padded(smoothed_payoff(claim, s)[:, None])
     values[operator.inner][absorbing] = claim.rebate
     conditions: list[StepCondition] = []
     if jumps:
-        conditions.append(JumpIntegral(jumps, s, flat_top, absorbing, operator.shape))
+        conditions.append(JumpIntegral(jumps, s, claim.flat_top, absorbing, operator.shape))
     if claim.american:
         conditions.append(EarlyExercise(intrinsic(claim, s), operator.shape))
 
     now, calendar = 0.0, events(claim, s)
     for end, steps in mesh.segments:
-        if now >= period_end:
-            period_end, operator = next(operators)
         for event in calendar.get(now, ()):
             values[operator.inner] = event(values[operator.inner])
             for condition in conditions:
                 condition.restart(values)
-        values = _advance(scheme, operator, values, (end - now) / steps, steps, now == 0 or now in calendar, conditions)
+        values = _advance(
+            scheme, operator, values, now, (end - now) / steps, steps, now == 0 or now in calendar, conditions
+        )
         now = end
         yield Snapshot(now, operator, values, conditions)
 
 
 def _advance(
     scheme: Scheme,
-    operator: SplitOperator,
+    operator: EvolvingOperator,
     values: Floats,
+    start: float,
     dt: float,
     steps: int,
     kinked: bool,
@@ -107,7 +76,9 @@ def _advance(
     past: tuple[Floats, ...] = ()
     for taken in range(steps):
         first = kinked and not taken
-        if not (first or conditions or scheme.memory):
+        if not (taken and operator.is_steady):
+            operator.move_to(start + (taken + min(scheme.forcing_time, 1 - 1e-6)) * dt)
+        if operator.is_steady and not (first or conditions or scheme.memory):
             return scheme.repeat(operator, values, dt, steps - taken)
         if conditions:
             forcings = [condition.forcing(values, dt, scheme.forcing_time) for condition in conditions]

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_right
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -22,23 +23,32 @@ class Segment(NamedTuple):
     steps: int
 
 
-def _dates(claim: Claim, readings: Floats) -> list[float]:
-    """Every date on which a step must end."""
+def _dates(claim: Claim, readings: Floats, breaks: Sequence[float]) -> list[float]:
+    """Every date on which a step must end. `breaks` are the model's own, in years from today."""
     ends = {period.end for period in claim.periods if period.end < math.inf}
-    return sorted({*claim.kink_dates, *ends, *readings.tolist()})
+    dates = sorted({*claim.kink_dates, *ends, *readings.tolist()})
+    others = [readings[-1] - time for time in breaks if time < readings[-1]]
+    return sorted(dates + [date for date in others if np.abs(np.subtract(dates, date)).min() > 1e-11])
 
 
-def yearly_timeline(claim: Claim, readings: Floats, per_year: int) -> list[Segment]:
+def yearly_timeline(claim: Claim, readings: Floats, breaks: Sequence[float], per_year: int) -> list[Segment]:
     """The paper's rule (§3): an expiry T takes ⌊NT max(T, 1)⌋ equal steps."""
     segments = []
-    for start, end in pairwise(_dates(claim, readings)):
+    for start, end in pairwise(_dates(claim, readings, breaks)):
         expiry = readings[np.searchsorted(readings, end)]
         segments.append(Segment(end, math.ceil(int(per_year * max(expiry, 1)) * (end - start) / expiry - 1e-9)))
     return segments
 
 
 def graded_timeline(
-    claim: Claim, readings: Floats, steps: float, level: float, damped: bool, longest_step: float, closing: int
+    claim: Claim,
+    readings: Floats,
+    breaks: Sequence[float],
+    steps: float,
+    level: float,
+    damped: bool,
+    longest_step: float,
+    closing: int,
 ) -> list[Segment]:
     """About `steps` steps to the first reading, and then steps in proportion to the time elapsed.
 
@@ -53,7 +63,7 @@ def graded_timeline(
     shares = (() if claim == FORWARD_PUT else _FEW_CUTS) if damped else _CUTS
     least = 1 / 6 if claim.monitor_dates or claim.dividends else 0.1  # such dates are as sharp as the payoff
     wanted: list[tuple[float, float]] = []
-    for start, end in pairwise(_dates(claim, readings)):
+    for start, end in pairwise(_dates(claim, readings, breaks)):
         if start >= first:
             wanted.append((end, max(0.8 * steps * math.log(end / start), level - 1)))
             continue
@@ -72,6 +82,6 @@ def graded_timeline(
                 natural = (
                     max(count / 8, level + 2) * (1 - 1e-6) * (b - a) / max(0.75 * (until - a), until - closings[-1])
                 )
-            wanted.append((b, max(natural, refinement(level) if len(claim.periods) > 1 else 0)))
+            wanted.append((b, max(natural, refinement(level) if breaks or len(claim.periods) > 1 else 0)))
     pieces = pairwise([(0.0, 0.0), *wanted])
     return [Segment(end, math.ceil(max(count, (end - start) / longest_step))) for (start, _), (end, count) in pieces]

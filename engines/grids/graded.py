@@ -8,6 +8,7 @@ from sv_models.arrays import Floats
 from sv_models.engines.factor.grading import Grading, equidistribute, grade, integrate_density
 from sv_models.engines.factor.scales import typical_deviation
 from sv_models.engines.grids.grid import Feature, Grid, Span
+from sv_models.engines.leverage.lattice import dimmed
 
 _DENSE = 8192
 
@@ -48,7 +49,8 @@ class Graded(Grid):
         )
 
     def factor_nodes(self, span: Span, intervals: int | None) -> Floats:
-        grading = grade(span.dynamics.factor, span.shortest, span.longest, depth=13 + 1.5 * span.level)
+        factor = dimmed(span.dynamics.factor) if span.dynamics.leverage else span.dynamics.factor
+        grading = grade(factor, span.shortest, span.longest, depth=13 + 1.5 * span.level)
         if span.sharpness > 1:
             return _sharpened(grading, span, intervals)
         return grading.nodes(2 * math.ceil((intervals or 6.5 * max(grading.length, 7) * span.refinement) / 2))
