@@ -31,7 +31,7 @@ TAKES: dict[str, set[Need]] = {
     "analytic": set(),
     "fourier": _ANY_MODEL,
     "fd": _ANY_MODEL | {Need.LEVERAGE, Need.TIME, Need.EARLY_EXERCISE, Need.CASH_DIVIDENDS, Need.BARRIER, Need.DIGITAL},
-    "monte_carlo": _ANY_MODEL | {Need.LEVERAGE, Need.BARRIER, Need.DIGITAL},
+    "monte_carlo": _ANY_MODEL | {Need.SECOND_FACTOR, Need.TIME, Need.LEVERAGE, Need.BARRIER, Need.DIGITAL},
 }
 """From the fastest to the slowest. Every engine takes every law of jumps."""
 

@@ -34,9 +34,9 @@ class MonteCarlo(Engine):
     seed: int = Field(0, ge=0)
 
     def pricer(self, model: SVModel, chain: Chain, level: int) -> Pricer:
-        return _Simulation(
-            chain, self.paths or 2 ** (14 + level), self.steps_per_year or 500 * refinement(level), self.seed
-        )
+        paths, steps_per_year = self.paths or 2 ** (14 + level), self.steps_per_year or 500 * refinement(level)
+        breaks = [time for factor in model.dynamics().factors for time in factor.breaks]
+        return _Simulation(chain, breaks, paths, steps_per_year, self.seed)
 
     def finer(self, model: SVModel, chain: Chain, level: int) -> None:
         return None
@@ -45,11 +45,12 @@ class MonteCarlo(Engine):
 class _Simulation(Pricer):
     """Batches have their own seeds, so the result does not depend on the number of threads."""
 
-    def __init__(self, chain: Chain, paths: int, steps_per_year: float, seed: int) -> None:
+    def __init__(self, chain: Chain, breaks: list[float], paths: int, steps_per_year: float, seed: int) -> None:
         self.chain, self.paths, self.seed = chain, paths, seed
         self.floor = 1 / paths  # rarer payoffs are missed together with their standard errors
         dates = np.unique([0, *chain.time_to_expiry, *(t for terms in set(chain.terms) for t in terms.monitor_times)])
-        self.times = np.zeros(1)
+        apart = [time for time in breaks if time < dates[-1] and np.abs(dates - time).min() > 1e-9]
+        dates, self.times = np.union1d(dates, apart), np.zeros(1)
         for start, end in pairwise(dates):  # an even number of steps between dates, and at least 48 to any expiry
             expiry = chain.time_to_expiry[chain.time_to_expiry >= end - 1e-9].min()
             steps = 2 * math.ceil((end - start) * max(steps_per_year, 48 / expiry) / 2)
@@ -79,9 +80,9 @@ class _Simulation(Pricer):
     def _batch(self, dynamics: Dynamics, first: int) -> Floats:
         """Sums over the paths, as (value, value², correction) by contract."""
         chain, times, size = self.chain, self.times, min(_BATCH, self.paths - first)
-        rng, (points, masses) = np.random.default_rng([self.seed, first]), dynamics.factor.initial_law
-        start = rng.choice(points, size, p=masses / masses.sum())
-        runs = Paths(dynamics, start), Paths(dynamics, start)
+        rng, laws = np.random.default_rng([self.seed, first]), [factor.initial_law for factor in dynamics.factors]
+        starts = [rng.choice(points, size, p=masses / masses.sum()) for points, masses in laws]
+        runs = Paths(dynamics, starts), Paths(dynamics, starts)
         barriers = [row for row, terms in enumerate(chain.terms) if terms.has_barrier]
         watches = [{row: BarrierWatch(chain, row, times[::stride], size) for row in barriers} for stride in (1, 2)]
         sums = np.zeros((3, len(chain)))

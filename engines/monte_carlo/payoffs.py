@@ -21,7 +21,7 @@ def european_values(chain: Chain, row: int, paths: Paths) -> Floats:
     d2 = (math.log(forward / strike) + paths.mean) / deviation
     if chain.terms[row].payoff == "digital":
         return chain.discount[row] * chain.terms[row].payout * ndtr(d2 if is_call else -d2)
-    side = 1 if strike > forward and paths.factor.rho <= 0 and not paths.factor.volatility else -1
+    side = 1 if strike > forward and not paths.heavy_tail else -1
     spot = forward * np.exp(paths.mean + paths.variance / 2)
     values = side * (spot * ndtr(side * (d2 + deviation)) - strike * ndtr(side * d2))
     return chain.discount[row] * (values + (forward - strike) * (int(is_call) - (side > 0)))
