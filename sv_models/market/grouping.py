@@ -41,3 +41,11 @@ def groups(keys: NDArray[Any], among: Bools | None = None) -> Iterator[Ints]:
     rows = rows[np.argsort(keys[rows], kind="stable")]
     if rows.size:
         yield from np.split(rows, np.flatnonzero(keys[rows][1:] != keys[rows][:-1]) + 1)
+
+
+def median(values: NDArray[Any]) -> float:
+    """numpy's to the last digit, at a tenth of its cost on the few numbers of one expiry."""
+    ordered = np.sort(values)
+    if not ordered.size or ordered[-1] != ordered[-1]:
+        return np.nan
+    return (ordered[(ordered.size - 1) // 2] + ordered[ordered.size // 2]) / 2

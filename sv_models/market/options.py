@@ -19,6 +19,7 @@ def _path_as_text(value: Any) -> Any:
 
 
 Text = Annotated[str, BeforeValidator(_as_text)]
+Code = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)]
 NumberOrFile = Annotated[float | str, Field(union_mode="left_to_right"), BeforeValidator(_path_as_text)]
 
 
@@ -42,6 +43,10 @@ class Filters(Settings):
     max_moneyness: float | None = Field(None, gt=0)
     max_spread: float | None = Field(None, gt=0)
     """The ask less the bid, as a share of the mid price."""
+    min_delta: float | None = Field(None, gt=0, lt=0.5)
+    """The size of the forward delta of the strike's out-of-the-money side, at the quote's own vol."""
+    max_deviations: float | None = Field(None, gt=0)
+    """|ln(K/F)| over √T and the expiry's vol at the money."""
 
 
 class Units(Settings):
@@ -73,14 +78,26 @@ class ReadOptions(Settings):
     underlying_type: Literal["spot", "future"] | None = None
     """With `future`, each contract is an option on its own forward, and needs no spot."""
     expiry: Text | None = None
-    """For a file of one expiry that does not name it."""
+    """A date or a tenor, for a file of one expiry that does not name it."""
     type: Literal["call", "put"] | None = None
     """For a file of prices that does not say which side they are."""
+    call: Code | None = None
+    """What the type column has for a call. With only one of `call` and `put`, the column's other value is the other."""
+    put: Code | None = None
+    multiplier: float | None = Field(None, gt=0)
+    """What the prices are divided by: the size of a lot, or 100 for cents."""
     settlement: Literal["am", "pm"] | None = None
+    delta: Literal["spot", "forward", "spot_premium_adjusted", "forward_premium_adjusted"] | None = None
+    """For smiles by delta, as are the next two."""
+    atm: Literal["delta_neutral", "forward"] | None = None
+    butterfly: Literal["smile", "market"] | None = None
     columns: dict[str, Text | None] = Field(default_factory=dict)
     """Our name for a column → the file's header, or None to ignore the column that would be taken for it."""
     ignore: Annotated[tuple[Text, ...], BeforeValidator(lambda one: [one] if isinstance(one, str) else one)] = ()
     """The headers of columns to pass over, whatever they look like."""
+    header_row: int | None = Field(None, ge=0)
+    """The line that holds the table's headers, or 0 if it has none."""
+    skip_lines: Annotated[tuple[int, ...], BeforeValidator(lambda one: [one] if isinstance(one, int) else one)] = ()
     units: Units = Units()
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal["point", "comma"] | None = None

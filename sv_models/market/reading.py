@@ -1,5 +1,7 @@
 """The account of one reading: what was understood, assumed and dropped."""
 
+import re
+import shlex
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -58,6 +60,10 @@ class Notes:
     def ask(self, problem: str, *overrides: str) -> None:
         self.questions.append((problem, overrides))
 
+    def absorb(self, other: "Notes") -> None:
+        for name, entries in vars(other).items():
+            getattr(self, name).extend(entries)
+
     def require_answers(self, name: str) -> None:
         """Raise the questions asked so far, if there are any."""
         if self.questions:
@@ -80,6 +86,26 @@ class Notes:
             warnings=tuple(dict.fromkeys(self.warnings)),
             ignored=tuple(dict.fromkeys(self.ignored)),
         )
+
+
+def refusal(problem: str, *overrides: str) -> InputError:
+    """An error that ends with the way through."""
+    return InputError(f"{problem}\nAdd: {' '.join(overrides)}")
+
+
+def named(name: str, error: InputError) -> InputError:
+    """The error, with the name of its file or sheet if it lacks that."""
+    if name not in str(error):
+        error.args = (f"{name}: {error}",)
+    return error
+
+
+def override(key: str, value: str) -> str:
+    """`key=value` as it must be typed in a shell for Hydra to take the value as text."""
+    if re.fullmatch(r"[A-Za-z][\w.]*|-?\d{1,4}", value, re.ASCII) and value != "null":
+        return f"{key}={value}"
+    text = "{}='{}'".format(key, value.replace("'", "\\'"))
+    return shlex.quote(text) if re.search(r'["$`!\\]', value) else f'"{text}"'
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

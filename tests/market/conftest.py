@@ -1,12 +1,19 @@
 """An invented market, whose true forwards and vols every layout must give back."""
 
+import shlex
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import pytest
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from omegaconf import OmegaConf
 
+from sv_models import InputError, read_chain
+from sv_models.experiments.config.objects import read_options
+from sv_models.experiments.config.overrides import prepare
 from sv_models.market.black import black_price
 from sv_models.market.cleaning import sequence
 from sv_models.market.cleaning.draft import FACTS, Draft
@@ -94,6 +101,38 @@ def save(tmp_path):
         return path
 
     return save
+
+
+@pytest.fixture(scope="session")
+def cases():
+    """Invented files that were once misread or refused."""
+    return Path(__file__).parent / "cases"
+
+
+@pytest.fixture(scope="session")
+def follow():
+    """Read a source, adding the overrides that each refusal ends with, as a shell and the command line take them."""
+
+    def follow(source, *typed, **answers):
+        words, asked = list(typed), []
+        for _ in range(4):
+            config = OmegaConf.create({"read": {}, "filter": {}})
+            for each in OverridesParser.create().parse_overrides(prepare(words, sweep=False)):
+                OmegaConf.update(config, each.key_or_group, each.value())
+            nodes = OmegaConf.to_container(config)
+            try:
+                return read_chain(source, **read_options(nodes["read"], nodes["filter"])), asked
+            except InputError as error:
+                problem, _, line = str(error).rpartition("\nAdd: ")
+                assert Path(source).name in problem and "\n" not in line, str(error)
+            for word in shlex.split(line):
+                key, _, value = word.partition("=")
+                asked.append(word)
+                is_open = "|" in value or value in ("YYYY-MM-DD", "PRICE", "DECIMAL", "HEADER", "WORD", "LOT")
+                words.append(f"{key}={answers[key.rpartition('.')[2]]}" if is_open else word)
+        raise AssertionError(f"no way through: {asked}")
+
+    return follow
 
 
 class StepWatcher:

@@ -69,3 +69,38 @@ def test_a_history_accounts_for_every_date(shared):
     skipped = []
     chains = list(read_history(shared / "chains" / "hod_spxw_2018-01_02.csv", lambda day, _: skipped.append(day.day)))
     assert (len(chains), skipped) == (30, [25, 26, 29, 30, 31, 22, 23, 26, 27, 28])
+
+
+@pytest.mark.parametrize(
+    ("name", "answers", "day", "forward", "vol"),
+    [
+        ("cboe_spy_2024-02-08.dat", {}, "2024-03-08", 499.7, 0.110),
+        ("yahoo_tsla_2022-10-21.csv", {"quote_date": "2022-10-21", "spot": 214.44}, "2022-11-18", 215.1, 0.608),
+        ("yahoo_aapl.json", {}, "2016-09-09", 107.68, None),
+        ("bloomberg_fx_and_spx_2023.xlsx", {"quote_date": "2023-08-15"}, "2023-12-15", 4502.4, None),
+    ],
+)
+def test_following_the_messages_gives_the_known_forward(shared, follow, name, answers, day, forward, vol):
+    chain = follow(shared / "chains" / name, **answers)[0]
+    own = chain.select(chain.expiry == np.datetime64(day))
+    assert own.forward == pytest.approx(forward, rel=4e-4)
+    order = np.argsort(own.strike)
+    assert vol is None or np.interp(forward, own.strike[order], own.implied_vol[order]) == pytest.approx(vol, abs=2e-3)
+
+
+def test_strikes_from_before_a_split_leave_the_calls_alone(shared):
+    chain = read_chain(shared / "chains" / "yahoo_tsla_2022-10-21.csv", quote_date="2022-10-21", spot=214.44)
+    assert np.bincount(chain.expiries[1], chain.is_call).min() > 25 and chain.strike.max() == 825
+
+
+def test_the_fx_sheet_of_a_mixed_workbook(shared, follow):
+    path, typed = shared / "chains" / "bloomberg_fx_and_spx_2023.xlsx", "read.sheet=EURUSD vol surface"
+    chain = follow(path, typed, spot=1.09, rate=0.053, dividend_yield=0.037)[0]
+    month = chain.select(np.isclose(chain.time_to_expiry, 1 / 12))
+    assert month.implied_vol[np.argsort(month.strike)][1:4] == pytest.approx([0.071225, 0.06895, 0.068275])
+
+
+def test_one_series_is_kept_where_spx_and_spxw_share_no_strike(shared):
+    name = "yfinance_spx_2026-03-13.csv"
+    chain = read_chain(shared / "chains" / name, **FILES[name])
+    assert np.unique(chain.expiry).size == chain.expiries[0].size

@@ -1,5 +1,6 @@
 """The last step: the `Chain`, and the account of what was left out of it."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -8,13 +9,22 @@ import numpy as np
 from sv_models.errors import InputError
 from sv_models.market.chain import Chain
 from sv_models.market.cleaning.draft import Draft, step
+from sv_models.market.cleaning.filters import OUT_OF_BOUNDS, explain_bound
 from sv_models.market.files.quote_table import Quotes
 from sv_models.market.grouping import each
-from sv_models.market.reading import Notes, Reading
+from sv_models.market.reading import Notes, Reading, refusal
 
 _NUMBERS = ("time_to_expiry", "strike", "forward", "discount", "spot", "implied_vol", "price", "bid", "ask", "weight")
 
 
+_CURES = {
+    "expired": "read.quote_date=YYYY-MM-DD",
+    "over 100 years": "read.units.time_to_expiry=days",
+    "vol under": "read.units.implied_vol=decimal|percent",
+    "no positive strike": "+read.columns.strike=HEADER",
+    "no price or vol": "+read.columns.price=HEADER",
+}
+_CURES_OF_BOUNDS = {"per lot": "read.multiplier=LOT", "yield": "read.dividend_yield=DECIMAL", "": "read.spot=PRICE"}
 _CONTENTS = " ".join([*_NUMBERS, "type expiry terms today schedules inferred"])
 
 
@@ -46,8 +56,27 @@ def _close(quotes: Quotes, notes: Notes) -> Reading:
     reading = notes.close(int(quotes.live.sum()), dropped)
     if not reading.n_used:
         counts = "; ".join(f"{count:,} {reason}" for reason, count in reading.dropped_counts.items())
-        raise InputError(f"none of the {len(quotes):,} quotes in {quotes.name} can be used: {counts}")
+        raise _nothing_left(
+            quotes, f"none of the {len(quotes):,} quotes in {quotes.name} can be used: {counts}", reading
+        )
     return reading
+
+
+def _nothing_left(quotes: Quotes, problem: str, reading: Reading) -> InputError:
+    """The way through lifts the reason that dropped most, of those that can be lifted."""
+    reasons = sorted(reading.dropped_counts, key=lambda reason: "filter.otm" in reason)
+    for reason in reasons:
+        if reason == OUT_OF_BOUNDS:
+            cause = explain_bound(quotes, int(np.argmax(quotes["reason"] == reason)))
+            cure = next(cure for word, cure in _CURES_OF_BOUNDS.items() if word in cause)
+            return refusal(f"{problem}. {cause}", cure)
+        if switch := re.search(r"filter\.(\w+)", reason):
+            value = "0" if switch[1] == "min_days" else "null" if switch[1].startswith(("min", "max")) else "false"
+            return refusal(problem, f"{switch[0]}={value}")
+        for start, cure in _CURES.items():
+            if reason.startswith(start):
+                return refusal(problem, cure)
+    return InputError(problem)
 
 
 def _days(quotes: Quotes) -> Any:

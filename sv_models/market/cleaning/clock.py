@@ -1,50 +1,35 @@
 """Time to expiry: ACT/365 on the venue's wall clock, from the last moment of trading to the moment of settlement."""
 
-from calendar import FRIDAY, SATURDAY
+from calendar import SATURDAY
 from datetime import date, datetime, time, timedelta
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from sv_models.market.cleaning.draft import Draft, step
 from sv_models.market.files.dates import date_in_name, has_time
-from sv_models.market.files.venues import MORNING_ROOTS, UNITED_STATES, VOLATILITY_INDEXES, Venue, underlying_of
+from sv_models.market.files.venues import (
+    CRYPTO,
+    MORNING_ROOTS,
+    UNITED_STATES,
+    VOLATILITY_INDEXES,
+    on_local_clock,
+    underlying_of,
+)
 from sv_models.market.grouping import group_ids
 
 _DAY = timedelta(days=1)
 _LAST_SATURDAY_EXPIRY = date(2015, 2, 1)
+_LAST_OLD_ROOTS = date(2010, 6, 1)
+"""Until then the monthly options of an index had many roots."""
 
 
-def on_local_clock(moment: datetime, venue: Venue | None) -> datetime:
-    """A moment without a zone is taken to be local already."""
-    if moment.tzinfo and venue:
-        moment = moment.astimezone(ZoneInfo(venue.zone))
-    return moment.replace(tzinfo=None)
-
-
-def last_traded(stamp: datetime, venue: Venue | None) -> datetime:
-    """When the quotes that bear a local time stamp were made. Holidays are not known.
-
-    With no venue there are no trading hours either, and only a time of day on a weekend is moved.
-    """
-    moment = stamp
-    if venue and venue.opens is None:
-        return stamp
-    if venue and venue.opens and has_time(stamp):
-        moment = stamp - _DAY if stamp.time() < venue.opens else stamp
-        moment = stamp if venue.opens <= stamp.time() <= venue.closes else datetime.combine(moment, venue.closes)
-    if moment.weekday() > FRIDAY and (venue or has_time(stamp)):
-        closes = (venue or UNITED_STATES).closes if has_time(stamp) else time()
-        moment = datetime.combine(moment - (moment.weekday() - FRIDAY) * _DAY, closes)
-    return moment
-
-
-@step(needs="quote_date root am_settlement", adds="expiry time_to_expiry")
+@step(needs="quote_date root underlying am_settlement", adds="expiry time_to_expiry")
 def set_times(draft: Draft) -> None:
     """Fill `time_to_expiry` from the dates, and leave in `expiry` the day of settlement."""
     quotes, options, notes = draft.quotes, draft.options, draft.notes
     venue = quotes.venue
     hours = venue or UNITED_STATES
+    is_of_index = venue is UNITED_STATES and not MORNING_ROOTS.isdisjoint(quotes.distinct("underlying"))
 
     def settle(start: datetime | None, end: datetime | None, root: str, flag: float) -> tuple[datetime | None, float]:
         if end is None:
@@ -57,7 +42,10 @@ def set_times(draft: Draft) -> None:
         day = datetime.combine(end, time())
         if start is None:
             return day, np.nan
-        by_root = (root in MORNING_ROOTS and third_week) or underlying_of(root or "") in VOLATILITY_INDEXES
+        is_old_root = is_of_index and bool(root) and start.date() < _LAST_OLD_ROOTS and len(root) == 3
+        by_root = ((root in MORNING_ROOTS or is_old_root) and third_week) or underlying_of(
+            root or ""
+        ) in VOLATILITY_INDEXES
         morning = options.settlement == "am" if options.settlement else by_root if np.isnan(flag) else flag
         if morning:
             end = datetime.combine(end, hours.opens or hours.closes)
@@ -69,7 +57,7 @@ def set_times(draft: Draft) -> None:
                 notes.assume(f"options expire at {end:%H:%M} {venue.zone if venue else 'on the time stamp’s clock'}")
         if not has_time(start):
             start = datetime.combine(start, hours.closes)
-            if start.time() != end.time():
+            if start.time() != end.time() or venue is CRYPTO:
                 notes.assume(f"the quotes are from {start:%H:%M} (read.quote_date takes a time too)")
         return day, (end - start) / _DAY / 365
 

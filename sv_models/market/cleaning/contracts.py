@@ -5,19 +5,25 @@ import numpy as np
 from sv_models.errors import InputError
 from sv_models.market.cleaning.draft import Draft, step
 from sv_models.market.cleaning.forwards import name_expiries
+from sv_models.market.files.numbers import tenor_in_years
 from sv_models.market.files.schedules import given_date
 from sv_models.market.files.venues import VOLATILITY_INDEXES
 from sv_models.market.grouping import each
-from sv_models.market.reading import listing
+from sv_models.market.reading import listing, refusal
 
 
-@step(peeks="time_to_expiry", adds="was_typed", changes="expiry type")
+@step(adds="was_typed", changes="expiry time_to_expiry type")
 def take_expiry_and_type(draft: Draft) -> None:
     quotes, options = draft.quotes, draft.options
     if options.expiry is not None:
+        if quotes.headers.get("time_to_expiry") == "the name":
+            quotes.discard("time_to_expiry")
         if len(quotes.distinct("expiry")) > 1 or quotes.has("time_to_expiry"):
             raise InputError(f"{quotes.name} has its own expiries; choose with filter.min_days and filter.max_days")
-        quotes["expiry"] = given_date(options.expiry, "read.expiry", options)
+        if tenor := tenor_in_years(options.expiry):
+            quotes["time_to_expiry"], quotes["expiry"] = tenor, None
+        else:
+            quotes["expiry"] = given_date(options.expiry, "read.expiry", options)
     if options.type is not None:
         if len(quotes.distinct("type")) > 1:
             raise InputError(f"{quotes.name} has both calls and puts, so read.type does not apply")
@@ -37,12 +43,13 @@ def set_strikes(draft: Draft) -> None:
             notes.warn("with no spot, moneyness is taken as the strike over the forward; add read.spot if it is not")
 
 
-@step(needs="spot weight strike time_to_expiry price root", peeks="type implied_vol")
+@step(needs="spot weight strike time_to_expiry price root is_adjusted", peeks="type implied_vol")
 def drop_incomplete(draft: Draft) -> None:
     quotes, notes = draft.quotes, draft.notes
     for name, fine in (("spot", quotes["spot"] > 0), ("weight", quotes["weight"] >= 0)):
         for row in np.flatnonzero(quotes.known(name) & ~fine)[:1]:
-            raise InputError(f"{quotes.where(row)}: the {name} cannot be {quotes[name][row]:g}")
+            cure = "read.spot=PRICE" if name == "spot" else "+read.columns.weight=null"
+            raise refusal(f"{quotes.where(row)}: the {name} cannot be {quotes[name][row]:g}", cure)
     faults = {"no positive strike": ~(quotes["strike"] > 1e-12), "no expiry": ~quotes.known("time_to_expiry")}
     if draft.to_fit and quotes.has("type"):
         faults["neither call nor put"] = ~quotes.known("type") & quotes.known("price")
@@ -53,6 +60,7 @@ def drop_incomplete(draft: Draft) -> None:
     quotes.drop(quotes["time_to_expiry"] <= 0, "expired")
     quotes.drop(quotes["time_to_expiry"] > 100, "over 100 years to expiry")
     adjusted = np.array(each(lambda root: root is not None and root[-1].isdigit(), quotes["root"]))
+    adjusted |= quotes.known("is_adjusted")
     if draft.to_fit and not adjusted.all():
         quotes.drop(adjusted, "adjusted contract")
 
@@ -82,7 +90,7 @@ def require_complete(draft: Draft) -> None:
         raise InputError(f"{quotes.where(row)} cannot be priced: {quotes['reason'][row]}")
 
 
-@step(needs="strike forward spot underlying time_to_expiry expiry")
+@step(needs="schedules strike forward spot underlying time_to_expiry expiry")
 def check_level(draft: Draft) -> None:
     quotes, notes = draft.quotes, draft.notes
     rows = quotes.live & (quotes["forward"] > 0)
@@ -92,14 +100,30 @@ def check_level(draft: Draft) -> None:
     distance = np.abs(np.log(strikes / forwards)).min()
     problem = f"the strikes ({strikes.min():g} to {strikes.max():g}) are far from the forward ({np.median(forwards):g})"
     if distance > np.log(3):
-        unit = "thousandths" if np.median(strikes / forwards) > 100 else "moneyness"
-        notes.stop(quotes.name, f"{problem}; check the spot, or else", f"read.units.strike={unit}")
+        middle = np.median(strikes)
+        in_thousandths = 500 < np.median(strikes / forwards) < 2000
+        if in_thousandths or 0.5 < middle < 2 or 50 < middle < 200:
+            unit = "thousandths" if in_thousandths else "moneyness"
+            notes.stop(quotes.name, f"{problem}; check the spot, or else", f"read.units.strike={unit}")
+        cure = ["+read.columns.forward=null"] * ("forward" in quotes.headers)
+        notes.stop(
+            quotes.name, f"{problem}; the spot or forward is likely another underlying's", *cure, "read.spot=PRICE"
+        )
     if distance > np.log(1.3):
         notes.warn(f"{problem}; check the spot and the strikes' unit")
     if VOLATILITY_INDEXES.intersection(quotes.distinct("underlying")):
         notes.warn("these are options on a volatility index, which a model of a traded spot does not describe")
     elif (far := rows & (np.abs(quotes["forward"] / quotes["spot"] - 1) > 0.05 + 0.3 * quotes["time_to_expiry"])).any():
         notes.warn(f"the forward is far from the spot at {name_expiries(quotes, far)}; is the spot right?")
+    else:
+        first = np.flatnonzero(rows)[quotes["time_to_expiry"][rows].argmin()]
+        time, forward, spot = (quotes[name][first] for name in ("time_to_expiry", "forward", "spot"))
+        paid = sum(amount for when, amount in draft.schedules["dividends"] if when <= time)
+        if abs(np.log((forward + paid) / spot)) > 0.02 + 0.2 * time:
+            notes.warn(
+                f"the nearest forward, {forward:.6g}, is far from the spot, {spot:.6g}, for {365 * time:.0f} days; the "
+                "spot is likely from another moment than the quotes (read.spot replaces it)"
+            )
 
 
 @step(peeks="forward dividend_yield")

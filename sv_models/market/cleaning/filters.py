@@ -1,11 +1,13 @@
 """Which quotes are fit to calibrate to. A quote is dropped for the first reason that it meets."""
 
-import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from statistics import NormalDist
 
-from sv_models.arrays import Bools, Floats, Ints
+import numpy as np
+
+from sv_models.arrays import Floats
+from sv_models.market.black import VolStatus, black_vols
 from sv_models.market.cleaning.draft import Draft, step
-from sv_models.market.cleaning.prices import SPREADS, black_of
+from sv_models.market.cleaning.prices import SPREADS
 from sv_models.market.files.quote_table import Quotes
 from sv_models.market.grouping import group_ids, groups
 from sv_models.market.reading import Notes
@@ -13,6 +15,7 @@ from sv_models.market.reading import Notes
 _SLACK_IN_DAYS = 0.1
 """Lets 0.019 years count as seven days."""
 _VOLS = (0.005, 5.0)
+OUT_OF_BOUNDS = "price outside the no-arbitrage bounds"
 
 
 @step(needs="time_to_expiry")
@@ -28,7 +31,10 @@ def drop_by_expiry(draft: Draft) -> None:
         quotes.drop(days > limit + _SLACK_IN_DAYS, f"over {limit:g} days to expiry (filter.max_days)")
 
 
-@step(needs="from_vols time_to_expiry strike type forward spot exercise price bid ask last implied_vol bid_vol ask_vol")
+@step(
+    needs="from_vols time_to_expiry strike type forward discount spot exercise "
+    "price bid ask last implied_vol bid_vol ask_vol"
+)
 def drop_by_quote(draft: Draft) -> None:
     quotes, notes = draft.quotes, draft.notes
     filters = draft.options.filters
@@ -47,7 +53,9 @@ def drop_by_quote(draft: Draft) -> None:
         if filters.uncrossed:
             quotes.drop((quotes[bid] > quotes[ask]) & (quotes[ask] > 0), "bid above ask (filter.uncrossed)")
     quotes.drop(~(quotes["price"] > 0) & ~quotes.known("implied_vol"), "no price or vol")
-    quotes.drop(~quotes.known("implied_vol"), "price outside the no-arbitrage bounds")
+    if not is_raw and (outside := quotes.live & ~quotes.known("implied_vol")).any():
+        notes.warn(f"{outside.sum():,} prices have no vol. {explain_bound(quotes, int(outside.argmax()))}")
+    quotes.drop(~quotes.known("implied_vol"), OUT_OF_BOUNDS)
     gain = (2 * quotes["type"] - 1) * (quotes["spot"] - quotes["strike"])
     spent = (quotes["exercise"] == "american") & (gain > 0) & (quotes["price"] <= gain + 1e-6 * quotes["strike"])
     quotes.drop(spent, "American worth no more than exercising it, which says nothing of the vol")
@@ -61,6 +69,43 @@ def drop_by_quote(draft: Draft) -> None:
     if filters.max_spread is not None:
         wide = quotes["ask"] - quotes["bid"] > filters.max_spread * quotes["price"]
         quotes.drop(wide, "spread too wide (filter.max_spread)")
+
+
+def explain_bound(quotes: Quotes, row: int) -> str:
+    """Which bound a price breaks, and the likely cause."""
+    names = ("price", "forward", "strike", "time_to_expiry", "type", "discount")
+    price, forward, strike, _, is_call, _ = terms = [quotes[name][row] for name in names]
+    found = black_vols(*terms)
+    start = f"{quotes.where(row)}: the {'call' if is_call else 'put'} at {strike:g} costs {price:g}"
+    if found.status[0] == VolStatus.TOO_HIGH:
+        return f"{start}, above its upper bound of {found.bound[0]:.5g}; the price is likely per lot, or in cents"
+    carry = (
+        "a dividend or yield is missing, or the rate is too high" if is_call else "the rate is too low for the yield"
+    )
+    beats_spot = price >= (1 if is_call else -1) * (quotes["spot"][row] - strike)
+    cause = carry if beats_spot else "the price is stale, or the spot is from another moment"
+    return (
+        f"{start}, not above its lower bound of {found.bound[0]:.5g}, the discounted intrinsic value at a forward of "
+        f"{forward:.6g}; likely {cause}"
+    )
+
+
+@step(needs="time_to_expiry strike forward implied_vol")
+def drop_by_distance(draft: Draft) -> None:
+    """This follows the dropping of stale quotes, so that the vol at the money is sound."""
+    quotes, filters = draft.quotes, draft.options.filters
+    if filters.min_delta is None and filters.max_deviations is None:
+        return
+    time, vol, distance = quotes["time_to_expiry"], quotes["implied_vol"], np.zeros((2, len(quotes)))
+    for rows in groups(time, quotes.live):
+        rows = rows[np.argsort(quotes["strike"][rows])]
+        x, deviation = np.log(quotes["strike"][rows] / quotes["forward"][rows]), vol[rows] * np.sqrt(time[rows])
+        distance[0, rows] = np.where(x >= 0, 1, -1) * (x / deviation - deviation / 2)
+        distance[1, rows] = np.abs(x) / np.interp(0, x, deviation)
+    if filters.min_delta is not None:
+        quotes.drop(distance[0] > -NormalDist().inv_cdf(filters.min_delta), "delta too small (filter.min_delta)")
+    if filters.max_deviations is not None:
+        quotes.drop(distance[1] > filters.max_deviations, "too far from the money (filter.max_deviations)")
 
 
 def _drop_in_the_money(quotes: Quotes, moneyness: Floats, always: bool, notes: Notes) -> None:
@@ -87,10 +132,11 @@ def drop_duplicates(draft: Draft) -> None:
     second = np.zeros(len(quotes), bool)
     for rows in groups(group_ids(quotes["expiry"]), quotes.live & quotes.known("expiry")):
         rival = rows[series[rows] != np.bincount(series[rows]).argmax()]
-        # Before 2010 one series had a root for each range of strikes, so a rival is one that repeats strikes.
-        for own in groups(series[rival]):
+        # Before 2010 one series had a root for each range of strikes, so a rival repeats strikes or settles apart.
+        for own in (rival[own] for own in groups(series[rival])):
             others = np.setdiff1d(rows, rival)
-            second[rival[own]] = np.isin(quotes["strike"][rival[own]], quotes["strike"][others]).any()
+            is_apart = all(quotes[name][own[0]] != quotes[name][others[0]] for name in ("root", "time_to_expiry"))
+            second[own] = is_apart or np.isin(quotes["strike"][own], quotes["strike"][others]).any()
     quotes.drop(second, "second series of the same expiry (filter.duplicates)")
     contract = group_ids(*(quotes[name] for name in ("time_to_expiry", "strike", "type", "exercise", "exercise_dates")))
     rows = np.flatnonzero(quotes.live)
@@ -105,58 +151,3 @@ def drop_duplicates(draft: Draft) -> None:
             notes.stop(quotes.name, problem + hint, "filter.duplicates=false")
         notes.warn(f"{problem}; the tighter or the first is used")
     quotes.drop(np.isin(np.arange(len(quotes)), rows[repeats + 1]), "repeated (filter.duplicates)")
-
-
-@step(needs="time_to_expiry strike type forward discount price bid ask last implied_vol")
-def drop_inconsistent(draft: Draft) -> None:
-    """Drop stale quotes and arbitrages, worst first, until none is left. Cleaning a second time changes nothing."""
-    quotes = draft.quotes
-    filters = draft.options.filters
-    is_market = quotes.has("ask") or quotes.has("last")
-    stale, arbitrage = (is_market if choice is None else choice for choice in (filters.stale, filters.arbitrage))
-    if not (stale or arbitrage):
-        return
-    value = np.where(quotes.known("price"), quotes["price"], black_of(quotes, "implied_vol"))
-    bid, ask = (np.where(quotes.known(name), quotes[name], value) for name in ("bid", "ask"))
-    strike, vol = quotes["strike"], quotes["implied_vol"]
-    is_stale, is_arbitrage = np.zeros((2, len(quotes)), bool)
-    for rows in groups(quotes["time_to_expiry"], quotes.live):
-        rows = rows[np.argsort(strike[rows], kind="stable")]
-        while rows.size:
-            distance = _distance_from_neighbours(vol[rows])
-            if stale and distance.max() > 1:
-                is_stale[rows[distance > 1]] = True
-            elif not arbitrage or not _mark_arbitrage(is_arbitrage, rows, distance, quotes, bid, ask):
-                break
-            rows = rows[~(is_stale | is_arbitrage)[rows]]
-    quotes.drop(is_stale, "vol far from its neighbours' (filter.stale)")
-    quotes.drop(is_arbitrage, "arbitrage with its neighbours (filter.arbitrage)")
-
-
-def _distance_from_neighbours(vol: Floats) -> Floats:
-    """From the running median of five, which a monotonic wing never leaves, in units of the most allowed."""
-    if vol.size < 7:
-        return np.zeros(vol.size)
-    middle = np.median(sliding_window_view(np.pad(vol, 2, "edge"), 5), axis=1)
-    return np.abs(vol - middle) / np.maximum(0.2 * middle, 0.03)
-
-
-def _mark_arbitrage(marks: Bools, rows: Ints, distance: Floats, quotes: Quotes, bid: Floats, ask: Floats) -> bool:
-    """In each vertical spread or butterfly that costs less than nothing, mark the leg that is most at fault."""
-    found = False
-    for side in (0, 1):
-        own = quotes["type"][rows] == side
-        # In this order the prices of either side should fall.
-        legs, oddness = (column[own][:: 1 if side else -1] for column in (rows, distance))
-        k, sell, buy = quotes["strike"][legs], bid[legs], ask[legs] + 1e-12 * quotes["strike"][legs]
-        steps = np.abs(np.diff(k))
-        verticals = np.flatnonzero((sell[1:] > buy[:-1]) | (sell[:-1] > buy[1:] + 1.1 * steps))
-        wings = buy[:-2] * steps[1:] + buy[2:] * steps[:-1]
-        flies = np.flatnonzero(sell[1:-1] * (steps[1:] + steps[:-1]) > wings)
-        trades = [verticals[:, None] + [0, 1], flies[:, None] + [1, 0, 2]]
-        blame = np.bincount(np.concatenate([trade.ravel() for trade in trades]), minlength=legs.size)
-        score = blame + oddness / (1 + oddness)
-        for trade in trades:
-            marks[legs[trade[np.arange(len(trade)), score[trade].argmax(axis=1)]]] = True
-            found |= len(trade) > 0
-    return found

@@ -12,6 +12,8 @@ from sv_models.market.files.quote_table import Quotes
 from sv_models.market.grouping import groups
 from sv_models.market.reading import Notes, listing
 
+_USUAL_RATES = (-0.01, 0.15)
+
 
 @step(needs="today time_to_expiry", adds="schedules spot rate dividend_yield", changes="discount forward")
 def take_given_carry(draft: Draft) -> None:
@@ -75,7 +77,7 @@ def convert_coin(draft: Draft) -> None:
         forward = np.median(pairs.strike[near] / np.maximum(1 - pairs.gap[near], 1e-9))
         quotes.fill("forward", np.where(quotes["time_to_expiry"] == pairs.time[rows[0]], forward, np.nan))
     quotes.fill("discount", 1.0)
-    quotes.fill("forward", _from_spot(quotes, (), None))
+    quotes.fill("forward", forwards_from_spot(quotes, (), None))
     for name in ("price", "bid", "ask"):
         quotes[name] = quotes[name] * quotes["forward"] * quotes["discount"]
     notes.assume("prices are in coin, and are converted at the forward")
@@ -108,6 +110,11 @@ def set_forwards(draft: Draft) -> None:
             notes.warn(
                 f"parity fixes the rate poorly ({parity.rate:.1%} ± {parity.rate_error:.1%}); add read.rate=DECIMAL"
             )
+        elif not _USUAL_RATES[0] - 2 * parity.rate_error < parity.rate < _USUAL_RATES[1] + 2 * parity.rate_error:
+            cause = (
+                "the times are in a wrong unit" if parity.rate > 0 else "the options are American, or the prices stale"
+            )
+            notes.warn(f"parity gives a rate of {parity.rate:.1%}; likely {cause}. read.rate=DECIMAL replaces it")
         elif early:
             notes.assume("the rate is estimated from American prices, which show it poorly (read.rate is better)")
     elif not quotes.has("discount"):
@@ -119,12 +126,12 @@ def set_forwards(draft: Draft) -> None:
         quotes["forward_doubt"] = parity.at(parity.doubt, time)
         notes.understand("forwards come from put-call parity")
         return
-    quotes.fill("forward", _from_spot(quotes, fields["dividends"], fields.get("rate_curve")))
+    quotes.fill("forward", forwards_from_spot(quotes, fields["dividends"], fields.get("rate_curve")))
     if parity:
         _compare(quotes, parity, early, notes)
 
 
-def _from_spot(quotes: Quotes, dividends: tuple[tuple[float, float], ...], curve: Curve | None) -> Floats:
+def forwards_from_spot(quotes: Quotes, dividends: tuple[tuple[float, float], ...], curve: Curve | None) -> Floats:
     """The spot grown at r − q, less each dividend grown from its ex-date."""
     time = np.where(quotes["time_to_expiry"] > 0, quotes["time_to_expiry"], np.nan)
     discount = np.where(quotes["discount"] > 0, quotes["discount"], np.nan)

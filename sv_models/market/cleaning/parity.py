@@ -14,7 +14,7 @@ from sv_models.arrays import Bools, Floats, Ints
 from sv_models.errors import InputError
 from sv_models.market.black import black_vols
 from sv_models.market.chain import Chain
-from sv_models.market.grouping import groups
+from sv_models.market.grouping import groups, median
 
 _RATE_SPREAD = 0.005
 """How far one expiry's rate is expected to lie from the common one."""
@@ -45,12 +45,12 @@ class Pairs:
     def noise(self) -> Floats:
         """A locked market is no surer than a tight one, and without spreads all pairs count alike."""
         quoted = self.width[self.width > 0]
-        floor = np.quantile(quoted, 0.1) if quoted.size else 1e-3 * np.median(self.strike)
+        floor = np.quantile(quoted, 0.1) if quoted.size else 1e-3 * median(self.strike)
         return np.fmax(self.width, floor)
 
     def rough_forward(self) -> float:
         nearest = np.argsort(np.abs(self.gap))[:7]
-        return float(np.median((self.strike + self.gap)[nearest]))
+        return float(median((self.strike + self.gap)[nearest]))
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ def fit_parity(pairs: Pairs, discount: Floats | None, spot: float, early_exercis
             rates, rate = np.maximum(rates, carry), max(rate, carry)
         factors = np.exp(-rates * time)
     else:
-        factors = np.array([np.median(discount[group]) for group in rows])
+        factors = np.array([median(discount[group]) for group in rows])
     forward, doubt = np.array([_forward(part, factor) for part, factor in zip(slices, factors, strict=True)]).T
     return Parity(time, np.where(forward > 0, forward, np.nan), factors, doubt, rate, error)
 
@@ -145,7 +145,7 @@ def _moved(chain: Chain, parity: Parity) -> Chain:
 
 def _biweights(residuals: Floats) -> tuple[Floats, float]:
     """Tukey's weights, which ignore a stale quote altogether, and the residuals' robust deviation."""
-    scale = max(1.48 * float(np.median(np.abs(residuals))), 1e-9)
+    scale = max(1.48 * float(median(np.abs(residuals))), 1e-9)
     return np.maximum(1 - (residuals / (4.7 * scale)) ** 2, 0) ** 2, scale
 
 
@@ -157,8 +157,8 @@ def _rate(part: Pairs) -> tuple[float, float]:
     strike, gap, noise = part.strike - part.rough_forward(), part.gap, part.noise
     near = np.argsort(np.abs(strike))[:40]
     first, second = (near[index] for index in np.triu_indices(near.size, 1))
-    slope = np.median((gap[first] - gap[second]) / (part.strike[first] - part.strike[second]))
-    level = np.median((gap - slope * strike)[near])
+    slope = median((gap[first] - gap[second]) / (part.strike[first] - part.strike[second]))
+    level = median((gap - slope * strike)[near])
     for _ in range(4):
         weight, scale = _biweights((gap - level - slope * strike) / noise)
         weight = (weight if count > 4 else 1.0) / noise**2
@@ -198,5 +198,5 @@ def _forward(part: Pairs, discount: float) -> tuple[float, float]:
     forwards, noise = (part.strike + part.gap / discount)[near], noise[near]
     middle = _weighted_median(forwards, 1 / noise)
     weight = _biweights((forwards - middle) / noise)[0] / noise**2
-    doubt = np.fmax(np.fmin.reduce(part.width[near]) / 2, np.median(np.abs(forwards - middle)) / np.sqrt(near.size))
+    doubt = np.fmax(np.fmin.reduce(part.width[near]) / 2, median(np.abs(forwards - middle)) / np.sqrt(near.size))
     return float(weight @ forwards / weight.sum()), float(doubt)

@@ -3,16 +3,16 @@
 import numpy as np
 
 from sv_models.arrays import Bools, Floats, Ints
-from sv_models.errors import InputError
 from sv_models.market.black import black_price, black_vols
 from sv_models.market.cleaning.draft import Draft, Matched, step
 from sv_models.market.cleaning.parity import Pairs, near_the_money
+from sv_models.market.cleaning.price_checks import check_slope
 from sv_models.market.cleaning.term_columns import BARRIERS, has_barrier, is_early
 from sv_models.market.files.quote_table import Quotes
 from sv_models.market.files.venues import CRYPTO
 from sv_models.market.grouping import group_ids
 from sv_models.market.options import ReadOptions
-from sv_models.market.reading import Notes
+from sv_models.market.reading import Notes, refusal
 
 SPREADS = {"price": ("bid", "ask"), "implied_vol": ("bid_vol", "ask_vol")}
 
@@ -21,7 +21,8 @@ SPREADS = {"price": ("bid", "ask"), "implied_vol": ("bid_vol", "ask_vol")}
 def require_quotes(draft: Draft) -> None:
     quotes = draft.quotes
     if not any(map(quotes.has, ("implied_vol", "price", "last", "ask", "ask_vol"))):
-        raise InputError(f"{quotes.name} has no quotes: it needs implied_vol, price, or both bid and ask")
+        problem = f"{quotes.name} has no quotes: it needs implied_vol, price, or both bid and ask"
+        raise refusal(problem, "+read.columns.price=HEADER")
     if quotes.has("bid") and draft.options.filters.positive_bid and not np.any(quotes["bid"] > 0):
         draft.notes.stop(
             quotes.name,
@@ -92,27 +93,12 @@ def match_pairs(draft: Draft) -> None:
     pairs, calls, puts = find_pairs(draft.quotes)
     if not (draft.to_fit or draft.inferred.forward or draft.inferred.discount):
         pairs, calls, puts = pairs.select(calls < 0), calls[:0], puts[:0]
-    _check_slope(draft.quotes, pairs, draft.notes)
+    check_slope(draft.quotes, pairs, draft.options, draft.notes)
     early = is_early(draft.quotes)
     if are_early := bool(early[calls].any() or early[puts].any()):
         near = near_the_money(pairs)
         pairs, calls, puts = pairs.select(near), calls[near], puts[near]
     draft.matched = Matched(pairs, calls, puts, are_early)
-
-
-def _check_slope(quotes: Quotes, pairs: Pairs, notes: Notes) -> None:
-    """Call less put falls by about one for each unit of strike. Any other slope betrays a wrong unit."""
-    steps = np.diff(pairs.time) == 0
-    if steps.sum() < 3:
-        return
-    slope = -np.median(np.diff(pairs.gap)[steps] / np.diff(pairs.strike)[steps])
-    if -1.5 < slope < -0.5:
-        raise InputError(f"{quotes.name}: call prices rise with the strike and put prices fall; are the two swapped?")
-    if 0.0007 < slope < 0.0011:
-        notes.stop(quotes.name, "the strikes look 1000 times too large for the prices", "read.units.strike=thousandths")
-    if not 0.2 < slope < 2:
-        problem = f"call less put falls by {slope:.3g} per unit of strike, not by about 1, so these are not prices"
-        notes.stop(quotes.name, f"{problem} in the strike's currency", "read.units.price=vol|coin")
 
 
 @step(needs="terms price forward_doubt", peeks="implied_vol", adds="from_vols")
@@ -125,36 +111,6 @@ def choose_quotes(draft: Draft) -> None:
 
 def _is_european(quotes: Quotes) -> Bools:
     return np.array([terms.exercise == "european" for terms in quotes["terms"]])
-
-
-@step(needs="from_vols was_typed price bid strike type time_to_expiry forward discount")
-def check_prices(draft: Draft) -> None:
-    """Calls fall with the strike, puts rise, and neither is far below its intrinsic value. Vols do none of this."""
-    quotes, notes = draft.quotes, draft.notes
-    order = np.flatnonzero(quotes.live & ~draft.from_vols & (quotes["price"] > 0) & ~(quotes["bid"] <= 0))
-    order = order[np.lexsort([quotes[name][order] for name in ("strike", "type", "time_to_expiry")])]
-    price, strike, time, call, forward = (
-        quotes[name][order] for name in ("price", "strike", "time_to_expiry", "type", "forward")
-    )
-    steps = (np.diff(time) == 0) & (np.diff(call) == 0) & (np.diff(strike) > 0) & (np.diff(price) != 0)
-    wrong = (np.diff(price) > 0) == (call[1:] == 1)
-    backwards = [side for side in (0, 1) if _mostly(wrong[steps & (call[1:] == side)])]
-    intrinsic = quotes["discount"][order] * (2 * call - 1) * (forward - strike)
-    too_low = _mostly((price < intrinsic / 2)[intrinsic > 0.02 * forward])
-    if _mostly(price > np.where(call == 1, forward, strike) / 2, least=1):
-        raise InputError(f"{quotes.name}: most prices are too large for the underlying; are they per lot, or in cents?")
-    if not backwards and not too_low:
-        return
-    name = quotes.headers.get("price") or quotes.headers.get("bid", "price")
-    ranges = np.abs(np.diff(np.log(price))[steps])
-    if draft.was_typed or np.quantile(price, 0.95) < 8 * np.quantile(price, 0.05) or not ranges.size:
-        notes.stop(quotes.name, f"{name} does not behave like a price, and may be a vol", "read.units.price=vol")
-    side = "call" if backwards == [0] else "put"
-    notes.stop(quotes.name, f"there is no type column, and the prices look like {side}s", f"read.type={side}")
-
-
-def _mostly(flags: Bools, least: int = 4) -> bool:
-    return bool(flags.size >= least and flags.mean() > 0.6)
 
 
 def black_of(quotes: Quotes, name: str, invert: bool = False) -> Floats:

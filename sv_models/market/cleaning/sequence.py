@@ -1,34 +1,52 @@
 """The order in which a table of quotes becomes a `Chain`. Each step declares what it needs and adds."""
 
+from sv_models.errors import InputError
 from sv_models.market.chain import Chain
 from sv_models.market.cleaning import (
+    arbitrage,
     assembly,
     clock,
     contracts,
+    cross_checks,
     filters,
     forwards,
     futures,
+    fx,
+    price_checks,
     prices,
+    sides,
     snapshots,
+    stale_quotes,
     term_columns,
 )
 from sv_models.market.cleaning.draft import Draft, in_order
+from sv_models.market.reading import named
 
-_CONTRACTS_AND_FORWARDS = (
+# These gather every question, and the last of them asks them all at once.
+_CONTRACTS = (
+    sides.decode_types,
+    snapshots.settle_moment,
     contracts.take_expiry_and_type,
     prices.set_mids,
     term_columns.set_exercise,
     term_columns.set_payoffs,
     clock.set_times,
     clock.ask_for_times,
+    cross_checks.compare_times,
+    stale_quotes.drop_placeholders,
+    sides.ask_for_type,
     forwards.take_given_carry,
     futures.find_futures,
     futures.take_futures_prices,
     forwards.decide_what_to_infer,
+)
+_FORWARDS = (
+    fx.set_delta_strikes,
     contracts.set_strikes,
     contracts.drop_incomplete,
     term_columns.set_terms,
     forwards.convert_coin,
+    stale_quotes.drop_before_split,
     prices.match_pairs,
     forwards.set_forwards,
     forwards.share_forwards,
@@ -37,25 +55,30 @@ _CONTRACTS_AND_FORWARDS = (
     contracts.set_types,
 )
 TO_FIT = in_order(
-    snapshots.settle_moment,
     prices.require_quotes,
-    *_CONTRACTS_AND_FORWARDS,
+    *_CONTRACTS,
+    *_FORWARDS,
     contracts.refuse_exotics,
     contracts.check_level,
+    cross_checks.compare_spots,
     prices.choose_quotes,
-    prices.check_prices,
+    price_checks.check_prices,
     prices.set_vols,
     filters.drop_by_expiry,
     forwards.drop_without_forward,
     filters.drop_by_quote,
     filters.drop_duplicates,
-    filters.drop_inconsistent,
+    arbitrage.drop_inconsistent,
+    filters.drop_by_distance,
+    cross_checks.compare_vols,
+    cross_checks.doubt_sizes,
+    arbitrage.doubt_calendar,
     assembly.assemble_chain,
 )
 TO_PRICE = in_order(
-    snapshots.settle_moment,
     contracts.pass_over_yields,
-    *_CONTRACTS_AND_FORWARDS,
+    *_CONTRACTS,
+    *_FORWARDS,
     contracts.name_unused_columns,
     contracts.require_complete,
     prices.set_contract_vols,
@@ -64,6 +87,9 @@ TO_PRICE = in_order(
 
 
 def clean(draft: Draft) -> Chain:
-    for step in TO_FIT if draft.to_fit else TO_PRICE:
-        step.run(draft)
+    try:
+        for step in TO_FIT if draft.to_fit else TO_PRICE:
+            step.run(draft)
+    except InputError as error:
+        raise named(draft.quotes.name, error) from None
     return draft.chain

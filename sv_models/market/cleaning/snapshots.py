@@ -5,24 +5,26 @@ from datetime import date, datetime
 
 import numpy as np
 
-from sv_models.errors import InputError, unknown
-from sv_models.market.cleaning.clock import last_traded, on_local_clock
+from sv_models.errors import unknown
 from sv_models.market.cleaning.draft import Draft, step
-from sv_models.market.files.dates import has_time
+from sv_models.market.cleaning.trading_hours import Hours
+from sv_models.market.files.dates import has_time, keeping_midnight
 from sv_models.market.files.quote_table import Quotes
 from sv_models.market.files.schedules import given_date
-from sv_models.market.files.venues import COINS, CRYPTO, underlying_of
+from sv_models.market.files.venues import COINS, CRYPTO, on_local_clock, underlying_of
 from sv_models.market.grouping import each, group_ids, groups
 from sv_models.market.options import ReadOptions
-from sv_models.market.reading import Notes, listing
+from sv_models.market.reading import Notes, listing, override, refusal
+
+_GIVEN = "read.quote_date"
 
 
 def pick_underlying(quotes: Quotes, options: ReadOptions, notes: Notes) -> Quotes:
     names = sorted(quotes.distinct("underlying"))
     if options.underlying is None:
         if len(names) > 1:
-            notes.ask(f"it holds several underlyings: {listing(names)}", f"read.underlying={names[0]}")
-    elif not names or quotes.headers.get("underlying") == "the name":
+            notes.ask(f"it holds several underlyings: {listing(names)}", override("read.underlying", names[0]))
+    elif not names or (len(names) == 1 and quotes.headers.get("underlying") == "the name"):
         quotes["underlying"] = underlying_of(options.underlying)
     elif (name := underlying_of(options.underlying)) in names:
         quotes = quotes.select(quotes["underlying"] == name)
@@ -39,9 +41,11 @@ def by_date(quotes: Quotes) -> dict[date | None, Quotes]:
     if not quotes.has("quote_date"):
         return {None: quotes}
     for row in np.flatnonzero(~quotes.known("quote_date"))[:1]:
-        raise InputError(f"{quotes.where(row)}: the quote date is missing")
+        cure = "+read.columns.quote_date=null", "read.quote_date=YYYY-MM-DD"
+        raise refusal(f"{quotes.where(row)}: the quote date is missing. Fill it in, or give one for all rows", *cure)
+    hours = Hours.of(quotes)
     quotes["quote_date"] = each(lambda stamp: on_local_clock(stamp, quotes.venue), quotes["quote_date"])
-    days = np.array(each(lambda stamp: last_traded(stamp, quotes.venue).toordinal(), quotes["quote_date"]))
+    days = np.array(each(lambda stamp: hours.last_traded(stamp).toordinal(), quotes["quote_date"]))
     return {date.fromordinal(days[rows[0]]): quotes.select(rows) for rows in groups(days)}
 
 
@@ -54,24 +58,32 @@ def pick_date(quotes: Quotes, options: ReadOptions, notes: Notes) -> Quotes:
             problem = f"it holds {len(days)} quote dates, from {first} to {last}"
             notes.ask(problem, f"read.quote_date={next(usable, last)}")
         return next(iter(days.values()))
-    wanted = on_local_clock(given_date(options.quote_date, "read.quote_date", options), quotes.venue)
-    chosen = days.get(last_traded(wanted, quotes.venue).date())
-    if chosen is None and len(days) > 1:
-        raise InputError(f"{quotes.name} has no quotes on {wanted.date()}; its dates are {listing(days, 60)}")
+    wanted = given_date(options.quote_date, "read.quote_date", options)
+    if quotes.venue is CRYPTO and "T" in options.quote_date.upper():
+        wanted = keeping_midnight(options.quote_date, wanted)
+    wanted = on_local_clock(wanted, quotes.venue)
+    chosen = days.get(wanted.date())
+    if chosen is None and len(days) > 1 and not (chosen := days.get(Hours.of(quotes).last_traded(wanted).date())):
+        nearest = min(filter(None, days), key=lambda day: abs(day - wanted.date()))
+        problem = f"{quotes.name} has no quotes on {wanted.date()}; its dates are {listing(days, 60)}"
+        raise refusal(problem, f"read.quote_date={nearest}")
     if chosen is None:
         if None not in days:
             notes.warn(f"read.quote_date={options.quote_date} replaces the file's own date, {next(iter(days))}")
-        quotes["quote_date"] = wanted
-        return quotes
+        return _stamped(quotes, wanted)
     if len(days) > 1:
         notes.understand(f"{wanted.date()} is one of its {len(days)} quote dates")
     if has_time(wanted) and len(stamps := chosen.distinct("quote_date")) > 1:
         if wanted < min(stamps):
-            raise InputError(f"{quotes.name} has no quotes by {wanted}; that day's first is from {min(stamps)}")
+            problem = f"{quotes.name} has no quotes by {wanted}; that day's first is from {min(stamps)}"
+            raise refusal(problem, f"read.quote_date={min(stamps).isoformat()}")
         return chosen.select(chosen["quote_date"] <= wanted)
-    if has_time(wanted):
-        chosen["quote_date"] = wanted
-    return chosen
+    return _stamped(chosen, wanted) if has_time(wanted) else chosen
+
+
+def _stamped(quotes: Quotes, moment: datetime) -> Quotes:
+    quotes["quote_date"], quotes.headers = moment, quotes.headers | {"quote_date": _GIVEN}
+    return quotes
 
 
 def _reach(quotes: Quotes, day: date) -> float:
@@ -79,7 +91,7 @@ def _reach(quotes: Quotes, day: date) -> float:
     return max(((expiry.date() - day).days for expiry in quotes.distinct("expiry")), default=np.inf)
 
 
-@step(adds="today quote_date", peeks="expiry strike type", needs="root moneyness")
+@step(adds="today quote_date", peeks="expiry strike type", needs="root moneyness pillar underlying")
 def settle_moment(draft: Draft) -> None:
     """Give one day's quotes one moment, that of the latest."""
     quotes, notes = draft.quotes, draft.notes
@@ -88,15 +100,23 @@ def settle_moment(draft: Draft) -> None:
         return
     latest: datetime = max(stamps)
     if len(stamps) > 1:
-        contracts = group_ids(*(quotes[name] for name in ("root", "expiry", "strike", "moneyness", "type")))
+        contracts = group_ids(*(quotes[name] for name in ("root", "expiry", "strike", "moneyness", "pillar", "type")))
         ranks = np.array(each({stamp: i for i, stamp in enumerate(sorted(stamps))}.get, quotes["quote_date"]))
         newest = np.zeros(len(quotes), int)
         np.maximum.at(newest, contracts, ranks)
         quotes.drop(ranks < newest[contracts], "quoted again later in the day")
         notes.assume(f"quotes stamped from {min(stamps):%H:%M:%S} to {latest:%H:%M:%S} count as made at the later time")
-    moment = last_traded(latest, quotes.venue)
-    if moment != latest:
-        stamp = f"{latest:%A %Y-%m-%d %H:%M}".removesuffix(" 00:00")
+    hours, stamp = Hours.of(quotes), f"{latest:%A %Y-%m-%d %H:%M}".removesuffix(" 00:00")
+    moment = hours.last_traded(latest)
+    if moment != latest and quotes.headers.get("quote_date") == _GIVEN:
+        notes.warn(
+            f"the market was shut on {stamp}, which is used as given; if the quotes are from the close before it, "
+            f"add read.quote_date={moment.date()}"
+        )
+        moment = latest
+    elif hours.in_the_night(latest):
+        notes.assume(f"the stamp {stamp} is of the overnight session (for the last close, give it as read.quote_date)")
+    elif moment != latest:
         notes.assume(f"the stamp {stamp} is outside trading hours, so the quotes are from the close of {moment.date()}")
     elif moment.weekday() > FRIDAY and quotes.venue is None:
         notes.assume(f"the quotes were made on {moment:%A %Y-%m-%d} (if they are Friday's, set read.quote_date)")

@@ -13,11 +13,11 @@ from sv_models.market.files.columns import kind_of
 from sv_models.market.files.numbers import any_number, to_number
 from sv_models.market.files.quote_table import Quotes
 from sv_models.market.files.schedules import given_time
-from sv_models.market.files.venues import AMERICAN_NAMES, EUROPEAN_NAMES, UNITED_STATES
+from sv_models.market.files.venues import AMERICAN_NAMES, COINS, EUROPEAN_NAMES, UNITED_STATES
 from sv_models.market.files.vocabulary import BARRIER_FIELDS, FLAGS, TERM_FIELDS, key_of
 from sv_models.market.grouping import each, group_ids, groups
 from sv_models.market.options import ReadOptions
-from sv_models.market.reading import Notes
+from sv_models.market.reading import Notes, refusal
 from sv_models.market.terms import AMERICAN, EUROPEAN, Terms
 
 MAX_DATES = 10_000
@@ -29,7 +29,7 @@ _PAYOFFS = {"binary": "digital", "cashornothing": "digital"}
 _BARRIER_TYPE = re.compile(r"(up|down|double|u|d(?=[io]$)|d(?=k)|)(?:and)?(?:knock|k)?(in|out|i|o)")
 
 
-@step(needs="price underlying is_american", adds="exercise")
+@step(needs="price underlying is_american", peeks="underlying_type", adds="exercise")
 def set_exercise(draft: Draft) -> None:
     """Vendors' vols are already net of early exercise, so only prices are American by kind."""
     quotes, options, notes = draft.quotes, draft.options, draft.notes
@@ -39,9 +39,15 @@ def set_exercise(draft: Draft) -> None:
         _apply_flags(quotes, "is_american", "exercise", "american", "european")
         return
 
+    is_listed = "symbol" in quotes.headers or quotes.headers.get("underlying_type") == "the name"
+    if is_listed and quotes.has("price") and quotes.distinct("underlying_type") == ["future"]:
+        notes.assume("listed options on futures are American (read.exercise=european if these are not)")
+        quotes["exercise"] = "american"
+        return
+
     def by_kind(name: str | None) -> str:
         listed = quotes.venue is UNITED_STATES
-        if name in EUROPEAN_NAMES:
+        if name in EUROPEAN_NAMES and not (listed and name in COINS):  # funds are listed as BTC and ETH
             return "european"
         if name in AMERICAN_NAMES or (listed and name):
             if not quotes.has("price"):
@@ -86,12 +92,11 @@ def _apply_flags(quotes: Quotes, flag: str, name: str, yes: str, no: str) -> Non
     codes = np.array(each(lambda text: text and words.get(key_of(text), any_number(text)), quotes[flag]), float)
     known, says_yes, header = quotes.known(flag), codes == 1, quotes.headers[flag]
     for row in np.flatnonzero(known & ~says_yes & (codes != 0))[:1]:
-        raise InputError(
-            f"{quotes.where(row)}: {header} must be true or false, not {quotes[flag][row]!r}. If the column means "
-            f"something else, add +read.columns.{flag}=null"
-        )
+        problem = f"{quotes.where(row)}: {header} must be true or false, not {quotes[flag][row]!r}"
+        raise refusal(f"{problem}. If the column means something else:", f"+read.columns.{flag}=null")
     for row in np.flatnonzero(known & quotes.known(name) & (says_yes != (quotes[name] == yes)))[:1]:
-        raise InputError(f"{quotes.where(row)}: {header} contradicts {quotes.headers[name]}, {quotes[name][row]}")
+        problem = f"{quotes.where(row)}: {header} contradicts {quotes.headers[name]}, {quotes[name][row]}"
+        raise refusal(f"{problem}. To go by {quotes.headers[name]}:", f"+read.columns.{flag}=null")
     quotes.fill(name, np.array([{1: yes, 0: no}.get(code) for code in codes.tolist()], object))
 
 

@@ -1,18 +1,20 @@
-"""Workbooks, Parquet files and data frames. Their libraries are slow to import, so each loads on first use."""
+"""Parquet files and data frames. Their libraries are slow to import, so each loads on first use."""
 
 import io
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from sv_models.errors import InputError, unknown
+import numpy as np
+
+from sv_models.arrays import Ints
+from sv_models.errors import InputError
 from sv_models.market.files.cells import (
     MAX_BYTES,
     MAX_CELLS,
+    MAX_CHARACTERS,
     MAX_COLUMNS,
     MAX_ROWS,
-    Cell,
     Grid,
     Row,
     as_cell,
@@ -32,35 +34,6 @@ def refusing_damage(name: str, kind: str) -> Iterator[None]:
         raise InputError(f"{name} is not a readable {kind}: it is truncated or damaged ({error})") from None
 
 
-def read_workbook(name: str, data: bytes, sheet: str | None) -> Iterator[Grid]:
-    """The visible sheets, or the one named. Formulas give their saved values."""
-    import openpyxl
-
-    with refusing_damage(name, "workbook"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # about styles and extensions, which do not matter here
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    if sheet is None:
-        chosen = [page for page in book.worksheets if page.sheet_state == "visible"]
-    elif not (chosen := [page for page in book.worksheets if page.title.casefold() == sheet.casefold()]):
-        raise unknown("sheet", sheet, book.sheetnames)
-    for page in chosen:
-        yield Grid(name, limited(name, _sheet_rows(name, page)), sheet=page.title)
-
-
-def _sheet_rows(name: str, page: Any) -> Iterator[Row]:
-    page.reset_dimensions()  # the stated size is often wrong
-    with refusing_damage(name, "workbook"):
-        for line, row in enumerate(page.iter_rows(), 1):
-            # Formatting a whole row leaves empty cells out to the sheet's edge.
-            width = max((place for place, cell in enumerate(row, 1) if cell.value is not None), default=0)
-            yield line, [_shown(cell) for cell in row[:width]]
-
-
-def _shown(cell: Any) -> Cell:
-    value = as_cell(cell.value)
-    return f"{100 * value:.15g}%" if isinstance(value, float) and cell.number_format.endswith("%") else value
-
-
 def read_parquet(name: str, data: bytes) -> Grid:
     import pyarrow.parquet
 
@@ -68,19 +41,48 @@ def read_parquet(name: str, data: bytes) -> Grid:
         file = pyarrow.parquet.ParquetFile(io.BytesIO(data))
         about = file.metadata
         _check_shape(name, about.num_rows, about.num_columns)
-        unpacked = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
+        groups = [about.row_group(i) for i in range(about.num_row_groups)]
+        check_limit(name, sum(group.total_byte_size for group in groups), MAX_BYTES, "bytes when unpacked")
+        chunks = [[group.column(i) for group in groups] for i in range(about.num_columns)]
+        check_limit(name, sum(chunk.num_values for own in chunks for chunk in own), MAX_CELLS, "cells")
+        unpacked = 0
+        for i, own in enumerate(chunks):
+            column = file.schema.column(i)
+            if column.physical_type == "FIXED_LEN_BYTE_ARRAY":
+                unpacked += column.length * sum(chunk.num_values for chunk in own)
+            elif column.physical_type == "BYTE_ARRAY":
+                for lengths in _text_lengths(data, column.path, own):
+                    check_limit(name, int(lengths.max(initial=0)), MAX_CHARACTERS, "characters in a cell")
+                    check_limit(name, unpacked := unpacked + int(lengths.sum()), MAX_BYTES, "bytes when unpacked")
         check_limit(name, unpacked, MAX_BYTES, "bytes when unpacked")
     return Grid(name, limited(name, _parquet_rows(name, file)))
 
 
+def _text_lengths(data: bytes, path: str, chunks: list[Any]) -> Iterator[Ints]:
+    """A repeated text is stored once, so its true size shows in no header. This measures it without repeating it."""
+    import pyarrow.compute
+    import pyarrow.parquet
+
+    # Delta coding has no dictionary. There a batch is kept small, since any one text could be as long as its chunk.
+    is_delta = any("DELTA" in coding for chunk in chunks for coding in chunk.encodings)
+    longest = max((chunk.total_uncompressed_size for chunk in chunks), default=1)
+    file = pyarrow.parquet.ParquetFile(io.BytesIO(data), read_dictionary=None if is_delta else [path])
+    for batch in file.iter_batches(max(MAX_BYTES // longest, 1) if is_delta else 65_536, columns=[path]):
+        texts = batch.column(0)
+        while texts.type.num_fields:
+            texts = texts.field(0) if pyarrow.types.is_struct(texts.type) else texts.values
+        is_coded = pyarrow.types.is_dictionary(texts.type)
+        distinct = texts.dictionary if is_coded else texts
+        if not pyarrow.types.is_decimal(distinct.type):
+            lengths = pyarrow.compute.binary_length(distinct.cast(pyarrow.large_binary()))
+            yield np.array((lengths.take(texts.indices) if is_coded else lengths).drop_null(), np.int64)
+
+
 def _parquet_rows(name: str, file: Any) -> Iterator[Row]:
-    line, unpacked = 1, 0
+    line = 1
     with refusing_damage(name, "Parquet file"):
         yield line, file.schema_arrow.names
-        # Repeated values are stored once, so the true size shows only in the reading.
         for batch in file.iter_batches(batch_size=1_024):
-            unpacked += batch.nbytes
-            check_limit(name, unpacked, 4 * MAX_BYTES, "bytes in memory")
             for row in zip(*(column.to_pylist() for column in batch.columns), strict=True):
                 line += 1
                 yield line, [as_cell(value) for value in row]

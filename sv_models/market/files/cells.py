@@ -15,6 +15,8 @@ MAX_ROWS = 2_000_000
 MAX_COLUMNS = 1_000
 MAX_CELLS = 50_000_000
 MAX_FILES = 2_000
+MAX_CHARACTERS = 131_072
+"""In one cell. It is the limit of Python's own CSV reader."""
 
 Cell = str | float
 """A float is a number that the file stores as one, so it has no decimal mark to doubt."""
@@ -53,15 +55,21 @@ class Grid:
     separator: str = ""
     """Empty unless the cells were split from text."""
     ends_mid_line: bool = False
+    skipped: tuple[int, ...] = ()
+    """The lines that the user has left out."""
 
     @property
     def label(self) -> str:
         return f"{self.name}, sheet {self.sheet}" if self.sheet else self.name
 
 
+class OverLimit(InputError):
+    """This refuses the whole source, where another fault would only leave out one sheet."""
+
+
 def check_limit(name: str, count: int, limit: int, what: str) -> None:
     if count > limit:
-        raise InputError(f"{name} is over the limit of {limit:,} {what}; save the part that you need as a smaller file")
+        raise OverLimit(f"{name} is over the limit of {limit:,} {what}; save the part that you need as a smaller file")
 
 
 def limited(name: str, rows: Iterable[Row]) -> Iterator[Row]:

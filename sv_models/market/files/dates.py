@@ -62,6 +62,19 @@ def has_time(moment: datetime) -> bool:
     return moment.time() != time()
 
 
+def keeping_midnight(cell: Cell, moment: datetime) -> datetime:
+    """A stamp that spells out midnight, moved on by an instant so that it does not pass for a bare date.
+
+    Workbooks and frames write their bare dates as `T00:00:00`, with no zone.
+    """
+    text = text_of(cell)
+    is_unix = re.fullmatch(r"\d{10,}(\.\d*)?|[\d.]+e\+\d+", text)
+    if has_time(moment) or not (is_unix or (":" in text and not text.endswith("T00:00:00"))):
+        return moment
+    zoned = re.search(r"[-+]\d\d:\d\d$", text) and re.match(r"\d{4}-\d\d-\d\d[T ]", text)
+    return (datetime.fromisoformat(text) if zoned else moment) + timedelta(microseconds=1)
+
+
 def possible_orders(cells: Iterable[Cell]) -> tuple[set[str], str | None]:
     """Which of dmy and mdy can read every cell, and a cell that they read differently."""
     orders, doubtful = {"dmy", "mdy"}, None

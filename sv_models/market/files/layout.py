@@ -1,22 +1,28 @@
 """Finding the table in a file or sheet, whatever its layout."""
 
+import re
+from collections import Counter
 from collections.abc import Sequence
-from itertools import chain, islice
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
 
 from sv_models.errors import InputError
+from sv_models.market.files.blocks import read_blocks
 from sv_models.market.files.cell_table import Body, Table, read_body, section_date, stack_sides
-from sv_models.market.files.cells import Cell, Grid, Row, text_of
+from sv_models.market.files.cells import Cell, Grid, text_of
 from sv_models.market.files.columns import Column, assign_columns, headers_of, kind_of
+from sv_models.market.files.headings import Head, find_header, read_head
 from sv_models.market.files.leftovers import Leftovers
-from sv_models.market.files.matrix import find_matrix, unfold
+from sv_models.market.files.matrix import find_matrix, has_number_in_corner, turn_to_history, unfold
+from sv_models.market.files.pillars import read_pillar
+from sv_models.market.files.smile_columns import SmileColumns, find_smile_columns, unfold_smiles
 from sv_models.market.files.titles import add_title_facts
 from sv_models.market.files.vendors import find_vendor
-from sv_models.market.files.vocabulary import QUOTE_FIELDS, count_known, key_of
+from sv_models.market.files.venues import currency_pair
+from sv_models.market.files.vocabulary import NAMES, QUOTE_FIELDS, count_known, key_of, read_header
 from sv_models.market.options import ReadOptions
-from sv_models.market.reading import Notes
-
-_TITLE_ROWS = 50
-_SAMPLE_ROWS = 25
+from sv_models.market.reading import Notes, refusal
 
 
 class NoTable(InputError):
@@ -29,105 +35,165 @@ class NoTable(InputError):
 
 
 def read_table(grid: Grid, options: ReadOptions, to_fit: bool, notes: Notes) -> Table:
-    """Read a long table, calls and puts side by side, or a matrix."""
-    head = list(islice(grid.rows, _TITLE_ROWS + _SAMPLE_ROWS))
-    if not head:
+    """Read a long table, calls and puts side by side, a matrix, or columns that each hold a point of the smile."""
+    head = read_head(grid, options)
+    if not head.rows:
         raise NoTable(f"{grid.label} is empty")
-    mapped = {key_of(header) for header in options.columns.values() if header}
-    scores = [(count_known(row) + sum(key_of(c) in mapped for c in row), _words(row)) for _, row in head[:_TITLE_ROWS]]
-    top = scores.index(max(scores))
-    if mapped and not any(key_of(cell) in mapped for _, row in head for cell in row) and not scores[top][0]:
-        raise NoTable(f"{grid.label} has none of the columns named in read.columns")
-    columns = _columns(head, top, options)
+    top, header = find_header(head, options)
+    mapped = {key_of(name) for name in options.columns.values() if name and not re.fullmatch(r"column_?\d+", name)}
+    if mapped and not any(key_of(cell) in mapped for _, row in head.rows for cell in row) and not count_known(header):
+        raise NoTable(f"{grid.label} has none of the columns named in read.columns; it has {headers_of(header)}")
+    reader = _Reader(grid, head, options, to_fit, notes)
+    columns = reader.columns(top, header)
     fields = {column.field for column in columns}
-    has_strike = bool(fields & {"strike", "moneyness", "symbol"})
+    has_strike = bool(fields & {"strike", "moneyness", "symbol", "pillar"})
     has_quotes = bool(fields & set(QUOTE_FIELDS))
-    table = None if has_strike and has_quotes else _matrix(grid, head, options, to_fit, notes)
+    table = None if has_strike and has_quotes else reader.smiles() or reader.matrix()
     if table is None and has_strike and (has_quotes or not to_fit):
-        table = _long(grid, head, top, columns, options, to_fit, notes)
+        table = reader.long(top, header, columns)
     if table is None:
-        raise _missing_columns(grid, head[top][1], has_strike, has_quotes or not to_fit)
+        raise _missing_columns(grid, header, has_strike, has_quotes or not to_fit)
     if not table.lines:
         raise InputError(f"{grid.label} has a header but no rows of data")
     return table
 
 
-def _words(row: Sequence[Cell]) -> int:
-    return sum(isinstance(cell, str) and cell.strip()[:1].isalpha() for cell in row)
+@dataclass(frozen=True)
+class _Reader:
+    """A method for each layout. One that returns a table has consumed the grid's rows."""
 
+    grid: Grid
+    head: Head
+    options: ReadOptions
+    to_fit: bool
+    notes: Notes
 
-def _sample(head: list[Row], top: int) -> list[Sequence[Cell]]:
-    rows = (row for _, row in head[top + 1 : top + 1 + _SAMPLE_ROWS])
-    return [row for row in rows if any(character.isdigit() for cell in row for character in str(cell))]
+    def columns(self, top: int, header: Sequence[Cell]) -> list[Column]:
+        sample, vendor = self.head.sample(top), find_vendor(header)
+        # The columns of a smile are no fields, and may repeat a header such as Mid below their labels.
+        if any(name not in NAMES and read_pillar(name) for name in self.options.columns) or (
+            not vendor and not _names_strike(header) and self._smiles
+        ):
+            return []
+        mapping = {**(vendor.columns if vendor else {}), **self.options.columns}
+        columns = assign_columns(header, self.head.row(top - 1), sample, mapping, self.options.ignore)
+        if not {column.field for column in columns} & {"strike", "moneyness", "symbol", "pillar"}:
+            columns += _delta_column(header, sample)
+        return columns
 
+    def long(self, top: int, header: Sequence[Cell], columns: list[Column]) -> Table:
+        leftovers = Leftovers(header, self.head.sample(top), columns, self.options, self.to_fit)
+        body = self._body(top, header, sorted({column.index for column in columns}), leftovers)
+        above = self.head.row(top - 1)
+        columns = read_blocks(self.grid.label, body, columns, " ".join(map(text_of, above)).strip(), self.notes)
+        if any(body.sections) and not {column.field for column in columns} & {"expiry", "time_to_expiry", "symbol"}:
+            first = section_date(above)
+            body.columns[-1] = [section or first for section in body.sections]
+            columns = [*columns, Column("expiry", -1, "the headings of the sections")]
+        table = stack_sides(self.grid, body, columns)
+        table.vendor = find_vendor(header)
+        shape = "calls and puts side by side" if len(table.lines) > len(body.lines) else "a row per contract"
+        return self._finished(table, shape, top)
 
-def _columns(head: list[Row], top: int, options: ReadOptions) -> list[Column]:
-    return assign_columns(
-        head[top][1], head[top - 1][1] if top else (), _sample(head, top), options.columns, options.ignore
-    )
+    @cached_property
+    def _smiles(self) -> tuple[int, SmileColumns] | None:
+        for top in self.head.tops:
+            header, below = self.head.row(top), self.head.row(top + 1)
+            if found := find_smile_columns(header, below, self.head.sample(top), self._context(top), self.options):
+                return top, found
+            # Below the header of another layout, and below a first row of data, there is only data.
+            kinds, known = Counter(map(kind_of, header)), count_known(header)
+            is_header = (known > 1 and not kinds["number"]) or kinds["tenor"] + kinds["date"] > 1
+            if (is_header and len(header) > 2 and len(header) == len(self.head.row(top + 3) or below)) or (
+                kinds["number"] > 1 and not known
+            ):
+                break
+        return None
 
-
-def _long(
-    grid: Grid, head: list[Row], top: int, columns: list[Column], options: ReadOptions, to_fit: bool, notes: Notes
-) -> Table:
-    header = head[top][1]
-    leftovers = Leftovers(header, _sample(head, top), columns, options, to_fit)
-    body = _body(grid, head, top, sorted({column.index for column in columns}), leftovers, notes)
-    first = section_date(head[top - 1][1]) if top else ""
-    if any(body.sections) and not {column.field for column in columns} & {"expiry", "time_to_expiry", "symbol"}:
-        body.columns[-1] = [section or first for section in body.sections]
-        columns = [*columns, Column("expiry", -1, "the headings of the sections")]
-    table = stack_sides(grid, body, columns)
-    table.vendor = find_vendor(header)
-    shape = "calls and puts side by side" if len(table.lines) > len(body.lines) else "a row per contract"
-    return _finished(table, shape, head[:top], notes)
-
-
-def _body(grid: Grid, head: list[Row], top: int, wanted: list[int], leftovers: Leftovers, notes: Notes) -> Body:
-    body = read_body(grid, head[top][1], leftovers.watch(chain(head[top + 1 :], grid.rows)), wanted, notes)
-    leftovers.report(grid.label, body.lines, notes)
-    leftovers.doubt_titles(grid, (row for _, row in head[:top]), notes)
-    return body
-
-
-def _matrix(grid: Grid, head: list[Row], options: ReadOptions, to_fit: bool, notes: Notes) -> Table | None:
-    """Only the first row that is mostly numbers or dates can be a matrix's top edge: those below it are data."""
-    for top, (_, header) in enumerate(head[:_TITLE_ROWS]):
-        kinds = [kind_of(cell) for cell in header]
-        count = sum(kind in ("number", "date", "tenor") for kind in kinds)
-        sample = _sample(head, top)
-        width = max((sum(bool(text_of(cell)) for cell in row) for row in sample), default=0)
-        filled = len(kinds) - kinds.count("empty")
-        if not count and (count_known(header) > 1 or filled >= max(width, 3)) and filled >= width - 1:
+    def smiles(self) -> Table | None:
+        if not (place := self._smiles):
             return None
-        if not count or filled < max(width - 1, 2):
-            continue
-        mapping = {name: h for name, h in options.columns.items() if h is None or key_of(h) in map(key_of, header)}
-        if matrix := find_matrix(header, sample, assign_columns(header, (), sample, mapping, options.ignore)):
-            wanted = [*matrix.labels, *(column.index for column in matrix.beside)]
-            leftovers = Leftovers(header, sample, matrix.beside, options, to_fit, matrix.labels)
-            body = _body(grid, head, top, wanted, leftovers, notes)
-            table = unfold(grid, body, matrix, "price" if options.units.price else "implied_vol")
-            table.vendor = find_vendor(header)
-            return _finished(table, "a matrix", head[:top], notes)
-        if count > 2:
-            return None
-    return None
+        top, found = place
+        header = [*self.head.row(top)]
+        header += [""] * (max(found.places) + 1 - len(header))
+        leftovers = Leftovers(header, self.head.sample(top), found.beside, self.options, self.to_fit, found.places)
+        body = self._body(top, header, [*found.places, *(column.index for column in found.beside)], leftovers)
+        return self._finished(unfold_smiles(self.grid, body, found), "a column for each point of the smile", top)
+
+    def matrix(self) -> Table | None:
+        """Only the first row that is mostly numbers or dates can be a matrix's top edge: those below it are data."""
+        options = self.options
+        for top in self.head.tops:
+            header, sample = self.head.row(top), self.head.sample(top)
+            kinds = [kind_of(cell) for cell in header]
+            count = sum(kind in ("number", "date", "tenor") for kind in kinds)
+            width = max((sum(bool(text_of(cell)) for cell in row) for row in sample), default=0)
+            filled = len(kinds) - kinds.count("empty")
+            if not count and (count_known(header) > 1 or filled >= max(width, 3)) and filled >= width - 1:
+                return None
+            if not count or filled < max(width - 1, 2):
+                continue
+            corner = text_of(header[0]) if count == len(header) and has_number_in_corner(header, sample) else ""
+            header = ["", *header[1:]] if corner else header
+            mapping = {name: h for name, h in options.columns.items() if h is None or key_of(h) in map(key_of, header)}
+            if matrix := find_matrix(header, sample, assign_columns(header, (), sample, mapping, options.ignore)):
+                if corner:
+                    self.notes.assume(f"{self.grid.label}: the {corner} in the matrix's corner is not used")
+                wanted = [*matrix.labels, *(column.index for column in matrix.beside)]
+                leftovers = Leftovers(header, sample, matrix.beside, options, self.to_fit, matrix.labels)
+                body = self._body(top, header, wanted, leftovers)
+                table = unfold(self.grid, body, matrix, "price" if options.units.price else "implied_vol")
+                table.vendor = find_vendor(header)
+                return self._finished(table, "a matrix", top)
+            if count > 2:
+                return None
+        return None
+
+    def _body(self, top: int, header: Sequence[Cell], wanted: list[int], leftovers: Leftovers) -> Body:
+        rows = leftovers.watch(chain(self.head.rows[top + 1 :], self.grid.rows))
+        body = read_body(self.grid, header, rows, wanted, self.notes)
+        leftovers.report(self.grid.label, body.lines, self.notes)
+        leftovers.doubt_titles(self.grid, self.head.titles(top), self.notes)
+        return body
+
+    def _context(self, top: int) -> str:
+        """The name of the sheet or file, and the titles."""
+        name = self.grid.sheet or self.grid.name.rsplit(".", 1)[0]
+        return " ".join([name, *(text_of(cell) for row in self.head.titles(top) for cell in row)])
+
+    def _finished(self, table: Table, shape: str, top: int) -> Table:
+        vendor = f", in the layout of {table.vendor.name}" if table.vendor else ""
+        self.notes.understand(f"{table.grid.label}: {shape}{vendor}")
+        add_title_facts(table, self.head.titles(top), self.notes)
+        if table.is_matrix and "expiry" not in self.options.columns:
+            turn_to_history(table, self._context(top), self.notes)
+        if "pillar" in table.cells and "underlying" not in table.cells:
+            labels = " ".join(map(text_of, self.head.row(top)))
+            if pair := currency_pair(f"{self._context(top)} {labels}") or currency_pair(self.grid.name):
+                table.add_constant("underlying", pair, "the name")
+        return table
 
 
-def _finished(table: Table, shape: str, titles: list[Row], notes: Notes) -> Table:
-    vendor = f", in the layout of {table.vendor.name}" if table.vendor else ""
-    notes.understand(f"{table.grid.label}: {shape}{vendor}")
-    add_title_facts(table, [row for _, row in titles], notes)
-    return table
+def _names_strike(header: Sequence[Cell]) -> bool:
+    return any(read_header(cell)[0] in (*NAMES["strike"], "pillar") for cell in header)
+
+
+def _delta_column(header: Sequence[Cell], sample: Sequence[Sequence[Cell]]) -> list[Column]:
+    """Deltas stand for strikes only if they are round. Others are Greeks, beside strikes that we have not found."""
+    for i in (i for i, cell in enumerate(header) if key_of(cell) == "delta"):
+        pillars = [read_pillar(row[i]) for row in sample if i < len(row)]
+        if pillars and all(pillar and abs(pillar.delta * 40 - round(pillar.delta * 40)) < 1e-6 for pillar in pillars):
+            return [Column("pillar", i, text_of(header[i]))]
+    return []
 
 
 def _missing_columns(grid: Grid, header: Sequence[Cell], has_strike: bool, has_quotes: bool) -> InputError:
-    missing = {
-        "no strike column: add +read.columns.strike=HEADER": not has_strike,
-        "no column of quotes (implied_vol, price, or bid and ask): add +read.columns.implied_vol=HEADER, or the "
-        "like for price or for bid and ask": not has_quotes,
-    }
-    problems = "; and ".join(text for text, applies in missing.items() if applies)
-    message = f"{grid.label} has {problems}. Its headers are: {headers_of(header)}"
-    return InputError(message) if has_strike else NoTable(message, is_blank=count_known(header) < 2)
+    quote = "implied_vol" if any(re.search(r"iv|vola|sigma", key_of(cell)) for cell in header) else "price"
+    missing = {} if has_strike else {"strike": "no strike column"}
+    missing |= {} if has_quotes else {quote: "no column of quotes (implied_vol, price, or bid and ask)"}
+    error = refusal(
+        f"{grid.label} has {' and '.join(missing.values())}. Its headers are: {headers_of(header)}. A column can also "
+        "be named by its place, as column_3, and read.header_row names another line of headers",
+        *(f"+read.columns.{field}=HEADER" for field in missing),
+    )
+    return error if has_strike else NoTable(str(error), is_blank=count_known(header) < 2)

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from difflib import get_close_matches
 
-from sv_models.errors import InputError
 from sv_models.market.files.cells import Cell, Grid, Row, text_of
-from sv_models.market.files.columns import Column, kinds_held, name_of, places_of
+from sv_models.market.files.columns import Column, handle_of, kinds_held, name_of, places_of
+from sv_models.market.files.numbers import is_plain
 from sv_models.market.files.term_signs import (
     Sign,
     is_harmless,
@@ -18,7 +18,7 @@ from sv_models.market.files.term_signs import (
 from sv_models.market.files.vendors import find_vendor
 from sv_models.market.files.vocabulary import NAMES, TERM_FIELDS, read_header, words_of
 from sv_models.market.options import ReadOptions
-from sv_models.market.reading import Notes, listing
+from sv_models.market.reading import Notes, listing, refusal
 
 _SECOND_STRIKE = "strike 2"
 
@@ -52,10 +52,12 @@ class Leftovers:
             )
             for i in self.open
         }
-        held = {i: kinds_held([row[i] for row in sample if i < len(row) and text_of(row[i])]) for i in self.open}
-        blank = {i for i in self.open if not any(i < len(row) and text_of(row[i]) for row in sample)}
-        wordy = {i for i in self.open if i in blank or not held[i] & {"number", "date", "symbol"}}
-        watched = (i for i in self.open if self.signs[i] or (i in wordy and not (to_fit and self.is_vendors)))
+
+        def is_wordy(index: int) -> bool:
+            cells = [row[index] for row in sample if index < len(row) and text_of(row[index])]
+            return not cells or not kinds_held(cells) & {"number", "date", "symbol"}
+
+        watched = (i for i in self.open if self.signs[i] or (not (to_fit and self.is_vendors) and is_wordy(i)))
         self.cells: dict[int, dict[Cell, int]] = {i: {} for i in watched}
         """For each column that could hold a term, its distinct cells and the last line of each."""
 
@@ -68,11 +70,12 @@ class Leftovers:
     def _refuse_misspelt(self) -> None:
         # underlying_type is spelt too like a vendor's underlying_price.
         absent = sorted(set(TERM_FIELDS) - self.read - set(self.options.columns) - {"underlying_type"})
-        for cell in (self.header[i] for i in self.open):
-            for field in _misspelt(cell, absent):
-                raise InputError(
-                    f"the column {text_of(cell)!r} looks like {field!r}. Add +read.columns.{field}={text_of(cell)} if "
-                    f"it is, or +read.columns.{field}=null if not"
+        for i in self.open:
+            for field in _misspelt(self.header[i], absent):
+                raise refusal(
+                    f"the column {text_of(self.header[i])!r} looks like {field!r} (if it is something else, add "
+                    f"+read.columns.{field}=null instead)",
+                    f"+read.columns.{field}={handle_of(self.header, i)}",
                 )
 
     def watch(self, rows: Iterable[Row]) -> Iterator[Row]:
@@ -86,14 +89,18 @@ class Leftovers:
         """`lines` are those that hold data, unlike a footer."""
         data, refused = set(lines) if self.cells else set(), []
         for i in self.open:
-            cells = {cell: line for cell, line in self.cells.get(i, {}).items() if line in data and text_of(cell)}
+            cells = {
+                cell: line
+                for cell, line in self.cells.get(i, {}).items()
+                if line in data and (is_plain(cell) or text_of(cell))
+            }
             name, (sign, cell) = name_of(self.header, i), self._term(i, list(cells))
             shown = f"the column {name!r}" + (f" ({text_of(cell)[:40]!r} on line {cells[cell]})" if cell != "" else "")
             if sign and (sign.in_a_fit == "refuse" or not (self.to_fit or self.is_vendors)):
                 notes.ask(f"{shown} looks like {sign.meaning}; {self._cure(i, sign)}")
-                refused.append(self._handle(i))
+                refused.append(handle_of(self.header, i))
             elif self._is_doubtful(i, sign, cell):
-                advice = f"if it does not describe the contracts, add read.ignore=[{self._handle(i)}]"
+                advice = f"if it does not describe the contracts, add read.ignore=[{handle_of(self.header, i)}]"
                 notes.warn(f"{shown} is ignored; {advice}")
         if refused:
             names = ",".join([*("_".join(words_of(name)) for name in self.options.ignore), *refused])
@@ -125,6 +132,8 @@ class Leftovers:
             for cell in () if is_repeat else cells:
                 if not is_neutral(self.header[index], cell, sign):
                     return sign, cell
+        if all(not isinstance(cell, str) or is_plain(cell) for cell in cells):
+            return None, ""
         if (sign := sign_in_codes(cells)) and not self._is_settled(sign):
             return sign, next(cell for cell in cells if not is_neutral("", cell, sign))
         mention: Cell = ""
@@ -151,14 +160,10 @@ class Leftovers:
     def _cure(self, index: int, sign: Sign) -> str:
         if not sign.fields:
             return "that is not supported"
-        free = [f"+read.columns.{field}={self._handle(index)}" for field in sign.fields if field not in self.read]
+        free = [
+            f"+read.columns.{field}={handle_of(self.header, index)}" for field in sign.fields if field not in self.read
+        ]
         return f"that is read from {listing(sign.fields)}" + (f", and {free[0]} or the like maps it" if free else "")
-
-    def _handle(self, index: int) -> str:
-        """A name for the column that needs no quoting on a command line."""
-        name = "_".join(words_of(text_of(self.header[index])))
-        is_plain = re.fullmatch(r"[a-z]\w*", name, re.ASCII) and places_of(self.header, [name]) == {index}
-        return name if is_plain else f"column_{index + 1}"
 
 
 def _misspelt(cell: Cell, fields: Sequence[str]) -> list[str]:

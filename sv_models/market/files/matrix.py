@@ -5,14 +5,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+import numpy as np
+
 from sv_models.market.files.cell_table import Body, Table
 from sv_models.market.files.cells import Cell, Grid, text_of
 from sv_models.market.files.columns import Column, kind_of, kinds_held
+from sv_models.market.files.dates import possible_orders, to_datetime
 from sv_models.market.files.numbers import any_number, to_number
+from sv_models.market.files.pillars import are_pillars
+from sv_models.market.files.titles import tenor_in
 from sv_models.market.files.vocabulary import NAMES, QUOTE_FIELDS, key_of, read_header
+from sv_models.market.reading import Notes
 
 _TIMES = {"expiry", "time_to_expiry"}
-_LEVELS = {"strike", "moneyness"}
+_LEVELS = {"strike", "moneyness", "pillar"}
 _BY_EXPIRY = ("forward", "rate", "dividend_yield", "discount", "time_to_expiry")
 _AT_THE_MONEY = ("atm", "atmf")
 
@@ -40,7 +46,9 @@ def find_matrix(header: Sequence[Cell], sample: Sequence[Sequence[Cell]], column
     if kinds == {"number"} and not _monotonic(list(labels.values())):
         return None
     fields = {column.field for column in beside}
-    if not fields & (_TIMES | _LEVELS):
+    if not fields & (_TIMES | _LEVELS) and kinds == {"number"} and _is_mapped_history(beside, labels):
+        fields = _TIMES
+    elif not fields & (_TIMES | _LEVELS):
         edge = min(labels) - 1 if min(labels) else max(labels) + 1
         down = [row[edge] for row in sample if edge < len(row)]
         if not any(map(text_of, down)):
@@ -54,6 +62,47 @@ def find_matrix(header: Sequence[Cell], sample: Sequence[Sequence[Cell]], column
     return Matrix(across, labels, beside) if across else None
 
 
+def _is_mapped_history(beside: list[Column], labels: dict[int, Cell]) -> bool:
+    """Whether the matrix's own edge is called `quote_date`, or was mapped to that."""
+    return any(column.field == "quote_date" and column.exact and column.index == min(labels) - 1 for column in beside)
+
+
+def has_number_in_corner(header: Sequence[Cell], sample: Sequence[Sequence[Cell]]) -> bool:
+    """Whether a row of numbers is the top edge, corner and all. A first row of data would be like those below it."""
+    rows = [[any_number(cell) for cell in row] for row in (header, *sample) if len(row) == len(header)]
+    numbers = np.array(rows, float)
+    if len(header) < 3 or len(rows) < 4 or not np.all(numbers[0, 1:] > 0) or not np.isfinite(numbers[0, 0]):
+        return False
+    values = np.where(numbers[:, 1:] > 0, numbers[:, 1:], np.nan)
+    steps = np.nan_to_num(np.abs(np.diff(np.log(values), axis=0))).max(axis=1)
+    return _monotonic([row[0] for row in sample]) and steps[0] > max(3 * steps[1:].max(), 0.5)
+
+
+def turn_to_history(table: Table, context: str, notes: Notes) -> None:
+    """The dates of a matrix are quote dates if they follow day by day, or a header or a tenor says so."""
+    key = key_of(table.headers.get("expiry", ""))
+    if (
+        "expiry" in table.cells
+        and key not in NAMES["expiry"]
+        and not table.cells.keys() & {"quote_date", "time_to_expiry"}
+    ):
+        order = max(possible_orders(set(table.cells["expiry"]))[0], default="mdy")
+        days = sorted({day.toordinal() for cell in set(table.cells["expiry"]) if (day := to_datetime(cell, order))})
+        is_daily = len(days) >= (15 if key == "date" else 30) and np.quantile(np.diff(days), 0.9) <= 4
+        if is_daily or (key in NAMES["quote_date"] and (key != "date" or tenor_in(context))):
+            table.cells["quote_date"], table.headers["quote_date"] = (
+                table.cells.pop("expiry"),
+                table.headers.pop("expiry"),
+            )
+            cure = f" (+read.columns.expiry={key} if they are expiries)" if key in NAMES["quote_date"] else ""
+            notes.assume(f"{table.grid.label}: its {len(days)} dates are quote dates{cure}")
+        elif key == "date":
+            notes.assume(f"{table.grid.label}: its dates are expiries (+read.columns.quote_date=date if they are not)")
+    if not _TIMES & table.cells.keys() and (tenor := tenor_in(context)):
+        table.add_constant("time_to_expiry", tenor, "the name")
+        notes.assume(f"the tenor is {tenor}, as in the name or title")
+
+
 def _monotonic(cells: Sequence[Cell]) -> bool:
     for decimal in ("point", "comma"):
         values = [value for cell in cells if (value := to_number(cell, decimal)) is not None]
@@ -64,12 +113,14 @@ def _monotonic(cells: Sequence[Cell]) -> bool:
 
 def _edge_field(corner: str, down: Sequence[Cell], across: Sequence[Cell]) -> str | None:
     """What an unrecognised first column holds. With numbers both ways, the times are the smaller ones."""
-    if kinds_held(down) & {"date", "tenor"} and "number" not in kinds_held(down):
+    if kind_of(across[0]) == "number" and kinds_held(down) & {"date", "tenor"} and "number" not in kinds_held(down):
         return _axis_field(down, is_time=True)
     if kind_of(across[0]) != "number":
+        if are_pillars(list(down), "delta" in key_of(corner)):
+            return "pillar"
         return _axis_field(down, is_time=False)
     named = read_header(re.split(r"[\\/|]", corner)[0])[0]
-    for field in (*_LEVELS, "time_to_expiry"):
+    for field in ("strike", "moneyness", "time_to_expiry"):
         if named in NAMES[field]:
             return field
     least_down, least_across = (min((any_number(cell) or 1e9 for cell in cells), default=0) for cells in (down, across))

@@ -8,18 +8,24 @@ from sv_models.market.files.cells import Cell, text_of
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:
+    """Barchart puts an s after a settlement price."""
     grouped = rf"[1-9]\d{{0,2}}(?:[{group} '’]\d{{2,3}})*[{group} '’]\d{{3}}"
     digits = rf"(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+"
-    return re.compile(rf"([-+]?)[$€£¥₹]? ?((?:{digits})(?:[eE][-+]?\d+)?) ?[$€£¥₹%]?", re.ASCII)
+    return re.compile(rf"([-+]?)[$€£¥₹]? ?((?:{digits})(?:[eE][-+]?\d+)?) ?[$€£¥₹%s]?", re.ASCII)
 
 
 _PATTERNS = {"point": _pattern(".", ","), "comma": _pattern(",", ".")}
 _PLAIN = re.compile(r"\d+(\.\d+)?", re.ASCII)
 _TO_PYTHON = {"point": str.maketrans("", "", ", '’"), "comma": str.maketrans(",", ".", ". '’")}
 _TENOR = re.compile(
-    r"(\d+(?:[.,]\d+)?) ?(d|days?|w|wks?|weeks?|m|mos?|months?|y|yrs?|years?)", re.IGNORECASE | re.ASCII
+    r"(\d+(?:[.,]\d+)?) ?(d|days?|w|wks?|weeks?|m|mos?|mths?|months?|y|yrs?|years?)", re.IGNORECASE | re.ASCII
 )
 _YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
+
+
+def is_plain(cell: Cell) -> bool:
+    """Whether it is digits with at most a point, as most cells are. Such a cell needs no further look."""
+    return isinstance(cell, str) and _PLAIN.fullmatch(cell) is not None
 
 
 def to_number(cell: Cell, decimal: str = "point") -> float | None:

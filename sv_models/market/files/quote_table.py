@@ -14,10 +14,15 @@ OBJECT_COLUMNS = {
     *("file", "underlying", "root", "expiry", "quote_date", "reason", "terms"),
     *("exercise", "exercise_dates", "payoff", "barrier_type", "monitoring"),
     *("is_american", "is_digital", "underlying_type"),
+    *("is_adjusted", "pillar", "type_code", "vendor_vol"),
 }
-"""These hold None where they are unknown. The others hold NaN; `type` is 1 for a call and 0 for a put."""
+"""These hold None where they are unknown. The others hold NaN; `type` is 1 for a call and 0 for a put.
+
+`pillar` is the label of a quote by delta, and `type_code` a word for the type that we do not know. `vendor_vol` and
+`vendor_time` are as the file has them, and serve only to check ours.
+"""
 COLUMNS = frozenset(
-    {*NAMES, *(f"{name}_scale" for name in NAMES), *OBJECT_COLUMNS, "line", "forward_doubt"} - {"symbol"}
+    {*NAMES, *(f"{name}_scale" for name in NAMES), *OBJECT_COLUMNS, "line", "forward_doubt", "vendor_time"} - {"symbol"}
 )
 
 
@@ -72,6 +77,17 @@ class Quotes:
     def discard(self, *names: str) -> None:
         for name in names:
             self.columns.pop(_checked(name), None)
+
+    def unmarked(self, name: str) -> NDArray[Any]:
+        """The values whose cells do not state their unit."""
+        return self[name][self.known(name) & ~self.known(f"{name}_scale")]
+
+    def scale(self, name: str, factor: float) -> None:
+        """Multiply each value by the unit that its cell states, or else by `factor`."""
+        if name in self.columns:
+            # Dividing by 100 gives 41.26 the very float that 0.4126 has, more often than multiplying by 0.01 does.
+            self[name] = self[name] / (1 / np.nan_to_num(self[f"{name}_scale"], nan=factor))
+            self.discard(f"{name}_scale")
 
     def select(self, rows: Bools | Ints) -> Self:
         return replace(self, columns={name: values[rows] for name, values in self.columns.items()})

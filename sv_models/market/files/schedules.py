@@ -58,9 +58,8 @@ def _years_to(moment: datetime, name: str, today: date | None) -> float:
 def load_curve(name: str, path: str, options: ReadOptions, notes: Notes) -> Callable[[date | None], Curve]:
     """Read the file once. The result gives the curve for a quote date, since the file may have one for each."""
     rows, header = _read(path, name, [*NAMES[name], *_RATES], options, notes)
-    if header == _OPTIONMETRICS and np.nanmax(rows[name]) > HIGHEST_RATE and not getattr(options.units, name):
-        rows[f"{name}_scale"] = 0.01
-        notes.understand(f"{rows.name} is an OptionMetrics zero curve, in percent")
+    if header == _OPTIONMETRICS and not getattr(options.units, name) and not rows.has(f"{name}_scale"):
+        _scale_optionmetrics(rows, name, notes)
     convert_rates(rows, options, notes)
     notes.require_answers(rows.name)
     notes.assume(f"{rows.name} holds continuously compounded zero rates")
@@ -76,6 +75,20 @@ def load_curve(name: str, path: str, options: ReadOptions, notes: Notes) -> Call
         return Curve(tuple(points), tuple(points.values()))
 
     return curve_on
+
+
+def _scale_optionmetrics(rows: Quotes, name: str, notes: Notes) -> None:
+    """Its rates are percentages, however low they are. But anybody might call their own columns date, days and rate."""
+    highest = np.nanmax(rows[name])
+    if highest > HIGHEST_RATE / 2:
+        rows[f"{name}_scale"] = 0.01
+        notes.understand(f"{rows.name} is an OptionMetrics zero curve, in percent")
+    if highest <= HIGHEST_RATE:
+        taken, other = (highest / 100, "decimal") if highest > HIGHEST_RATE / 2 else (highest, "percent")
+        notes.warn(
+            f"{rows.name} has the headers of an OptionMetrics curve, whose rates are percentages. Its highest, "
+            f"{highest:g}, is taken as {taken:.2%}; if that is wrong, add read.units.{name}={other}"
+        )
 
 
 def load_dividends(options: ReadOptions, notes: Notes) -> Callable[[date | None], list[tuple[float, float]]]:

@@ -2,23 +2,28 @@
 
 import math
 import re
-from calendar import FRIDAY
+from calendar import FRIDAY, WEDNESDAY
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, time
 from typing import NamedTuple
 
+from sv_models.market.files.calendars import nth_weekday, open_day_from
 from sv_models.market.files.cells import Cell, text_of
 from sv_models.market.files.dates import to_datetime
-from sv_models.market.files.venues import CRYPTO, UNITED_STATES, Venue
+from sv_models.market.files.venues import CHINA, CRYPTO, FUTURE, UNITED_STATES, Venue
 from sv_models.market.grouping import each
 
 
 class Contract(NamedTuple):
-    root: str
-    expiry: datetime
+    root: str | None
+    expiry: datetime | None
     is_call: bool
     strike: float
-    venue: Venue
+    venue: Venue | None
+    underlying: str | None = None
+    """For the symbols that have no root in the American sense."""
+    on_future: bool = False
+    is_adjusted: bool = False
 
 
 _ROOT = r"(?P<root>[A-Z][A-Z./]{0,5}\d?)"
@@ -39,17 +44,33 @@ _DERIBIT = re.compile(
 _BLOOMBERG = re.compile(
     rf"(?P<root>[A-Z][A-Z/]*) (?:US )?(?P<date>\d\d?/\d\d?/\d\d) (?P<side>[CP]){_STRIKE}(?: INDEX| EQUITY)?"
 )
+# Barchart's SPY|20240920|340.00C, and TD Ameritrade's MSFT_052121P215
+_BARCHART = re.compile(rf"\$?{_ROOT}\|(?P<date>\d{{8}})\|{_STRIKE}W?(?P<side>[CP])")
+_AMERITRADE = re.compile(rf"{_ROOT}_(?P<date>\d{{6}})(?P<side>[CP]){_STRIKE}")
+# The index options IO2403-C-3500, and the fund options 510050C2403M02500, where A for M marks an adjustment
+_CHINESE_INDEX = re.compile(r"(?P<root>[IHM]O)(?P<month>\d{4})-(?P<side>[CP])-(?P<strike>\d+)(?:\.[A-Z]+)?")
+_CHINESE_FUND = re.compile(r"(?P<root>\d{6})(?P<side>[CP])(?P<month>\d{4})(?P<mark>[A-M])(?P<strike>\d{5,6})")
+# These name a future and no expiry: ESU4 C4000, ESU24|4000C, CLZ4C 70 Comdty, and China's m2405-C-3000 and SR405C6000
+_ON_FUTURES = [
+    re.compile(rf"(?P<root>{FUTURE}) (?P<side>[CP]){_STRIKE}"),
+    re.compile(rf"(?P<root>{FUTURE})\|{_STRIKE}(?P<side>[CP])"),
+    re.compile(rf"(?P<root>{FUTURE})(?P<side>[CP]) +{_STRIKE} (?:COMDTY|INDEX|CURNCY)"),
+    re.compile(r"(?P<root>[A-Z]{1,2}\d{3,4})-?(?P<side>[CP])-?(?P<strike>\d+)(?:\.[A-Z]+)?"),
+]
 
 
 def parse_symbol(cell: Cell) -> Contract | None:
-    """None if the cell is not an OCC, CBOE, Deribit or US Bloomberg symbol."""
+    """None if the cell is not a symbol of a scheme that we know."""
     text = text_of(cell).upper()
     if match := _CBOE.fullmatch(text):
         return _from_cboe(match)
-    if not (match := _OCC.fullmatch(text) or _DERIBIT.fullmatch(text) or _BLOOMBERG.fullmatch(text)):
-        return None
+    dated = (pattern.fullmatch(text) for pattern in (_OCC, _DERIBIT, _BLOOMBERG, _BARCHART, _AMERITRADE))
+    if not (match := next(filter(None, dated), None)):
+        return _from_china(text) or _on_future(text)
     day, strike = match["date"], float(match["strike"].replace("D", "."))
-    if day.isdigit():
+    if match.re is _AMERITRADE:
+        day = day[4:] + day[:4]
+    if day.isdigit() and len(day) == 6:
         day = ("19" if day > "9" else "20") + day
     if not (expiry := to_datetime(day, "mdy")):
         return None
@@ -76,7 +97,32 @@ def _from_cboe(match: re.Match[str]) -> Contract | None:
     """The letters A to L are the months of calls, and M to X those of puts. With no day, it is the third Friday."""
     is_put, month = divmod(ord(match["month"] or match["old_month"]) - ord("A"), 12)
     year = 2000 + int(match["year"])
-    day = int(match["day"] or 15 + (FRIDAY - datetime(year, month + 1, 1).weekday()) % 7)
+    day = int(match["day"] or nth_weekday(year, month + 1, FRIDAY, 3).day)
     expiry = to_datetime(f"{year}{month + 1:02}{day:02}")
     strike = float(match["strike"].replace("D", "."))
     return Contract(match["root"], expiry, not is_put, strike, UNITED_STATES) if expiry else None
+
+
+def _from_china(text: str) -> Contract | None:
+    """Index options expire on the third Friday, and fund options on the fourth Wednesday, or after a holiday."""
+    match = _CHINESE_INDEX.fullmatch(text) or _CHINESE_FUND.fullmatch(text)
+    if match is None or not 1 <= (month := int(match["month"][2:])) <= 12:
+        return None
+    is_fund = match.re is _CHINESE_FUND
+    day = nth_weekday(2000 + int(match["month"][:2]), month, *((WEDNESDAY, 4) if is_fund else (FRIDAY, 3)))
+    expiry = datetime.combine(open_day_from(CHINA, day), time())
+    is_adjusted = is_fund and match["mark"] != "M"  # its symbol keeps the strike that it was listed with
+    strike = math.nan if is_adjusted else int(match["strike"]) / (1000 if is_fund else 1)
+    return Contract(None, expiry, match["side"] == "C", strike, CHINA, match["root"], is_adjusted=is_adjusted)
+
+
+def _on_future(text: str) -> Contract | None:
+    if not (match := next(filter(None, (pattern.fullmatch(text) for pattern in _ON_FUTURES)), None)):
+        return None
+    strike = float(match["strike"].replace("D", "."))
+    return Contract(None, None, match["side"] == "C", strike, None, match["root"], on_future=True)
+
+
+def product_of(future: str) -> str:
+    """ES for ESU24, and M for M2405."""
+    return re.sub(r"\d{3,4}$|[FGHJKMNQUVXZ]\d\d?$", "", future)

@@ -144,7 +144,11 @@ def is_neutral(header: Cell, cell: Cell, sign: Sign) -> bool:
     says_no = not FLAGS.get(key_of(cell), True) if number is None else number == sign.neutral
     if "europ" in key_of(header) and (number is not None or key_of(cell) in FLAGS):
         return not says_no
-    return says_no or key_of(cell) in _NEUTRAL
+    return says_no or is_neutral_word(cell)
+
+
+def is_neutral_word(cell: Cell) -> bool:
+    return key_of(cell) in _NEUTRAL
 
 
 def signs_in_cell(cell: Cell) -> tuple[list[Sign], bool]:

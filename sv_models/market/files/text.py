@@ -6,12 +6,14 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import chain, islice
 
 from sv_models.errors import InputError
 from sv_models.market.files.cells import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, Grid, Row, check_limit, limited
-from sv_models.market.files.vocabulary import count_known
-from sv_models.market.reading import Notes
+from sv_models.market.files.json_records import read_json
+from sv_models.market.files.numbers import is_plain
+from sv_models.market.files.vocabulary import NAMES, SIDES, count_known
+from sv_models.market.reading import Notes, refusal
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {
@@ -33,15 +35,18 @@ def read_text(name: str, data: bytes, encoding: str | None, notes: Notes) -> Gri
     try:
         text = data.decode(encoding)
     except (LookupError, ValueError) as error:
-        raise InputError(f"{name} cannot be read as {encoding} ({error}); set read.encoding=ENCODING") from None
+        raise refusal(f"{name} cannot be read as {encoding} ({error})", "read.encoding=ENCODING") from None
     sample = text[:_SAMPLE].lstrip("\ufeff")
     if not sample.strip():
         raise InputError(f"{name} is empty")
     if len(re.findall(r"[\x00-\x08\x0e-\x19\x1c-\x1f]", sample)) > len(sample) / 25:
         raise InputError(f"{name} is a binary file, not a CSV, xlsx or Parquet table")
-    if re.match(r'(?i)\s*(<(!doctype|html|\?xml)|\{\s*"|\[\s*[{\[])', sample):
+    if re.match(r'\s*(\{\s*["}]|\[\s*[{\[\]])', sample):
+        return read_json(name, text.lstrip("\ufeff"), notes)
+    if re.match(r"(?i)\s*<(!doctype|html|table|\?xml)", sample):
         raise InputError(
-            f"{name} holds HTML, XML or JSON, not a table; if it is a download, the download may have failed"
+            f"{name} holds HTML or XML. If it is a download, the download may have failed; if a spreadsheet opens it, "
+            "save it as xlsx or CSV"
         )
     separator = max(_SEPARATORS, key=lambda candidate: _fitness(sample, candidate))
     check_limit(name, max(text.count("\n"), text.count("\r")), MAX_ROWS, "rows")
@@ -61,33 +66,49 @@ def _encoding(name: str, data: bytes, notes: Notes) -> str:
     try:
         data.decode()
     except UnicodeDecodeError as error:
-        from charset_normalizer import from_bytes
-
         around = b"\n".join(data[max(error.start - 2_000, 0) : error.start + _SAMPLE].splitlines()[:-1])
-        match = from_bytes(around, cp_isolation=_CODE_PAGES).best()
+        page = _by_known_words(around) or _by_statistics(around)
         # Latin-1 decodes anything, and digits and separators are the same in all of these.
-        fits = match and "\ufffd" not in data.decode(match.encoding, "replace")
-        encoding = match.encoding if match and fits else "latin-1"
+        encoding = page if page and "\ufffd" not in data.decode(page, "replace") else "latin-1"
         notes.assume(f"{name} is not UTF-8 and was read as {encoding} (read.encoding changes this)")
         return encoding
     return "utf-8-sig"
 
 
+def _by_known_words(data: bytes) -> str | None:
+    """A few short words are too little for statistics, but spell a header or a side only in their own code page."""
+    words = [word for word in (*SIDES, *chain.from_iterable(NAMES.values())) if not word.isascii()]
+    texts = {page: data.decode(page, "replace") for page in ("gb18030", "cp950")}
+    counts = {page: sum(word in text for word in words) for page, text in texts.items()}
+    return max(counts, key=counts.__getitem__) if max(counts.values()) else None
+
+
+def _by_statistics(data: bytes) -> str | None:
+    from charset_normalizer import from_bytes
+
+    match = from_bytes(data, cp_isolation=_CODE_PAGES).best()
+    return match.encoding if match else None
+
+
 def _fitness(sample: str, separator: str) -> tuple[int, int]:
     """How many known headers one row splits into, then how many rows split alike."""
-    lines = islice(sample.splitlines(), 80)
+    if separator not in sample:
+        return 0, 0
+    lines = islice((line for line in sample.splitlines() if separator in line), 80)
     rows = [row for line in lines for row in csv.reader([line], delimiter=separator, skipinitialspace=True)]
     rows = [row[:MAX_COLUMNS] for row in rows if len(row) > 1]
     # Any title splits into words, so spaces count only where there is no other separator in most rows.
     if not rows or (separator == " " and any(sample.count(other) > len(rows) / 2 for other in _SEPARATORS[:-1])):
         return 0, 0
     width, count = Counter(map(len, rows)).most_common(1)[0]
-    return max(count_known(row) for row in rows if len(row) >= width - 1), count
+    wordy = ([cell for cell in row if not is_plain(cell)] for row in rows if len(row) >= width - 1)
+    return max(map(count_known, wordy)), count
 
 
 def _lines(name: str, file: io.TextIOWrapper, separator: str) -> Iterator[str]:
     for line in iter(lambda: file.readline(_MAX_LINE + 1), ""):
-        check_limit(name, len(line), _MAX_LINE, "characters in a line")
+        if len(line) > _MAX_LINE:
+            check_limit(name, len(line), _MAX_LINE, "characters in a line")
         yield line.strip() if separator == " " else line
 
 

@@ -8,12 +8,19 @@ from sv_models.market.files.cell_table import Table
 from sv_models.market.files.cells import Cell, text_of
 from sv_models.market.files.columns import kind_of, kinds_held
 from sv_models.market.files.dates import date_in_name, has_time, to_datetime
-from sv_models.market.files.venues import AMERICAN_NAMES, EUROPEAN_NAMES, underlying_of
-from sv_models.market.files.vocabulary import KINDS, NAMES, SIDES, count_known, read_header
+from sv_models.market.files.numbers import tenor_in_years
+from sv_models.market.files.symbols import product_of
+from sv_models.market.files.vendors import BARCHART
+from sv_models.market.files.venues import AMERICAN_NAMES, EUROPEAN_NAMES, FUTURE, underlying_of
+from sv_models.market.files.vocabulary import KINDS, NAMES, SIDES, count_known, is_whole_word, read_header, words_of
 from sv_models.market.reading import Notes
 
 _LABELLED = ("quote_date", "expiry", "spot", "forward", "rate", "dividend_yield", "underlying", "exercise")
 _SENTENCE = re.compile(r"quotes? for (\S+) on (\d.+)")
+_BARCHART_NAME = re.compile(
+    r"(?P<name>\$?[a-z0-9]+)-(?:options|volatility-greeks)-(?P<style>american-|european-)?.*?"
+    r"exp-(?P<expiry>\d{4}-\d\d-\d\d|\d\d_\d\d_\d\d)-.*(?P<today>\d\d-\d\d-\d{4})"
+)
 _TICKER = re.compile(r"([\^$.]?[A-Z]{1,6}) ?\(.+\)")
 
 
@@ -55,25 +62,60 @@ def _facts(row: Sequence[Cell]) -> Iterator[tuple[str, Cell]]:
     if len(texts) > 1 and (ticker := _TICKER.fullmatch(texts[0])) and kind_of(cells[1]) == "number":
         yield "underlying", ticker[1]
         yield "spot", cells[1]
-    if texts and "@" in texts[0] and (moment := to_datetime(texts[0])) and has_time(moment):
+    if texts and re.search(r"@|\bat\b", texts[0]) and (moment := to_datetime(texts[0])) and has_time(moment):
         yield "quote_date", texts[0]
 
 
 def add_name_facts(table: Table, is_one_of_many: bool, notes: Notes) -> None:
     """Names say less surely than cells, so each fact taken from one is reported as an assumption."""
     name = table.grid.sheet or table.grid.name.rsplit(".", 1)[0]
-    words = re.findall(r"[A-Za-z][A-Za-z0-9]*", name)
+    if match := _BARCHART_NAME.match(table.grid.name):
+        _add_barchart_facts(table, match, notes)
     lacks = {"expiry", "type", "underlying"} - table.cells.keys() if "symbol" not in table.cells else set()
-    labelled = re.search(r"(?i)(?<![a-z])exp[a-z]*[-_ ]?\d", name)
+    labelled = re.search(r"(?i)(?<![a-z])exp[a-z]*[-_ ]?\d|\d[-_ ]exp", name)
     named_by_expiry = is_one_of_many or labelled or (table.vendor and table.vendor.expiry_in_name)
     if "expiry" in lacks and "time_to_expiry" not in table.cells and named_by_expiry and (day := date_in_name(name)):
         table.add_constant("expiry", day.isoformat(), "the name")
         notes.assume("the date in the name of each file or sheet is its expiry")
-    sides = {SIDES[word.lower()] for word in words if len(word) > 2 and word.lower() in SIDES}
-    if "type" in lacks and len(sides) == 1 and is_one_of_many:
-        table.add_constant("type", sides.pop(), "the name")
+    if "type" in lacks and (side := side_in(name)) and is_one_of_many:
+        table.add_constant("type", side, "the name")
         notes.assume("the name of each file or sheet says whether it holds calls or puts")
-    tickers = {underlying_of(word) for word in words} & (EUROPEAN_NAMES | AMERICAN_NAMES)
+    tickers = tickers_in(name)
     if "underlying" in lacks and len(tickers) == 1 and table.vendor:
         table.add_constant("underlying", ticker := tickers.pop(), "the name")
         notes.assume(f"the underlying is {ticker}, as in the file's name")
+
+
+def _add_barchart_facts(table: Table, match: re.Match[str], notes: Notes) -> None:
+    """Barchart names a download after its underlying, its expiry and the day, with the month first."""
+    name, table.vendor = match["name"].upper().lstrip("$"), table.vendor or BARCHART
+    days = {"expiry": match["expiry"].replace("_", "/"), "quote_date": match["today"]}
+    facts = {field: day.date().isoformat() for field, text in days.items() if (day := to_datetime(text, "mdy"))}
+    if (stamp := to_datetime(table.footer.partition(" as of ")[2], "mdy")) and has_time(stamp):
+        facts["quote_date"] = stamp.isoformat()
+    facts |= {"underlying": name} | ({"exercise": match["style"][:-1]} if match["style"] else {})
+    if re.fullmatch(FUTURE, name):
+        facts |= {"underlying": product_of(name), "underlying_type": "future"}
+    if "symbol" in table.cells:
+        facts = {field: text for field, text in facts.items() if field not in ("expiry", "underlying")}
+    for field in sorted(facts.keys() - table.cells.keys()):
+        table.add_constant(field, facts[field], "the name")
+        notes.assume(f"the {field} is {facts[field]}, as in the file's name or footer")
+
+
+def side_in(text: str) -> str:
+    """The one side that a name or title mentions, if there is one."""
+    sides = {SIDES[word] for word in words_of(text) if word in SIDES and is_whole_word(word)}
+    return sides.pop() if len(sides) == 1 else ""
+
+
+def tickers_in(text: str) -> set[str]:
+    return {underlying_of(word) for word in re.findall(r"[A-Za-z][A-Za-z0-9]*", text)} & (
+        EUROPEAN_NAMES | AMERICAN_NAMES
+    )
+
+
+def tenor_in(text: str) -> str:
+    """The one tenor that a name or title mentions, if there is one."""
+    tenors = {word for word in re.findall(r"[^\W_]+", text) if tenor_in_years(word)}
+    return tenors.pop() if len(tenors) == 1 else ""

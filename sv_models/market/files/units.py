@@ -1,16 +1,14 @@
 """Bringing columns to decimals, years and currency. A unit is inferred only where the other reading is absurd."""
 
 import re
-from datetime import timedelta
 
 import numpy as np
 
-from sv_models.arrays import Floats
-from sv_models.errors import InputError
 from sv_models.market.files.cell_table import Table
+from sv_models.market.files.pillars import read_pillar
 from sv_models.market.files.quote_table import Quotes
-from sv_models.market.files.vocabulary import key_of
-from sv_models.market.grouping import group_ids, groups
+from sv_models.market.files.time_units import convert_times, days_between
+from sv_models.market.grouping import each, group_ids, groups
 from sv_models.market.options import ReadOptions, Units
 from sv_models.market.plausibility import HIGHEST_RATE
 from sv_models.market.reading import Notes
@@ -20,6 +18,36 @@ _SAYS_PERCENT = re.compile(r"%|pct|percent", re.IGNORECASE)
 
 
 def convert_units(quotes: Quotes, table: Table, options: ReadOptions, to_fit: bool, notes: Notes) -> None:
+    units = options.units
+    if quotes.has("pillar"):
+        _convert_pillars(quotes, units, notes)
+    else:
+        _convert_quotes(quotes, table, options, notes)
+    convert_rates(quotes, options, notes)
+    convert_times(quotes, options, to_fit, notes)
+
+
+def _convert_pillars(quotes: Quotes, units: Units, notes: Notes) -> None:
+    """Risk reversals and butterflies are small, of either sign, and in the unit of the vols beside them."""
+    for price, vol in _AS_VOLS.items():
+        if quotes.has(price) and not quotes.has(vol):
+            _rename(quotes, price, vol)
+    quotes.fill("implied_vol", (quotes["bid_vol"] + quotes["ask_vol"]) / 2)
+    quotes.fill("implied_vol_scale", quotes["bid_vol_scale"])
+    quotes.discard("bid_vol", "ask_vol", "bid_vol_scale", "ask_vol_scale")
+    spreads = ("reversal", "butterfly", "market_strangle")
+    is_vol = np.array(each(lambda label: not ((p := read_pillar(label or "")) and p.kind in spreads), quotes["pillar"]))
+    typical = _typical(quotes.select(is_vol), "implied_vol")
+    # A pegged currency has vols of about 1%, and a coin of about 1.
+    if not units.implied_vol and quotes.unmarked("implied_vol").any() and not (typical < 0.5 or typical >= 4):
+        problem = f"vols near {typical:.3g}" if typical > 0 else "the quotes without a percent sign"
+        notes.ask(f"{problem} could be decimals or percentages", "read.units.implied_vol=decimal|percent")
+    if in_percent := units.implied_vol == "percent" or (not units.implied_vol and typical >= 4):
+        notes.understand("vols are in percent")
+    quotes.scale("implied_vol", 0.01 if in_percent else 1)
+
+
+def _convert_quotes(quotes: Quotes, table: Table, options: ReadOptions, notes: Notes) -> None:
     units = options.units
     vols = quotes["implied_vol"]
     around = ((quotes["bid"] <= vols) & (vols <= quotes["ask"]))[quotes.known("bid") & (vols > 0)]
@@ -39,10 +67,10 @@ def convert_units(quotes: Quotes, table: Table, options: ReadOptions, to_fit: bo
         _doubt_matrix(quotes, notes)
     for name in _AS_VOLS.values():
         quotes[name] = np.where(quotes[name] > 0, quotes[name], np.nan)  # 0 and −99.99 stand for none
-        _scale(quotes, name, 0.01 if _vols_in_percent(quotes, name, units, notes) else 1)
-    _scale(quotes, "moneyness", 0.01 if _typical(quotes, "moneyness") > 10 else 1)
-    convert_rates(quotes, options, notes)
-    _convert_times(quotes, options, to_fit, notes)
+        quotes.scale(name, 0.01 if _vols_in_percent(quotes, name, units, notes) else 1)
+    quotes.scale("moneyness", 0.01 if _typical(quotes, "moneyness") > 10 else 1)
+    for name in ("price", "last", "bid", "ask") if options.multiplier else ():
+        quotes[name] = quotes[name] / (options.multiplier or 1)
 
 
 def _rename(quotes: Quotes, old: str, new: str) -> None:
@@ -50,21 +78,9 @@ def _rename(quotes: Quotes, old: str, new: str) -> None:
     quotes.discard(old, f"{old}_scale")
 
 
-def _unmarked(quotes: Quotes, name: str) -> Floats:
-    """The values whose cells do not state their unit."""
-    return quotes[name][quotes.known(name) & ~quotes.known(f"{name}_scale")]
-
-
 def _typical(quotes: Quotes, name: str) -> float:
-    values = _unmarked(quotes, name)
+    values = quotes.unmarked(name)
     return float(np.median(values)) if values.size else np.nan
-
-
-def _scale(quotes: Quotes, name: str, factor: float) -> None:
-    if name in quotes.columns:
-        # Dividing by 100 gives 41.26 the very float that 0.4126 has, more often than multiplying by 0.01 does.
-        quotes[name] = quotes[name] / (1 / np.nan_to_num(quotes[f"{name}_scale"], nan=factor))
-        quotes.discard(f"{name}_scale")
 
 
 def _vols_in_percent(quotes: Quotes, name: str, units: Units, notes: Notes) -> bool:
@@ -107,7 +123,7 @@ def convert_rates(quotes: Quotes, options: ReadOptions, notes: Notes) -> None:
     """A rate that looks like a percentage is taken as one if the header says so or the forwards bear it out."""
     in_percent = False
     for name in ("rate", "dividend_yield"):
-        unit, values = getattr(options.units, name), _unmarked(quotes, name)
+        unit, values = getattr(options.units, name), quotes.unmarked(name)
         largest = np.abs(values).max(initial=0)
         if unit is None and largest > 0:
             if (
@@ -124,65 +140,14 @@ def convert_rates(quotes: Quotes, options: ReadOptions, notes: Notes) -> None:
         in_percent = unit == "percent"
         quotes[f"{name}_scale"] = np.nan_to_num(quotes[f"{name}_scale"], nan=0.01 if in_percent else 1)
     for name in ("rate", "dividend_yield"):
-        _scale(quotes, name, 1)
+        quotes.scale(name, 1)
         quotes.discard(f"{name}_scale")
 
 
 def _carry_in_percent(quotes: Quotes) -> bool:
     """Whether ln(F/S), over (r − q) T as written, is about 1/100."""
-    years = np.where(quotes.known("time_to_expiry_scale"), quotes["time_to_expiry"], _days_between(quotes) / 365)
+    years = np.where(quotes.known("time_to_expiry_scale"), quotes["time_to_expiry"], days_between(quotes) / 365)
     with np.errstate(all="ignore"):
         ratios = np.log(quotes["forward"] / quotes["spot"]) / ((quotes["rate"] - quotes["dividend_yield"]) * years)
     ratios = ratios[np.isfinite(ratios)]
     return bool(ratios.size and 0.008 < np.median(ratios) < 0.012)
-
-
-def _days_between(quotes: Quotes) -> Floats:
-    if not quotes.has("quote_date", "expiry"):
-        return np.full(len(quotes), np.nan)
-    pairs = zip(quotes["quote_date"], quotes["expiry"], strict=True)
-    return np.array([end.toordinal() - start.toordinal() if start and end else np.nan for start, end in pairs], float)
-
-
-def _convert_times(quotes: Quotes, options: ReadOptions, to_fit: bool, notes: Notes) -> None:
-    """Dates are preferred to a vendor's rounded count of days or years, but not to our own `time_to_expiry`."""
-    if not quotes.has("time_to_expiry"):
-        return
-    header, unit = quotes.headers["time_to_expiry"], options.units.time_to_expiry
-    values, days = _unmarked(quotes, "time_to_expiry"), _days_between(quotes)
-    dated = quotes.has("expiry") and (quotes.has("quote_date") or options.quote_date is not None)
-    if dated and not unit and "time_to_expiry" not in quotes.exact:
-        quotes.discard("time_to_expiry", "time_to_expiry_scale")
-        notes.ignored.append(header)
-        return
-    unit = unit or ("days" if re.search(r"day|dte", key_of(header)) else None)
-    if not unit and values.size and not np.any(np.abs(quotes["time_to_expiry"] - days / 365) < 0.1):
-        doubtful = np.all(values % 1 == 0) and (values.min() > 5 or values.max() > 15)
-        # Nobody lists options so long, but people do price them.
-        if values.max() > 30 or (doubtful and to_fit):
-            _ask_about_days(quotes, header, values.max(), notes)
-            return
-        if doubtful and values.max() not in (10, 15, 20, 25):
-            notes.warn(
-                f"{header} is taken as years, up to {values.max():g}; for days, add read.units.time_to_expiry=days"
-            )
-    _scale(quotes, "time_to_expiry", 1 / 365 if unit == "days" else 1)
-    years = quotes["time_to_expiry"]
-    for row in np.flatnonzero(np.abs(years - days / 365) > 0.05 * years + 4 / 365)[:1]:
-        raise InputError(
-            f"{quotes.where(row)}: a time to expiry of {years[row]:g} years contradicts the dates, {days[row]:g} days "
-            "apart. Add read.units.time_to_expiry=days if it is in days, or +read.columns.time_to_expiry=null to "
-            "use the dates"
-        )
-
-
-def _ask_about_days(quotes: Quotes, header: str, longest: float, notes: Notes) -> None:
-    problem = f"{header} reaches {longest:g}, which looks like days, not years"
-    pairs = set(zip(quotes["expiry"], quotes["time_to_expiry"], strict=True))
-    starts = {(end - timedelta(days=round(days))).date() for end, days in pairs if end and 0 <= days < 20_000}
-    if len(starts) == 1 and not quotes.has("quote_date") and "time_to_expiry" not in quotes.exact:
-        notes.ask(
-            f"there is no quote date; {problem}, and would put it on {min(starts)}", f"read.quote_date={min(starts)}"
-        )
-    else:
-        notes.ask(f"{problem} (if it is years, say so instead)", "read.units.time_to_expiry=days")

@@ -1,11 +1,11 @@
 """What a vendor's files take for granted. Each is recognised by headers that only it uses."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import time
 
 from sv_models.market.files.cells import Cell
-from sv_models.market.files.venues import CRYPTO, INDIA, UNITED_STATES, Venue
+from sv_models.market.files.venues import CHINA, CRYPTO, INDIA, UNITED_STATES, Venue
 from sv_models.market.files.vocabulary import key_of
 
 
@@ -18,8 +18,11 @@ class Vendor:
     """When the quotes are taken, if the file gives only the date."""
     expiry_in_name: bool = False
     strikes_in_thousandths: bool = False
+    columns: dict[str, str] = field(default_factory=dict)
+    """The headers that it uses in a sense of its own."""
 
 
+BARCHART = Vendor("Barchart", "strike moneyness openint type", UNITED_STATES)
 VENDORS = (
     Vendor("CBOE delayed quotes", "calls puts lastsale", UNITED_STATES),
     Vendor("CBOE DataShop", "bid1545 ask1545", UNITED_STATES, snapshot=time(15, 45)),
@@ -30,11 +33,19 @@ VENDORS = (
     Vendor("historicaloptiondata", "underlyinglast optionroot", UNITED_STATES),
     Vendor("historicaloptiondata", "underlyingsymbol underlyingprice datadate", UNITED_STATES),
     Vendor("yfinance", "contractsymbol lasttradedate", UNITED_STATES),
-    Vendor("Barchart", "strike moneyness openint type", UNITED_STATES),
+    BARCHART,
     Vendor("thinkorswim", "exp strike bx ax", UNITED_STATES),
+    Vendor(
+        "Deribit",
+        "instrumentname underlyingindex underlyingprice estimateddeliveryprice",
+        CRYPTO,
+        columns={"forward": "underlying_price", "spot": "estimated_delivery_price"},
+    ),
     Vendor("Deribit", "instrumentname markprice", CRYPTO),
     Vendor("NSE", "chnginoi ltp", INDIA, expiry_in_name=True),
+    Vendor("NSE", "changeinopeninterest underlyingvalue", INDIA),
     Vendor("NSE", "strikepr optiontyp", INDIA),
+    Vendor("Wind", "uscode lasttradedate", CHINA, columns={"expiry": "last_tradedate", "underlying": "us_code"}),
     Vendor("Bloomberg", "actdate implfwd"),
 )
 

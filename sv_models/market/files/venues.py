@@ -2,7 +2,8 @@
 
 import re
 from dataclasses import dataclass
-from datetime import time
+from datetime import datetime, time
+from zoneinfo import ZoneInfo
 
 
 @dataclass(frozen=True)
@@ -12,22 +13,29 @@ class Venue:
     zone: str
     opens: time | None
     closes: time
+    calendar: str = ""
+    """The exchange's code in the `holidays` library."""
 
 
-UNITED_STATES = Venue("America/New_York", time(9, 30), time(16))
-INDIA = Venue("Asia/Kolkata", time(9, 15), time(15, 30))
+UNITED_STATES = Venue("America/New_York", time(9, 30), time(16), "XNYS")
+INDIA = Venue("Asia/Kolkata", time(9, 15), time(15, 30), "XNSE")
+CHINA = Venue("Asia/Shanghai", time(9, 30), time(15), "XSHG")
 CRYPTO = Venue("UTC", None, time(8))
 
+_OLD_SPX_ROOTS = ("SXB", "SPQ", "SXM", "SXY", "SXZ", "SPZ", "SVP", "SYG", "SYU", "SYV", "SZP", "SZU", "SZV")
+"""Before 2010, each range of strikes had its own root."""
 _ALIASES = {
-    **dict.fromkeys(("SPXW", "SPXPM", "SPXQ", "GSPC"), "SPX"),
+    **dict.fromkeys((*_OLD_SPX_ROOTS, "SPXW", "SPXPM", "SPXQ", "GSPC"), "SPX"),
     "NDXP": "NDX",
     "RUTW": "RUT",
     "RUTQ": "RUT",
     "VIXW": "VIX",
     "DJXW": "DJX",
 }
-MORNING_ROOTS = {"SPX", "NDX", "RUT", "DJX", "RUI", "MNX"}
+MORNING_ROOTS = {"SPX", "NDX", "RUT", "DJX", "RUI", "MNX", *_OLD_SPX_ROOTS}
 """Their monthly options settle on opening prices."""
+OVERNIGHT_NAMES = {"SPX", "XSP", "VIX"}
+"""Their options also trade through the night."""
 VOLATILITY_INDEXES = {"VIX"}
 COINS = {"BTC", "ETH"}
 EUROPEAN_NAMES = {
@@ -41,6 +49,27 @@ AMERICAN_NAMES = {
     *("AAPL", "MSFT", "AMZN", "GOOG", "GOOGL", "META", "NVDA", "TSLA", "NFLX", "AMD", "INTC", "IBM", "JPM", "XOM"),
 }
 """For files that name no exchange. On a US exchange, everything but `EUROPEAN_NAMES` is American."""
+
+
+FUTURE = r"[A-Z][A-Z0-9]{0,2}[FGHJKMNQUVXZ]\d\d?"
+"""The code of a futures contract: its product, month and year, as in ESU24."""
+_CURRENCIES = "|".join(
+    "USD EUR JPY GBP CHF AUD NZD CAD SEK NOK DKK CNH CNY HKD SGD KRW INR TWD MXN BRL ZAR TRY PLN HUF CZK ILS RUB XAU "  # noqa: SIM905
+    "XAG".split()
+)
+
+
+def currency_pair(text: str) -> str | None:
+    """The one pair that a name or title mentions."""
+    pairs = set(re.findall(rf"(?<![A-Z])({_CURRENCIES})[-/_ ]?({_CURRENCIES})", text.upper()))
+    return "".join(pairs.pop()) if len(pairs) == 1 else None
+
+
+def on_local_clock(moment: datetime, venue: Venue | None) -> datetime:
+    """A moment without a zone is taken to be local already."""
+    if moment.tzinfo and venue:
+        moment = moment.astimezone(ZoneInfo(venue.zone))
+    return moment.replace(tzinfo=None)
 
 
 def underlying_of(name: str) -> str:

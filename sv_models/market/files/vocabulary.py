@@ -8,18 +8,21 @@ from sv_models.market.files.cells import Cell, text_of
 
 # Each field has the kinds of cell that it can hold, and its other names from the most trusted to the least.
 _FIELDS = {
-    "symbol": ("symbol", "optionsymbol contractsymbol instrumentname optionroot contractname contract calls puts"),
+    "symbol": (
+        "symbol",
+        "optionsymbol contractsymbol instrumentname optionroot contractname contract calls puts option",
+    ),
     "underlying": (
         "text",
         "underlyingsymbol underlyingticker ticker actsymbol stocksymbol tckrsymb symbol undsymbol basecurrency "
-        "underlyingassetticker",
+        "underlyingassetticker currencypair ccypair pair",
     ),
     "root": ("text", "optionroot rootsymbol tradingclass"),
     "type": (
         "side",
         "optiontype cpflag callput putcall right cp pc opttype optiontyp optntp flag side kind iscall contracttype typ",
     ),
-    "strike": ("number", "strikeprice strikes strikepr strkpric strikepx exerciseprice k basispreis"),
+    "strike": ("number", "strikeprice strikes strikepr strkpric strikepx exerciseprice k basispreis implstrike"),
     "moneyness": ("number", "relativestrike strikepct"),
     "expiry": (
         "date",
@@ -35,7 +38,7 @@ _FIELDS = {
         "date",
         "quotedatetime quotereadtime datadate tradedate traddt valuationdate pricingdate asofdate asof actdate "
         "snapshottime snapshotdate date timestamp datetime quotetime quoteunixtime tdate creationtimestamp "
-        "tsrecv handelstag",
+        "tsrecv handelstag valuedate quotetimeinlong",
     ),
     "spot": (
         "number",
@@ -51,11 +54,15 @@ _FIELDS = {
     ),
     "discount": ("number", "discountfactor df"),
     "rate": ("number", "riskfreerate riskfree interestrate zerorate rates rf r"),
-    "dividend_yield": ("number", "divyield dividendrate implyld impliedyield q"),
-    "bid": ("number", "bid1545 bestbid bidprice bidpx bestbidprice pxbid pricebid bideod closebid bidpx00 geld"),
+    "dividend_yield": ("number", "divyield divyld dividendrate implyld impliedyield q"),
+    "bid": (
+        "number",
+        "bid1545 bestbid bidprice bidpx bestbidprice pxbid pricebid bideod closebid bidpx00 bid1price geld",
+    ),
     "ask": (
         "number",
-        "ask1545 bestoffer bestask askprice askpx bestaskprice pxask priceask offer askeod closeask askpx00 brief",
+        "ask1545 bestoffer bestask askprice askpx bestaskprice pxask priceask offer askeod closeask askpx00 "
+        "ask1price brief",
     ),
     "price": (
         "number",
@@ -72,6 +79,8 @@ _FIELDS = {
     "ask_vol": ("number", "askiv ivask volask askimpliedvol"),
     "weight": ("number", "weights"),
     "am_settlement": ("number", ""),
+    "is_adjusted": ("any", "ssflag nonstandard"),
+    "pillar": ("any", ""),
     "exercise": ("any", "exercisestyle exercisetype optionstyle style"),
     "is_american": ("any", "american americanflag americanstyle americanexercise earlyexercise"),
     "exercise_dates": ("any", "exercisetimes"),
@@ -86,8 +95,25 @@ _FIELDS = {
     "monitoring": ("any", "monitoringdates"),
     "underlying_type": ("any", "underlyingkind"),
 }
+_CHINESE = {
+    "symbol": "合约交易代码 交易代码 合约代码 期权代码 合约名称 合约",
+    "underlying": "标的代码 标的证券代码 标的",
+    "type": "期权类型 认购认沽 合约类型 看涨看跌 类型 買賣權",
+    "strike": "行权价 行权价格 执行价 执行价格 履约价 履約價",
+    "expiry": "到期日 到期日期 期权行权日 行权日 最后交易日",
+    "quote_date": "交易日期 交易日 日期",
+    "spot": "标的价格 标的收盘价 标的最新价",
+    "bid": "买价 买一价 买入价 申买价",
+    "ask": "卖价 卖一价 卖出价 申卖价",
+    "price": "结算价 今结算 今结算价 結算價",
+    "last": "最新价 收盘价 今收盘 收盤價",
+    "implied_vol": "隐含波动率",
+}
 KINDS = {field: kinds.split() for field, (kinds, _) in _FIELDS.items()}
-NAMES = {field: [field.replace("_", ""), *names.split()] for field, (_, names) in _FIELDS.items()}
+NAMES = {
+    field: [field.replace("_", ""), *names.split(), *_CHINESE.get(field, "").split()]
+    for field, (_, names) in _FIELDS.items()
+}
 QUOTE_FIELDS = ("bid", "ask", "price", "last", "implied_vol", "bid_vol", "ask_vol")
 BARRIER_FIELDS = ("barrier", "lower_barrier", "upper_barrier")
 TERM_FIELDS = (
@@ -99,8 +125,10 @@ FLAGS = {
     **dict.fromkeys(("false", "f", "no", "n", "nein", "falsch", "non", "faux", "falso"), False),
 }
 SIDES = {
-    **dict.fromkeys(("call", "calls", "c", "ce"), "call"),
-    **dict.fromkeys(("put", "puts", "p", "pe"), "put"),
+    **dict.fromkeys(
+        ("call", "calls", "c", "ce", "认购", "認購", "认购期权", "看涨", "看涨期权", "买权", "買權"), "call"
+    ),
+    **dict.fromkeys(("put", "puts", "p", "pe", "认沽", "認沽", "认沽期权", "看跌", "看跌期权", "卖权", "賣權"), "put"),
 }
 
 _KNOWN = {name for names in NAMES.values() for name in names}
@@ -108,11 +136,17 @@ _ALSO_VALUES = ("american", "digital", "binary")
 _UNITS = ("pct", "percent", "days", "years", "yrs", "usd", "eur", "in")
 
 
+def is_whole_word(side: str) -> bool:
+    """Whether a name of a side is more than initials, which could as well be a ticker or part of another word."""
+    return len(side) > 2 or not side.isascii()
+
+
 def words_of(text: str) -> list[str]:
     """In lower case, split at punctuation and at the humps of camel case."""
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold())
 
 
+@lru_cache(maxsize=4_096)
 def key_of(cell: Cell) -> str:
     """A header or keyword without case, spaces or punctuation."""
     return "".join(words_of(text_of(cell)))
@@ -123,6 +157,8 @@ def read_header(cell: Cell) -> tuple[str, str]:
     """A header's name as the vocabulary has it, and the side (call, put or none) that it belongs to."""
     text = re.sub(r"\.\d$", "", text_of(cell)[:100])  # pandas numbers a repeated header
     whole = words_of(text)
+    if "".join(whole).isdigit():
+        return "".join(whole), ""
     bare = words_of(re.sub(r"(?<=\S)\s*[(\[].*", "", text))
     # Flattened JSON puts a path before the name, as in details.strike_price. The underlying's bid is not the option's.
     path, _, leaf = text.rpartition(".")
@@ -135,7 +171,7 @@ def read_header(cell: Cell) -> tuple[str, str]:
             return name, ""
         for word, side in SIDES.items():
             # One letter marks a side only as a word of its own.
-            if len(word) > 2 or word in words:
+            if is_whole_word(word) or word in words:
                 for rest in (name.removeprefix(word), name.removesuffix(word)):
                     if rest in _KNOWN:
                         return rest, side

@@ -2,6 +2,7 @@
 
 import io
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -75,6 +76,18 @@ def test_nothing_is_declared_in_vain(market, prices, vols, watch_steps):
         (quoted.assign(underlying_type="future"), {}),
         (spreads.drop(columns="implied_vol"), {}),
         (last, {}),
+        (frame("date,symbol,forward,iv\n2024-03-13,SPX240419C00100000,100,0.2"), {}),
+        (priced.assign(IV=frame(market.long("v", "{v}")).v * 1.3).query("expiry < '2024-05'"), {}),
+        (quoted.assign(implied_vol=np.where(quoted.expiry < "2025", 0.3, 0.1)), {"filters": {"arbitrage": True}}),
+        (frame(market.long("t,contract,price", "{t},CLZ4 {S}{k},{m}")), {}),
+        (last.assign(type=last.type == "call").replace({True: "x", False: "y"}), {}),
+        (last.drop(columns="type").query("index % 2 == 0"), {}),
+        (priced.assign(IV=0.4, dte=9), {}),
+        (priced.assign(time_to_expiry=9), {}),
+        (priced.assign(underlying="SPY", forward=2000), {}),
+        (quoted.assign(implied_vol=0.2 / (quoted.index + 1) ** 0.9), {"filters": {"min_delta": 0.01}}),
+        (frame("t,atm,rr25,bf25\n1,7,0,0"), {"spot": 1, "rate": 0, "dividend_yield": 0}),
+        (frame("t,k,type,price\n1,1,call,0.001"), {"spot": 2, "rate": 0, "dividend_yield": 0}),
     ]
     for table, options in cases:
         for read in (read_chain, read_contracts):

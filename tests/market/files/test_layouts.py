@@ -14,7 +14,7 @@ from sv_models import InputError, read_chain
 EUROPEAN = {"exercise": "european"}
 WIDE = {
     "cboe": (
-        '\nSome Index,Last: 2000.0,Change:  -1.5\n"Date: March 13, 2024 at 8:47 PM EDT",Bid: 1999,Ask: 2001\n'
+        '\nSome Index,Last: 2000.0,Change:  -1.5\n"Date: March 13, 2024 at 6:47 PM EDT",Bid: 1999,Ask: 2001\n'
         "Expiration Date,Calls,Last Sale,Net,Bid,Ask,Volume,IV,Strike,Puts,Last Sale,Net,Bid,Ask,Volume,IV",
         "{e:%a %b %d %Y},SPXW{e:%y%m%d}C{k1000:08},1,0,{cb},{ca},0,0,{k},SPXW{e:%y%m%d}P{k1000:08},1,0,{pb},{pa},0,0",
         {},
@@ -73,7 +73,7 @@ LONG = {
     ),
     "historicaloptiondata": (
         "\ufeffunderlying,underlying_last, exchange,optionroot,type,expiration,quotedate,strike,bid,ask,impliedvol",
-        "SPXW,{s},W,SPXW{e:%y%m%d}{S}{k1000:08},{side},{e:%m/%d/%Y},{q:%m/%d/%Y},{k},{b},{a},0.3",
+        "SPXW,{s},W,SPXW{e:%y%m%d}{S}{k1000:08},{side},{e:%m/%d/%Y},{q:%m/%d/%Y},{k},{b},{a},{v}",
         {},
     ),
     "yfinance": (

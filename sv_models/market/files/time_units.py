@@ -1,0 +1,127 @@
+"""The unit of a column of times to expiry: by the dates beside it if there are any, and else by its header and size."""
+
+import re
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+
+from sv_models.arrays import Floats
+from sv_models.market.files.quote_table import Quotes
+from sv_models.market.files.vocabulary import key_of
+from sv_models.market.grouping import each
+from sv_models.market.options import ReadOptions
+from sv_models.market.reading import Notes
+
+TRADING_DAYS = 252
+
+
+def days_between(quotes: Quotes) -> Floats:
+    if not quotes.has("quote_date", "expiry"):
+        return np.full(len(quotes), np.nan)
+    starts, ends = (
+        each(lambda day: day.toordinal() if day else np.nan, quotes[name]) for name in ("quote_date", "expiry")
+    )
+    return np.array(ends, float) - np.array(starts, float)
+
+
+def convert_times(quotes: Quotes, options: ReadOptions, to_fit: bool, notes: Notes) -> None:
+    """Dates are preferred to a vendor's rounded count of days or years, but not to our own `time_to_expiry`."""
+    if not quotes.has("time_to_expiry"):
+        return
+    header, unit = quotes.headers["time_to_expiry"], options.units.time_to_expiry
+    values = quotes.unmarked("time_to_expiry")
+    dated = quotes.has("expiry") and (quotes.has("quote_date") or options.quote_date is not None)
+    if dated and not unit and "time_to_expiry" not in quotes.exact:
+        quotes["vendor_time"] = np.where(quotes.known("time_to_expiry_scale"), np.nan, quotes["time_to_expiry"])
+        quotes.headers["vendor_time"] = header
+        quotes.discard("time_to_expiry", "time_to_expiry_scale")
+        notes.ignored.append(header)
+        return
+    in_days = unit == "days" if unit else bool(re.search(r"day|dte", key_of(header)))
+    is_sure = bool(unit) or in_days
+    if step := None if unit or dated else _step_per_day(quotes):
+        if abs(np.log(step.size)) < step.slack or (abs(np.log(365 * step.size)) < step.slack and not step.is_over_252):
+            if in_days and step.size < 0.1:
+                notes.assume(f"{header} is in years, as its steps between the expiry dates show")
+            elif not in_days and step.size > 0.1:
+                _ask_about_days(quotes, header, values.max(), notes)
+                return
+            in_days, is_sure = step.size > 0.1, True
+        else:
+            _ask_for_date(quotes, step, notes)
+            return
+    if not is_sure and values.size and not np.any(np.abs(quotes["time_to_expiry"] - days_between(quotes) / 365) < 0.1):
+        doubtful = np.all(values % 1 == 0) and (values.min() > 5 or values.max() > 15)
+        # Nobody lists options so long, but people do price them.
+        if values.max() > 30 or (doubtful and to_fit):
+            _ask_about_days(quotes, header, values.max(), notes)
+            return
+        if doubtful and values.max() not in (10, 15, 20, 25):
+            notes.warn(
+                f"{header} is taken as years, up to {values.max():g}; for days, add read.units.time_to_expiry=days"
+            )
+    if in_days and not (unit or dated or step) and to_fit and values.size and values.max() < 3 and np.any(values % 1):
+        problem = f"{header} is at most {values.max():.3g}, which looks like years, not days"
+        if values.max() < options.filters.min_days:
+            notes.ask(f"{problem} (if it is days, say so instead)", "read.units.time_to_expiry=years")
+        else:
+            notes.warn(f"{problem}; if it is years, add read.units.time_to_expiry=years")
+    quotes.scale("time_to_expiry", 1 / 365 if in_days else 1)
+
+
+@dataclass(frozen=True)
+class _Step:
+    """How much the times grow for each calendar day between the first expiry and the last."""
+
+    size: float
+    slack: float
+    """How far the logarithm of `size` may be off, for rounding, hours and weekends."""
+    first_expiry: date
+    first_time: float
+
+    @property
+    def is_over_252(self) -> bool:
+        """Whether they are calendar days over the trading days of a year, a common slip."""
+        return abs(self.size * TRADING_DAYS - 1) < 0.005
+
+
+def _step_per_day(quotes: Quotes) -> _Step | None:
+    rows = np.flatnonzero(
+        quotes.known("expiry") & quotes.known("time_to_expiry") & ~quotes.known("time_to_expiry_scale")
+    )
+    days, times = np.array(each(date.toordinal, quotes["expiry"][rows])), quotes["time_to_expiry"][rows]
+    if not rows.size or not (span := np.ptp(days)):
+        return None
+    first, last = times[days == days.min()], times[days == days.max()]
+    rise = np.median(last) - np.median(first)
+    if rise <= 0 or max(np.ptp(first), np.ptp(last)) > 0.1 * rise:
+        return None
+    return _Step(rise / span, 0.04 + 4 / span, date.fromordinal(days.min()), float(np.median(first)))
+
+
+def _ask_for_date(quotes: Quotes, step: _Step, notes: Notes) -> None:
+    header, today, kind = quotes.headers["time_to_expiry"], "YYYY-MM-DD", "is in neither years nor days"
+    if step.is_over_252 and 0 <= step.first_time < 100:
+        today = str(step.first_expiry - timedelta(round(step.first_time * TRADING_DAYS)))
+        kind = f"is calendar days over {TRADING_DAYS}, which is no time in years"
+    elif 0.6 < step.size < 0.8:
+        kind = "counts trading days"
+    unmap = ["+read.columns.time_to_expiry=null"] if "time_to_expiry" in quotes.exact else []
+    notes.ask(
+        f"by the expiry dates, {header} {kind}; with a quote date, the dates are used",
+        f"read.quote_date={today}",
+        *unmap,
+    )
+
+
+def _ask_about_days(quotes: Quotes, header: str, longest: float, notes: Notes) -> None:
+    problem = f"{header} reaches {longest:g}, which looks like days, not years"
+    pairs = set(zip(quotes["expiry"], quotes["time_to_expiry"], strict=True))
+    starts = {(end - timedelta(days=round(days))).date() for end, days in pairs if end and 0 <= days < 20_000}
+    if len(starts) == 1 and not quotes.has("quote_date") and "time_to_expiry" not in quotes.exact:
+        notes.ask(
+            f"there is no quote date; {problem}, and would put it on {min(starts)}", f"read.quote_date={min(starts)}"
+        )
+    else:
+        notes.ask(f"{problem} (if it is years, say so instead)", "read.units.time_to_expiry=days")

@@ -1,0 +1,117 @@
+"""Excel workbooks, new and old. Their libraries load on first use."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import Any
+
+from sv_models.errors import InputError, unknown
+from sv_models.market.files.binary import refusing_damage
+from sv_models.market.files.cells import (
+    MAX_CELLS,
+    MAX_COLUMNS,
+    Cell,
+    Grid,
+    Row,
+    as_cell,
+    check_limit,
+    limited,
+)
+
+_EDGE = 16_384
+"""The number of a sheet's last column."""
+_ROW_END = re.compile(rb"row>")
+_CELL = re.compile(rb"<(?:\w+:)?c[ />]")
+_FAR_CELL = re.compile(rb"""r=["']([A-Z]{2,3})\d""")
+
+
+def read_workbook(name: str, data: bytes, sheet: str | None) -> Iterator[Grid]:
+    """The visible sheets, or the one named. Formulas give their saved values."""
+    import openpyxl
+
+    with refusing_damage(name, "workbook"), warnings.catch_warnings():
+        _measure_sheets(name, zipfile.ZipFile(io.BytesIO(data)))
+        warnings.simplefilter("ignore", UserWarning)  # about styles and extensions, which do not matter here
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    for title in _chosen({page.title: page.sheet_state == "visible" for page in book.worksheets}, sheet):
+        yield Grid(name, limited(f"{name}, sheet {title}", _sheet_rows(name, book[title])), sheet=title)
+
+
+def _chosen(is_visible: dict[str, bool], sheet: str | None) -> list[str]:
+    if sheet is None:
+        return [title for title in is_visible if is_visible[title]]
+    if chosen := [title for title in is_visible if title.casefold() == sheet.casefold()]:
+        return chosen
+    raise unknown("sheet", sheet, is_visible)
+
+
+def _measure_sheets(name: str, archive: zipfile.ZipFile) -> None:
+    """openpyxl builds a whole row before it yields it, and pads the row out to its last cell, however empty."""
+    cells = 0
+    for member in archive.namelist():
+        xml = archive.read(member) if member.endswith(".xml") else b""
+        start = xml.find(b"sheetData>")
+        ends = chain((match.start() for match in _ROW_END.finditer(xml)), [len(xml)])
+        for end in ends if start >= 0 else ():
+            if end - start > 4 * _EDGE and sum(1 for _ in islice(_CELL.finditer(xml, start, end), _EDGE + 1)) > _EDGE:
+                check_limit(name, _EDGE, MAX_COLUMNS, "columns")
+            if far := _FAR_CELL.match(xml, max(xml.rfind(b" r=", start, end) + 1, 0)):
+                cells += sum((letter - 64) * 26**place for place, letter in enumerate(reversed(far[1])))
+            if cells > MAX_CELLS:
+                check_limit(name, cells, MAX_CELLS, "cells, counting the empty ones before the last of each row")
+            start = end
+
+
+def _sheet_rows(name: str, page: Any) -> Iterator[Row]:
+    page.reset_dimensions()  # the stated size is often wrong
+    with refusing_damage(name, "workbook"):
+        for line, row in enumerate(page.iter_rows(), 1):
+            # Formatting a whole row leaves empty cells out to the sheet's edge.
+            width = max((place for place, cell in enumerate(row, 1) if cell.value is not None), default=0)
+            yield line, [_shown(cell.value, cell.number_format) for cell in row[:width]]
+
+
+def _shown(value: object, number_format: str | None) -> Cell:
+    cell = as_cell(value)
+    return f"{100 * cell:.15g}%" if isinstance(cell, float) and (number_format or "").endswith("%") else cell
+
+
+def read_old_workbook(name: str, data: bytes, sheet: str | None) -> Iterator[Grid]:
+    """The same for the .xls files of Excel 2003 and before."""
+    import xlrd  # type: ignore[import-untyped]
+
+    try:
+        book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), formatting_info=True, ragged_rows=True)
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{name} is not a readable .xls workbook: it is password-protected, truncated or damaged ({error}); save "
+            "it as xlsx or CSV"
+        ) from None
+    for title in _chosen({page.name: not page.visibility for page in book.sheets()}, sheet):
+        yield Grid(
+            name, limited(f"{name}, sheet {title}", _old_rows(name, book, book.sheet_by_name(title))), sheet=title
+        )
+
+
+def _old_rows(name: str, book: Any, page: Any) -> Iterator[Row]:
+    import xlrd
+
+    def shown(cell: Any) -> Cell:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return as_cell(xlrd.xldate_as_datetime(cell.value, book.datemode))
+        if cell.ctype == xlrd.XL_CELL_NUMBER:
+            style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+            return _shown(cell.value, style and style.format_str)
+        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            return str(bool(cell.value))
+        return cell.value if cell.ctype == xlrd.XL_CELL_TEXT else ""
+
+    with refusing_damage(name, "workbook"):
+        for line, cells in enumerate(page.get_rows(), 1):
+            row = [*map(shown, cells)]
+            yield line, row[: max((place for place, cell in enumerate(row, 1) if cell != ""), default=0)]
