@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from sv_models.errors import InputError
-from sv_models.market.cleaning.draft import Draft, step
+from sv_models.market.cleaning.draft import Draft, step, without_rows
 from sv_models.market.cleaning.forwards import name_expiries
 from sv_models.market.files.numbers import tenor_in_years
 from sv_models.market.files.schedules import given_date
@@ -19,14 +18,15 @@ def take_expiry_and_type(draft: Draft) -> None:
         if quotes.headers.get("time_to_expiry") == "the name":
             quotes.discard("time_to_expiry")
         if len(quotes.distinct("expiry")) > 1 or quotes.has("time_to_expiry"):
-            raise InputError(f"{quotes.name} has its own expiries; choose with filter.min_days and filter.max_days")
+            problem = f"{quotes.name} has its own expiries; choose with filter.min_days and filter.max_days"
+            raise refusal(problem, "read.expiry=null")
         if tenor := tenor_in_years(options.expiry):
             quotes["time_to_expiry"], quotes["expiry"] = tenor, None
         else:
             quotes["expiry"] = given_date(options.expiry, "read.expiry", options)
     if options.type is not None:
         if len(quotes.distinct("type")) > 1:
-            raise InputError(f"{quotes.name} has both calls and puts, so read.type does not apply")
+            raise refusal(f"{quotes.name} has both calls and puts, so read.type does not apply", "read.type=null")
         quotes["type"] = options.type == "call"
     draft.was_typed = quotes.has("type")
 
@@ -74,8 +74,11 @@ def set_types(draft: Draft) -> None:
 @step(needs="terms")
 def refuse_exotics(draft: Draft) -> None:
     quotes = draft.quotes
-    for row in np.flatnonzero(quotes.live & ~np.array([terms.has_vol for terms in quotes["terms"]]))[:1]:
-        raise InputError(f"{quotes.where(row)}: barriers and digitals can be priced, but not calibrated to")
+    exotic = quotes.live & ~np.array([terms.has_vol for terms in quotes["terms"]])
+    for row in np.flatnonzero(exotic)[:1]:
+        raise without_rows(
+            draft, f"{quotes.where(row)}: barriers and digitals can be priced, but not calibrated to", exotic
+        )
 
 
 @step(needs="forward discount terms spot")
@@ -87,7 +90,8 @@ def require_complete(draft: Draft) -> None:
     needs_spot = np.array([terms.has_barrier or terms.exercise != "european" for terms in quotes["terms"]])
     quotes.drop(needs_spot & ~quotes.known("spot"), "no spot")
     for row in np.flatnonzero(~quotes.live)[:1]:
-        raise InputError(f"{quotes.where(row)} cannot be priced: {quotes['reason'][row]}")
+        problem = f"{quotes.where(row)} cannot be priced: {quotes['reason'][row]}"
+        raise without_rows(draft, problem, ~quotes.live)
 
 
 @step(needs="schedules strike forward spot underlying time_to_expiry expiry")

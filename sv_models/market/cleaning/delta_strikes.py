@@ -33,6 +33,8 @@ class Deltas:
     delta_neutral: bool
 
     def at_the_money(self, vol: float) -> float:
+        if vol * math.sqrt(self.time) > _FAR / 2:
+            return math.nan
         return (-0.5 if self.premium_adjusted else 0.5) * vol**2 * self.time if self.delta_neutral else 0.0
 
     def strike(self, delta: float, vol: float) -> float:

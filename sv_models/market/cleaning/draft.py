@@ -5,13 +5,17 @@ from dataclasses import dataclass, field, fields
 from datetime import date
 from typing import Any
 
+import numpy as np
+
 from sv_models.arrays import Bools, Ints
+from sv_models.errors import InputError
 from sv_models.market.chain import Chain
 from sv_models.market.cleaning.given_carry import GivenCarry
 from sv_models.market.cleaning.parity import Pairs
+from sv_models.market.files.cell_table import skipping
 from sv_models.market.files.quote_table import COLUMNS, Quotes
 from sv_models.market.options import ReadOptions
-from sv_models.market.reading import Notes
+from sv_models.market.reading import Notes, refusal
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,14 @@ class Draft:
     from_vols: Bools = field(init=False)
     """Which quotes are vols; the others are prices."""
     chain: Chain = field(init=False)
+
+
+def without_rows(draft: Draft, problem: str, rows: Bools | Ints) -> InputError:
+    """The refusal of some rows, which offers to leave them out if they are few and all in one table."""
+    lines = set(draft.quotes["line"][rows].astype(int).tolist())
+    if len(lines) > 20 or len(lines) == np.unique(draft.quotes["line"]).size or len(draft.quotes.distinct("file")) > 1:
+        return InputError(problem)
+    return refusal(problem, skipping(lines, draft.options.skip_lines))
 
 
 FACTS = frozenset(fact.name for fact in fields(Draft) if not fact.init)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from sv_models.errors import InputError
 from sv_models.market.cleaning.draft import Draft, step
 from sv_models.market.cleaning.prices import has_pairs
 from sv_models.market.cleaning.term_columns import BARRIERS, PATH, is_on_path
 from sv_models.market.files.venues import AMERICAN_NAMES, EUROPEAN_NAMES, UNITED_STATES
 from sv_models.market.files.vocabulary import key_of
 from sv_models.market.grouping import each
+from sv_models.market.reading import refusal
 
 _TYPES = {
     **dict.fromkeys(("future", "futures", "fut", "f", "forward", "fop"), "future"),
@@ -30,7 +30,10 @@ def find_futures(draft: Draft) -> None:
     quotes, options, notes = draft.quotes, draft.options, draft.notes
     on_path, to_fit = is_on_path(quotes) | (quotes["payoff"] == "digital"), draft.to_fit
     if options.underlying_type == "future" and (options.dividends is not None or options.dividend_yield is not None):
-        raise InputError("a future has no dividends, so read.dividends and read.dividend_yield do not apply to one")
+        given = [f"read.{name}=null" for name in ("dividends", "dividend_yield") if getattr(options, name) is not None]
+        raise refusal(
+            "a future has no dividends, so read.dividends and read.dividend_yield do not apply to one", *given
+        )
     stated = np.array(each(lambda text: text and _TYPES.get(key_of(text), text), quotes["underlying_type"]), object)
     if options.underlying_type:
         stated[:] = options.underlying_type

@@ -5,15 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from sv_models.arrays import Ints
-from sv_models.errors import InputError
 from sv_models.market.cleaning.delta_strikes import Deltas
-from sv_models.market.cleaning.draft import Draft, step
+from sv_models.market.cleaning.draft import Draft, step, without_rows
 from sv_models.market.cleaning.forwards import forwards_from_spot
 from sv_models.market.files.pillars import Pillar, read_pillar
 from sv_models.market.files.quote_table import Quotes
 from sv_models.market.files.venues import currency_pair
 from sv_models.market.grouping import groups
-from sv_models.market.reading import refusal
 
 _WINGS = ("butterfly", "market_strangle")
 
@@ -35,7 +33,7 @@ def set_delta_strikes(draft: Draft) -> None:
     quotes = draft.quotes
     if not quotes.has("pillar"):
         return
-    pillars = [_pillar(quotes, row) for row in range(len(quotes))]
+    pillars = [_pillar(draft, row) for row in range(len(quotes))]
     conventions = _conventions(draft, pillars)
     quotes.fill("forward", forwards_from_spot(quotes, draft.schedules["dividends"], draft.schedules.get("rate_curve")))
     time = quotes["time_to_expiry"]
@@ -53,7 +51,7 @@ def set_delta_strikes(draft: Draft) -> None:
     for rows in groups(time, quotes.live & (time > 0) & (foreign > 0)):
         adjusted, neutral = conventions.delta.endswith("adjusted"), conventions.atm == "delta_neutral"
         deltas = Deltas(time[rows[0]], foreign[rows[0]], adjusted, neutral)
-        _set_smile(quotes, _by_pillar(quotes, rows, pillars), deltas, conventions.butterfly)
+        _set_smile(quotes, _by_pillar(draft, rows, pillars), deltas, conventions.butterfly)
     if (lost := quotes.live & ~quotes.known("strike")).any():
         row = int(lost.argmax())
         draft.notes.warn(
@@ -65,10 +63,11 @@ def set_delta_strikes(draft: Draft) -> None:
     quotes.discard("type")
 
 
-def _pillar(quotes: Quotes, row: int) -> Pillar:
+def _pillar(draft: Draft, row: int) -> Pillar:
+    quotes = draft.quotes
     if (pillar := read_pillar(quotes["pillar"][row] or "")) is None:
         problem = f"{quotes.where(row)}: {quotes['pillar'][row]!r} is not a delta, a risk reversal or a butterfly"
-        raise refusal(problem, f"read.skip_lines=[{quotes['line'][row]:.0f}]")
+        raise without_rows(draft, problem, np.array([row]))
     if pillar.kind == "bare" and quotes["type"][row] in (0, 1):
         return Pillar("call" if quotes["type"][row] else "put", pillar.delta)
     return pillar
@@ -97,12 +96,14 @@ def _conventions(draft: Draft, pillars: list[Pillar]) -> _Conventions:
     return _Conventions(chosen["delta"], chosen.get("atm", ""), options.butterfly or "")
 
 
-def _by_pillar(quotes: Quotes, rows: Ints, pillars: list[Pillar]) -> dict[Pillar, int]:
+def _by_pillar(draft: Draft, rows: Ints, pillars: list[Pillar]) -> dict[Pillar, int]:
+    quotes = draft.quotes
     places: dict[Pillar, int] = {}
     for row in rows.tolist():
         if (first := places.setdefault(pillars[row], row)) != row:
             problem = f"{quotes.where(first)} and {quotes.where(row)} both quote {quotes['pillar'][row]} at one expiry"
-            raise InputError(f"{problem}. If they are two pairs or dates, map that column, or choose with read.sheet")
+            advice = "If they are two pairs or dates, map that column, or choose with read.sheet"
+            raise without_rows(draft, f"{problem}. {advice}", np.array([row]))
     return places
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sv_models.arrays import Bools
 from sv_models.errors import InputError
-from sv_models.market.cleaning.draft import Draft, step
+from sv_models.market.cleaning.draft import Draft, step, without_rows
 from sv_models.market.files.columns import kind_of
 from sv_models.market.files.numbers import any_number, to_number
 from sv_models.market.files.quote_table import Quotes
@@ -125,7 +125,9 @@ def set_terms(draft: Draft) -> None:
         try:
             terms = _terms(cells, options, notes)
         except InputError as error:
-            raise InputError(f"{quotes.where(rows[0])}: {error}") from None
+            if "Add: " in str(error):
+                raise InputError(f"{quotes.where(rows[0])}: {error}") from None
+            raise without_rows(draft, f"{quotes.where(rows[0])}: {error}", rows) from None
         quotes["terms"][rows] = {EUROPEAN: EUROPEAN, AMERICAN: AMERICAN}.get(terms, terms)
 
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 
-from sv_models.errors import InputError
 from sv_models.market.files.cells import Cell, Grid, Row, text_of
 from sv_models.market.files.columns import kind_of, places_of
 from sv_models.market.files.vocabulary import SIDES, count_known, key_of
 from sv_models.market.options import ReadOptions
+from sv_models.market.reading import refusal
 
 TITLE_ROWS = 50
 _SAMPLE_ROWS = 25
@@ -48,7 +48,9 @@ def read_head(grid: Grid, options: ReadOptions) -> Head:
             )
         # What stands above another table is about that table.
         titles = [] if _count_numbers(row) > 2 and not count_known(row) else [*titles[-TITLE_ROWS:], (line, row)]
-    raise InputError(f"{grid.label} has nothing on line {options.header_row}, which read.header_row names")
+    raise refusal(
+        f"{grid.label} has nothing on line {options.header_row}, which is to be its header", "read.header_row=null"
+    )
 
 
 def _count_numbers(row: Sequence[Cell]) -> int:

@@ -51,7 +51,7 @@ def _parse(text: str) -> Any:
     except json.JSONDecodeError as error:
         if error.msg != "Extra data":
             raise
-    return json.loads("[" + ",".join(filter(str.strip, text.split("\n"))) + "]")
+    return json.loads("[" + ",".join(filter(str.strip, re.split("[\r\n]", text))) + "]")
 
 
 def _as_table(tree: Any) -> list[Sequence[Cell]]:

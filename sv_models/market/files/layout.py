@@ -133,7 +133,8 @@ class _Reader:
                 return None
             if not count or filled < max(width - 1, 2):
                 continue
-            corner = text_of(header[0]) if count == len(header) and has_number_in_corner(header, sample) else ""
+            has_corner = kinds[:filled] == ["number"] * filled and has_number_in_corner(header[:filled], sample)
+            corner = text_of(header[0]) if has_corner else ""
             header = ["", *header[1:]] if corner else header
             mapping = {name: h for name, h in options.columns.items() if h is None or key_of(h) in map(key_of, header)}
             if matrix := find_matrix(header, sample, assign_columns(header, (), sample, mapping, options.ignore)):

@@ -69,7 +69,7 @@ def _is_mapped_history(beside: list[Column], labels: dict[int, Cell]) -> bool:
 
 def has_number_in_corner(header: Sequence[Cell], sample: Sequence[Sequence[Cell]]) -> bool:
     """Whether a row of numbers is the top edge, corner and all. A first row of data would be like those below it."""
-    rows = [[any_number(cell) for cell in row] for row in (header, *sample) if len(row) == len(header)]
+    rows = [[*map(any_number, row[: len(header)])] for row in (header, *sample) if len(row) >= len(header)]
     numbers = np.array(rows, float)
     if len(header) < 3 or len(rows) < 4 or not np.all(numbers[0, 1:] > 0) or not np.isfinite(numbers[0, 0]):
         return False

@@ -42,6 +42,7 @@ def find_smile_columns(
     header: Sequence[Cell], below: Sequence[Cell], sample: Sequence[Sequence[Cell]], context: str, options: ReadOptions
 ) -> SmileColumns | None:
     """`below` is the next row, which may say Bid and Ask, and `context` is the titles and the name."""
+    header = [*header, *[""] * (max(map(len, sample), default=0) - len(header))]
     texts = [text_of(cell) for cell in header]
     by_hand = {name: wanted for name, wanted in options.columns.items() if name not in NAMES and read_pillar(name)}
     for name, wanted in by_hand.items():
@@ -55,7 +56,9 @@ def find_smile_columns(
             texts[i] = f"{texts[i] or _SIDE.sub('', texts[i - 1])} {side}" if side and side in _HOLDS else texts[i]
     labels = {i: label for i, text in enumerate(texts) if (label := _label(text))}
     levels: list[Cell] = [level for _, level, _ in labels.values()]
-    if len(levels) < 2 or kind_of(header[0]) in ("number", "date", "tenor"):  # that is how a row of data starts
+    # A row of data has its own expiry among its cells, or nothing but numbers.
+    others = {kind_of(cell) for i, cell in enumerate(header) if i not in labels}
+    if len(levels) < 2 or others & {"date", "tenor"} or all(kind_of(cell) == "number" for cell in header):
         return None
     says_delta = bool(re.search(r"(?i)delta|δ", " ".join([context, *texts])))
     if are_pillars(levels, says_delta):
@@ -83,7 +86,7 @@ def _label(text: str) -> tuple[str, str, str] | None:
         return ticker[2], ticker[1] or "atm", _HOLDS[""]
     side = _SIDE.search(text)
     holds, text = _HOLDS[side[1].lower() if side else ""], _SIDE.sub("", text).strip(" _")
-    if read_pillar(text) or re.fullmatch(r"[\d.,]+ ?%?", text):
+    if read_pillar(text) or re.fullmatch(r"-?[\d.,]+ ?%?", text):
         return "", text, holds
     for tenor in _TENOR.finditer(text[:80]):
         rest = f"{text[: tenor.start()]} {text[tenor.end() :]}".strip(" _-")

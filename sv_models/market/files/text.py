@@ -25,6 +25,8 @@ _MARKS = {
 _CODE_PAGES = ["cp1252", "cp1251", "cp932", "gb18030", "cp949"]
 # The comma follows the others because it also occurs inside numbers.
 _SEPARATORS = "\t;|, "
+_REMARKS = re.compile(r"\A(?:(?://|#|```)[^\r\n]*+[\r\n]++)*+")
+_JSON = re.compile(_REMARKS.pattern + r'\s*(\{\s*["}]|\[\s*[{\[\]])')
 _SAMPLE = 65_536
 _MAX_LINE = 1_000_000
 
@@ -41,8 +43,8 @@ def read_text(name: str, data: bytes, encoding: str | None, notes: Notes) -> Gri
         raise InputError(f"{name} is empty")
     if len(re.findall(r"[\x00-\x08\x0e-\x19\x1c-\x1f]", sample)) > len(sample) / 25:
         raise InputError(f"{name} is a binary file, not a CSV, xlsx or Parquet table")
-    if re.match(r'\s*(\{\s*["}]|\[\s*[{\[\]])', sample):
-        return read_json(name, text.lstrip("\ufeff"), notes)
+    if _JSON.match(sample):
+        return read_json(name, _REMARKS.sub("", text.lstrip("\ufeff"), count=1).rstrip().removesuffix("```"), notes)
     if re.match(r"(?i)\s*<(!doctype|html|table|\?xml)", sample):
         raise InputError(
             f"{name} holds HTML or XML. If it is a download, the download may have failed; if a spreadsheet opens it, "

@@ -127,3 +127,9 @@ def test_the_override_that_is_suggested_is_the_right_one(market, rows, save, fol
     chain, overrides = follow(path, call="put", put="call", spot=2000)
     assert overrides == asked
     market.assert_recovered(chain)
+
+
+def test_one_unknown_word_beside_a_known_side(market, prices, save, follow):
+    chain, asked = follow(save(prices.replace("put", "Verkäufe")))
+    assert asked == ["read.put='verkäufe'"]
+    market.assert_recovered(chain)

@@ -109,6 +109,9 @@ def test_clarks_surfaces_calibrate(clark):
     [
         "Expiry,ATM Vol,25D Risk Reversal,25 Delta Fly\n1M,7%,-0.4%,0.2%\n1Y,8%,-0.6%,0.3%\n",
         "tenor;bf_25;RR 25D;atm\n1M;0,002;-0,004;0,07\n12M;0,003;-0,006;0,08\n",
+        "ATM,25D RR,25D BF,\n7,(0.4),0.2,1M\n8,(0.6),0.3,1Y\n",
+        "Spot,1.1,Rate,5%\n" + PLAIN,
+        '```json\n{"1M": {"atm":7,"rr25":-0.4,"bf25":0.2}, "1Y": {"atm":8,"rr25":-0.6,"bf25":0.3}}\n```',
         ",25P,ATM,25C\n1M,7.4,7,7\n1Y,8.6,8,8\n",
         "Term,25D Put EUR,ATM,25D Call EUR\n1M,7.4,7,7\n1Y,8.6,8,8\n",
         ",ATM,,25D RR,,25D BF,\n,Bid,Ask,Bid,Ask,Bid,Ask\n1M,6.9,7.1,-0.5,-0.3,0.1,0.3\n1Y,7.8,8.2,-0.7,-0.5,0.2,0.4\n",
@@ -129,9 +132,13 @@ def test_columns_of_rates_and_mapped_pillars(save):
 
 
 def test_deltas_down_a_column_or_in_one(save):
-    texts = ["Delta,1Y,2Y\n0.25,8,\n-0.25,8.6,\n", "days,delta,iv\n365,25,8\n365,-25,8.6\n"]
+    texts = [
+        "Delta,1Y,2Y\n0.25,8,\n-0.25,8.6,\n",
+        "-25%,25%,Delta\n8.6,8,1Y\n",
+        "days,delta,iv\n365,25,8\n365,-25,8.6\n",
+    ]
     expected = read_chain(save(",25P,25C,ATM\n1Y,8.6,8,\n"), **GIVEN).fingerprint
-    assert [read_chain(save(text), **GIVEN).fingerprint for text in texts] == [expected] * 2
+    assert [read_chain(save(text), **GIVEN).fingerprint for text in texts] == [expected] * 3
 
 
 def test_conventions_that_are_not_given_are_stated(save):

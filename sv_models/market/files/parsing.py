@@ -1,0 +1,35 @@
+"""Parsing a column cell by cell, and saying what to do about the cells that fail."""
+
+from collections.abc import Callable
+from itertools import compress
+from typing import Any
+
+from sv_models.errors import InputError
+from sv_models.market.files.cell_table import Table, skipping
+from sv_models.market.files.cells import Cell, text_of
+from sv_models.market.grouping import each
+from sv_models.market.reading import refusal
+
+
+def parsed(table: Table, name: str, parse: Callable[[Cell], Any], expected: str, missing: Any) -> list[Any]:
+    def checked(cell: Cell) -> Any:
+        if (value := parse(cell)) is None and text_of(cell):
+            raise _unreadable(table, name, parse, expected)
+        return missing if value is None else value
+
+    return each(checked, table.cells[name])
+
+
+def _unreadable(table: Table, name: str, parse: Callable[[Cell], Any], expected: str) -> InputError:
+    """A few bad cells are bad lines, and many are a column that holds something else."""
+    is_bad = each(lambda cell: parse(cell) is None and bool(text_of(cell)), table.cells[name])
+    lines, cell = sorted(set(compress(table.lines, is_bad))), table.cells[name][is_bad.index(True)]
+    origin = "" if table.headers[name] == name else f" ({table.headers[name]})"
+    problem = f"{table.grid.label}, line {lines[0]}, {name}{origin}: {text_of(cell)[:40]!r} is not {expected}"
+    if len(lines) <= 20 and sum(is_bad) <= len(is_bad) / 2:
+        return refusal(
+            f"{problem}. Mend it, or leave out the lines that have such", skipping(lines, table.grid.skipped)
+        )
+    if name == "type":
+        return refusal(f"{problem}; say which words are", "read.call=WORD", "read.put=WORD")
+    return refusal(f"{problem}. If another column is meant, name it; null for none", f"+read.columns.{name}=HEADER")
