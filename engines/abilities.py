@@ -28,12 +28,14 @@ class Need(Enum):
 _ANY_MODEL = {Need.ANY_FACTOR, Need.RANDOM_START}
 
 TAKES: dict[str, set[Need]] = {
-    "analytic": set(),
-    "fourier": _ANY_MODEL,
+    "analytic": {Need.SECOND_FACTOR},
+    "fourier": _ANY_MODEL | {Need.SECOND_FACTOR, Need.TIME},
     "fd": _ANY_MODEL | {Need.LEVERAGE, Need.TIME, Need.EARLY_EXERCISE, Need.CASH_DIVIDENDS, Need.BARRIER, Need.DIGITAL},
     "monte_carlo": _ANY_MODEL | {Need.SECOND_FACTOR, Need.TIME, Need.LEVERAGE, Need.BARRIER, Need.DIGITAL},
 }
 """From the fastest to the slowest. Every engine takes every law of jumps."""
+
+_REASONS = {("fd", Need.SECOND_FACTOR): ": its grid has one direction for the spot and one for a single factor"}
 
 
 def able_engines(dynamics: Dynamics, chain: Chain) -> list[str]:
@@ -48,19 +50,21 @@ def refuse_unless_able(engine: str, dynamics: Dynamics, chain: Chain) -> None:
         if need not in TAKES.get(engine, _ANY_MODEL):
             others = " or ".join(f"engine={name}" for name in able_engines(dynamics, chain))
             advice = f"use {others}" if others else "no engine takes all of this model and these contracts together"
-            raise InputError(f"engine={engine} cannot take {need.value}, which {owner} has; {advice}")
+            reason = _REASONS.get((engine, need), "")
+            raise InputError(f"engine={engine} cannot take {need.value}, which {owner} has{reason}; {advice}")
 
 
 def _needs(dynamics: Dynamics, chain: Chain) -> Iterator[tuple[Need, str]]:
     for factor in dynamics.factors:
         found = {
+            Need.TIME: factor.later is not None,
             Need.ANY_FACTOR: factor.square_root is None,
             Need.RANDOM_START: factor.initial_law[0].size > 1,
             Need.SECOND_FACTOR: len(dynamics.factors) > 1,
-            Need.TIME: factor.later is not None,
             Need.LEVERAGE: dynamics.leverage is not None,
         }
-        yield from ((need, factor.label) for need, asked in found.items() if asked)
+        owners = {Need.SECOND_FACTOR: "this model"}
+        yield from ((need, owners.get(need) or factor.label) for need, asked in found.items() if asked)
     for row in np.flatnonzero(~chain.is_plain).tolist():
         terms, contract = chain.terms[row], f"contract {row + 1}"
         found = {

@@ -1,6 +1,5 @@
-"""Heston's closed form, with any law of jumps."""
+"""Heston's closed form, for any number of factors and with any law of jumps."""
 
-from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from sv_models.arrays import Complexes, Floats, Ints
 from sv_models.dynamics import Factor
 from sv_models.engines.engine import Engine, Pricer
-from sv_models.engines.fourier.pricer import TransformPricer, to_lanes
+from sv_models.engines.fourier.pricer import Moved, TransformPricer, to_lanes
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 
@@ -19,7 +18,8 @@ class Analytic(Engine):
     name: ClassVar[str] = "analytic"
 
     def pricer(self, model: SVModel, chain: Chain, level: int) -> Pricer:
-        pricer = _AnalyticPricer(chain, level + 2)  # finer panels cost next to nothing here
+        parts = [_Formula(chain.expiries[0])] * len(model.dynamics().factors)
+        pricer = TransformPricer(chain, level + 2, parts)  # finer panels cost next to nothing here
         pricer.adapt(model, reach=1000)
         return pricer
 
@@ -38,8 +38,11 @@ def _exponents(factor: Factor, u: Floats, t: Floats) -> tuple[Complexes, Complex
     return kappa * v_bar * limit * (t - elapsed * log_ratio), -source * elapsed / (2 + 2 * w), pull
 
 
-class _AnalyticPricer(TransformPricer):
-    def transform(self, factor: Factor, moved: Sequence[tuple[Factor, float]], u: Floats, horizons: Ints) -> Floats:
+class _Formula:
+    def __init__(self, times: Floats) -> None:
+        self.times = times
+
+    def transform(self, factor: Factor, moved: Moved, u: Floats, horizons: Ints) -> Floats:
         known: dict[object, tuple[Complexes, ...]] = {}  # moving today's variance, or a jump, leaves A and B alone
 
         def exponent(of: Factor) -> Complexes:

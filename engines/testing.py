@@ -9,6 +9,7 @@ import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.dynamics import JumpLaw
+from sv_models.engines.abilities import able_engines
 from sv_models.engines.analytic import Analytic
 from sv_models.engines.engine import Engine, bump
 from sv_models.engines.factor.scales import total_deviation
@@ -97,17 +98,19 @@ def _check_jumps(law: JumpLaw) -> None:
 
 
 def check_model(model: SVModel) -> None:
-    """The three engines agree on it within their stated errors, and its Jacobian agrees with bumped prices."""
+    """The engines that take it agree within their stated errors, and its Jacobian agrees with bumped prices."""
     check_functions(model)
     if jumps := model.dynamics().jumps:
         _check_jumps(jumps)
     times = np.repeat([0.1, 0.5], 3)
     deviations = np.array([total_deviation(model.dynamics().factors, time) for time in times])
     chain = Chain(time_to_expiry=times, strike=100 * np.exp(deviations * [-1, 0, 0.5, -1, 0, 0.5]), forward=100)
-    fourier, fd = (value(model, chain, engine, 2, greeks=False) for engine in (Fourier(), FiniteDifference()))
+    fourier = value(model, chain, Fourier(), 2, greeks=False)
     _require(fourier.vol_error <= 5e-5, f"the Fourier engine cannot reach its accuracy: {fourier.vol_error:.1e} in vol")
-    gap = np.abs(fourier.implied_vol - fd.implied_vol).max()
-    _require(gap <= fourier.vol_error + fd.vol_error + 1e-6, f"fourier and fd differ by {gap:.1e} in vol")
+    if "fd" in able_engines(model.dynamics(), chain):
+        fd = value(model, chain, FiniteDifference(), 2, greeks=False)
+        gap = np.abs(fourier.implied_vol - fd.implied_vol).max()
+        _require(gap <= fourier.vol_error + fd.vol_error + 1e-6, f"fourier and fd differ by {gap:.1e} in vol")
     sample = value(model, chain, MonteCarlo(paths=16384, steps_per_year=300), 2, greeks=False)
     gap = np.abs((sample.price - fourier.price) / sample.std_error).max()
     _require(gap <= 4, f"fourier and monte_carlo differ by {gap:.1f} standard errors")

@@ -4,13 +4,15 @@ dS/S = (r − q) dt + L(t, S) Σ σ_k(y_k, t) dW_k + jumps
 dy_k = a_k(y_k, t) dt + b_k(y_k, t) dZ_k        corr(dW_k, dZ_k) = rho_k(t), and the factors are independent
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from sv_models.arrays import Bools, Complexes, Floats
+from sv_models.memo import by_identity
 
 Function = Callable[[Floats], Floats]
 
@@ -48,10 +50,12 @@ class Factor:
     """Increasing points and their masses."""
     square_root: SquareRoot | None = None
     feller_ratio: float | None = None
+    mean_variance: float | None = None
+    """E[v(y)] at the time of these coefficients, where a variance curve states it. It serves only to size grids."""
     later: "Callable[[float], Factor] | None" = None
     """The factor with its coefficients as they are at a time in years, if they ever change."""
-    breaks: tuple[float, ...] = ()
-    """The times at which they change abruptly."""
+    breaks: Sequence[float] = ()
+    """The increasing times at which they change abruptly."""
 
     @property
     def label(self) -> str:
@@ -61,8 +65,27 @@ class Factor:
         return repr(self.source)
 
     def at(self, time: float) -> "Factor":
-        """With the functions and `rho` of this time."""
+        """With the functions and `rho` of this time. Two times that give the very same object have the same ones."""
         return self.later(time) if self.later else self
+
+    def throughout(self, change: "Callable[[Factor], Factor]") -> "Factor":
+        """With a change made to it today and at every later time."""
+        if self.later is None:
+            return change(self)
+        changed = by_identity(change, 64)
+        return replace(change(self), later=lambda time: changed(self.at(time)))
+
+
+def magnus_times(start: float, end: float) -> tuple[float, float]:
+    """The two Gauss points of a step, at which to read coefficients that change during it."""
+    middle, offset = (start + end) / 2, (end - start) / math.sqrt(12)
+    return middle - offset, middle + offset
+
+
+def magnus_pair(early: Floats, late: Floats) -> list[Floats]:
+    """From a generator at those times, constant ones for the step's two halves that are right to fourth order."""
+    lean = (late - early) * (1 / math.sqrt(3) - 0.5)
+    return [early - lean, late + lean]
 
 
 class JumpLaw(Protocol):

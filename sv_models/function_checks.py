@@ -6,6 +6,7 @@ from sv_models.arrays import Floats
 from sv_models.dynamics import Factor
 from sv_models.errors import InputError
 from sv_models.model import SVModel
+from sv_models.timed import function_at
 
 _ON_ARRAYS = (
     "y is an array, so write np.sqrt, np.exp and np.log for those of math, np.maximum(y, 0) for max(y, 0) or "
@@ -43,11 +44,13 @@ def _called(model: SVModel, method: str, y: Floats) -> Floats:
     name, own = f"{type(model).__name__}.{method}", y.copy()
     try:
         with np.errstate(all="ignore"):
-            values = np.asarray(getattr(model, method)(own))
+            values = np.asarray(function_at(model, method)(own))
     except RecursionError:
         raise InputError(f"{name} calls itself; define variance or volatility, from y and the fields alone") from None
     except (TypeError, ValueError) as error:
         cure = f"; {_ON_ARRAYS}" if "array" in str(error) else ""
+        if "positional argument: 't'" in str(error):
+            cure = "; a function that calls one with the time t must take t too, and pass it on"
         raise InputError(f"{name} failed with “{error}”{cure}") from error
     if not np.array_equal(own, y):
         raise InputError(f"{name} changes its argument y, which is the engine's grid; write y = y * 2, not y *= 2")

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from sv_models.arrays import Floats
-from sv_models.dynamics import Dynamics, Factor, JumpLaw, SquareRoot
+from sv_models.dynamics import Dynamics, Factor, Function, JumpLaw, SquareRoot
 from sv_models.errors import InputError
 from sv_models.parameters import Range
 from sv_models.parametric import Parametric
+from sv_models.timed import function_at, takes_time, through_time
 
 _LEVELS = ("v_bar", "sigma_bar")
 """The usual names of the level to which the factor reverts."""
@@ -25,11 +26,14 @@ class SVModel(Parametric):
         dS/S = (r − q) dt + volatility(y) dW      dy = drift(y) dt + diffusion(y) dZ      corr(dW, dZ) = rho
 
     A subclass declares its float fields, `v0` and `rho` among them, and defines `drift` and `diffusion`. If y is not
-    the variance, it also defines either `variance` or `volatility`.
+    the variance, it also defines either `variance` or `volatility`. Any of these may take a second argument `t`, in
+    years from today.
     """
 
     start_field: ClassVar[str] = "v0"
     """The field that says where the factor starts. Randomizing the start takes it out of the fit."""
+    scale_field: ClassVar[str | None] = None
+    """Another that sets the size of the vol, if there is one. A variance curve takes both out of the fit."""
 
     if TYPE_CHECKING:
         rho: float = 0.0
@@ -48,7 +52,7 @@ class SVModel(Parametric):
 
     def volatility(self, y: Floats) -> Floats:
         """The spot's vol. Define this in place of `variance` if it can be negative, which reverses the correlation."""
-        return np.sqrt(self.variance(y))
+        return np.sqrt(function_at(self, "variance")(y))
 
     def has_signed_vol(self) -> bool:
         """Whether the model defines its own `volatility`."""
@@ -58,7 +62,11 @@ class SVModel(Parametric):
         super().__init_subclass__(**options)
         if _defines_volatility(cls) and _depth(cls, "volatility") < _depth(cls, "variance"):
             cls.volatility = volatility = cls.volatility  # type: ignore[method-assign]  # it may be a mixin's
-            cls.variance = lambda self, y: np.square(volatility(self, y))  # type: ignore[method-assign]
+            squares: dict[bool, Any] = {
+                False: lambda self, y: np.square(volatility(self, y)),
+                True: lambda self, y, t: np.square(volatility(self, y, t)),  # type: ignore[call-arg]
+            }
+            cls.variance = squares[takes_time(volatility)]  # type: ignore[method-assign]
 
     def start(self) -> float:
         """The factor's value today."""
@@ -66,9 +74,10 @@ class SVModel(Parametric):
 
     def support(self) -> tuple[float, float]:
         """The interval in which the factor lives: above zero, unless it can diffuse through zero."""
+        drift, diffusion, variance = self._today()
         with np.errstate(all="ignore"):
-            crosses = abs(np.asarray(self.diffusion(np.zeros(1))).item(0)) > 0 and np.all(
-                self.variance(probe := np.array([0.0, -1.0])) + 0 * self.drift(probe) >= 0
+            crosses = abs(np.asarray(diffusion(np.zeros(1))).item(0)) > 0 and np.all(
+                variance(probe := np.array([0.0, -1.0])) + 0 * drift(probe) >= 0
             )
         return (-math.inf if crosses or self.start() < 0 else 0.0), math.inf
 
@@ -87,14 +96,18 @@ class SVModel(Parametric):
     def _square_root(self) -> SquareRoot | None:
         return None
 
+    def _today(self) -> tuple[Function, Function, Function]:
+        return function_at(self, "drift"), function_at(self, "diffusion"), function_at(self, "variance")
+
     def dynamics(self) -> Dynamics:
         """All that an engine reads of this model."""
+        drift, diffusion, variance = self._today()
         factor = Factor(
             source=self,
-            drift=self.drift,
-            diffusion=self.diffusion,
-            variance=self.variance,
-            volatility=self.volatility if self.has_signed_vol() else None,
+            drift=drift,
+            diffusion=diffusion,
+            variance=variance,
+            volatility=function_at(self, "volatility") if self.has_signed_vol() else None,
             rho=self.rho,
             support=self.support(),
             start=self.start(),
@@ -102,7 +115,7 @@ class SVModel(Parametric):
             square_root=self._square_root(),
             feller_ratio=self.feller_ratio(),
         )
-        return Dynamics(factors=(factor,), jumps=self.jumps())
+        return Dynamics(factors=(through_time(factor, self),), jumps=self.jumps())
 
     def cores(self) -> Iterator["SVModel"]:
         """The models inside all the wrappers, which define the factors."""
@@ -118,7 +131,11 @@ class SVModel(Parametric):
         for power in (2, 1):  # the factor is the variance, or else the vol, or else we do not know
             factor = np.clip(vols**power, low + (margin if low else 0.0), high - margin)
             with np.errstate(all="ignore"):
-                vol = self.volatility(factor) if self.has_signed_vol() else np.sqrt(self.variance(factor))
+                vol = (
+                    function_at(self, "volatility")(factor)
+                    if self.has_signed_vol()
+                    else np.sqrt(self._today()[2](factor))
+                )
                 if np.allclose(vol**power, factor, atol=0):
                     return self._searchable({self.start_field: factor[0]} | dict.fromkeys(_LEVELS, factor[1]))
         return {}
@@ -134,13 +151,13 @@ class SVModel(Parametric):
     def _sample(self) -> Floats:
         y = np.append(self.start(), [-0.5, 0.01, 0.1, 0.5])
         with np.errstate(all="ignore"):
-            return np.hstack([y, self.rho, self.drift(y), self.diffusion(y), self.variance(y)])
+            return np.hstack([y, self.rho, *(function(y) for function in self._today())])
 
     def _is_level(self, name: str) -> bool:
         if name == self.start_field:
             return type(self).start is SVModel.start
         with np.errstate(all="ignore"):
-            return not np.any(self.drift(np.array([float(getattr(self, name))])))
+            return not np.any(function_at(self, "drift")(np.array([float(getattr(self, name))])))
 
     def _fixed_support(self) -> tuple[float, float]:
         """The support, without the limits that move with the parameters."""

@@ -18,3 +18,6 @@ class Sketch:
     """Those expiries, in years."""
     skew: float
     """By what share of itself the vol rises per standard deviation of the strike: about −0.2 for an equity index."""
+    times: tuple[float, ...] = ()
+    vols: tuple[float, ...] = ()
+    """Every expiry, and its at-the-money vol."""

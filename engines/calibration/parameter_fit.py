@@ -23,6 +23,7 @@ from sv_models.errors import InputError
 from sv_models.kernels.threads import serial_blas
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
+from sv_models.wrappers.wrapper import Wrapper
 
 
 @serial_blas()
@@ -41,6 +42,8 @@ def run_calibration(
     """`calibrate` without issuing its warnings. Only a fit that is a step towards another may skip the `check`."""
     check_arguments(model, engine, accuracy, objective, observer)
     engine, level, optimizer = choose_engine(engine, model, chain), level_of(accuracy), optimizer_of(optimizer)
+    if isinstance(model, Wrapper):
+        model = model.for_expiries(chain.expiries[0].tolist())
     space = Space(model, fixed_names(fixed, model), bounds_by_name(bounds))
     engine.guide_engine()  # loads its kernels before the clock starts
 
@@ -85,7 +88,7 @@ def _residuals(objective: Objective, chain: Chain, engine: Engine, space: Space)
 def _summarise(search: Search, engine: Engine, premiums: Premiums | None, cpu: float, wall: float) -> Fit:
     point, space, descent = search.point, search.space, search.descent
     interrupted = descent.stop_reason.startswith("interrupted")
-    jacobian = np.zeros((len(point.chain), len(space.names))) if interrupted else point.jacobian
+    jacobian = np.zeros((len(point.chain), len(space.names))) if interrupted else point.jacobian[: len(point.chain)]
     errors = uncertainty(point, jacobian, search.tolerance)
     errors = replace(errors, unidentified=()) if interrupted else errors
     unresolved = int((~point.vols.resolved).sum())

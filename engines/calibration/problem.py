@@ -83,6 +83,8 @@ class Point:
         self.errors, by_vol = plan.problem.residuals.errors(vol, plan.market_vol)
         self.residuals, by_error = plan.problem.residuals.under_loss(self.errors)
         self._by_vol = by_vol * by_error
+        if penalty := plan.problem.space.penalty:
+            self.residuals = np.append(self.residuals, math.sqrt(prices.size) * (penalty[0] @ x + penalty[1]))
         self.known_error = 0.0
         """The gap to the guide's vols, once `jacobian` has found it too wide to trust the guide."""
         self.cost = float(self.residuals @ self.residuals) / 2
@@ -91,7 +93,7 @@ class Point:
 
     @cached_property
     def jacobian(self) -> Floats:
-        """d residuals / d coordinates."""
+        """d residuals / d coordinates. The rows of a penalty follow those of the quotes."""
         plan, space = self.plan, self.plan.problem.space
         by_param, vols = self._by_param, self.vols
         if by_param is None:
@@ -102,7 +104,8 @@ class Point:
                     self.known_error = gap
                     by_param, vols = plan.pricer.jacobian(self.model, space.names)[1], self.vols
         jacobian = by_param * (self._by_vol * vols.per_price)[:, None] * space.stretch(self.x)
-        return jacobian + self._by_vol[:, None] * self._tilt[0] if self._tilt else jacobian
+        jacobian = jacobian + self._by_vol[:, None] * self._tilt[0] if self._tilt else jacobian
+        return np.vstack([jacobian, math.sqrt(len(jacobian)) * space.penalty[0]]) if space.penalty else jacobian
 
     @property
     def rmse_iv(self) -> float:

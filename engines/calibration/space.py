@@ -1,12 +1,15 @@
 """The free parameters of a fit, and the coordinates in which the optimizer moves them."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
-from sv_models.arrays import Floats
+from sv_models.arrays import Bools, Floats
 from sv_models.errors import InputError, unknown
 from sv_models.model import SVModel
+from sv_models.parameters import Range
+from sv_models.wrappers.stepwise import stepwise_layers
 
 Bounds = Mapping[str, Sequence[float]]
 
@@ -20,7 +23,8 @@ class Space:
 
     def __init__(self, model: SVModel, fixed: Iterable[str], bounds: Bounds | None) -> None:
         params, ranges, bounds = model.params, model.ranges(), bounds or {}
-        self.model, self.fixed = model, tuple(fixed)
+        idle = (prefix + name for prefix, layer in stepwise_layers(model) for name in layer.redundant())
+        self.model, self.fixed = model, tuple(dict.fromkeys([*fixed, *(name for name in idle if name in params)]))
         for name in (*self.fixed, *bounds):
             if name not in params:
                 raise unknown(f"parameter of {model.label}", name, params)
@@ -30,17 +34,26 @@ class Space:
         limits = {name: (min(r.search[0], params[name]), max(r.search[1], params[name])) for name, r in ranges.items()}
         limits |= {name: _checked(model, name, pair, name in self.fixed) for name, pair in bounds.items()}
         self.limits = np.array([limits[name] for name in self.names], dtype=float).T
-        low, high = np.array([ranges[name].search for name in self.names], dtype=float).T
-        size = np.array([abs(ranges[name].default or params[name]) or 10.0 for name in self.names])
-        # The mean jump has a sign as a correlation does, but its usual values are a small part of its interval.
-        unlimited = np.isinf([ranges[name].high for name in self.names])
-        slight = np.isfinite(high - low) & (low < 0) & unlimited & (size < 0.1 * (high - low))
-        self.linear = np.isfinite(high - low) & ((low < 0) | (high <= 4 * low)) & ~slight
-        self.scale = np.where(self.linear, (high - low) / 2, np.where(slight, 0.5, 0.03) * size)
+        self.linear, self.scale = _scales([ranges[name] for name in self.names], [params[name] for name in self.names])
         self.low, self.high = self._coordinates(self.limits[0]), self._coordinates(self.limits[1])
+        self.penalty = self._penalty(params, ranges)
+        """(P, c) such that P x + c are the jumps between pieces, each times its model's `penalty`; or None."""
 
     def _coordinates(self, values: Floats) -> Floats:
-        return np.where(self.linear, values / self.scale, np.arcsinh(values / self.scale))
+        return _coordinates(values, self.linear, self.scale)
+
+    def _penalty(self, params: dict[str, float], ranges: dict[str, Range]) -> tuple[Floats, Floats] | None:
+        """A jump is measured in the coordinates, so it is about a log ratio, or a difference of correlations."""
+        names, rows = list(params), []
+        for prefix, layer in stepwise_layers(self.model):
+            for curve in layer.curves() if layer.penalty else ():
+                for early, late in pairwise(prefix + name for name in layer.names(curve)):
+                    rows.append([layer.penalty * ((name == late) - (name == early)) for name in names])
+        if not rows:
+            return None
+        values, matrix, free = list(params.values()), np.array(rows), np.isin(names, self.names)
+        held = _coordinates(np.array(values), *_scales([ranges[name] for name in names], values))[~free]
+        return matrix[:, free], matrix[:, ~free] @ held
 
     def locate(self, params: Mapping[str, float]) -> Floats:
         """The coordinates of these values, brought inside the bounds."""
@@ -55,6 +68,21 @@ class Space:
     def stretch(self, x: Floats) -> Floats:
         """d value / d coordinate."""
         return self.scale * np.where(self.linear, 1.0, np.cosh(x))
+
+
+def _scales(ranges: list[Range], values: list[float]) -> tuple[Bools, Floats]:
+    """Which coordinates are linear, and the scale of each."""
+    low, high = np.array([valid.search for valid in ranges], dtype=float).T
+    size = np.array([abs(valid.default or value) or 10.0 for valid, value in zip(ranges, values, strict=True)])
+    # The mean jump has a sign as a correlation does, but its usual values are a small part of its interval.
+    unlimited = np.isinf([valid.high for valid in ranges])
+    slight = np.isfinite(high - low) & (low < 0) & unlimited & (size < 0.1 * (high - low))
+    linear = np.isfinite(high - low) & ((low < 0) | (high <= 4 * low)) & ~slight
+    return linear, np.where(linear, (high - low) / 2, np.where(slight, 0.5, 0.03) * size)
+
+
+def _coordinates(values: Floats, linear: Bools, scale: Floats) -> Floats:
+    return np.where(linear, values / scale, np.arcsinh(values / scale))
 
 
 def _checked(model: SVModel, name: str, pair: Sequence[float], fixed: bool) -> tuple[float, float]:

@@ -11,6 +11,7 @@ from sv_models.dynamics import Factor
 from sv_models.engines.factor.axis import difference_weights
 from sv_models.engines.factor.coefficients import evaluate, generator
 from sv_models.engines.factor.grading import grade
+from sv_models.engines.factor.horizon import changing_span, extremes
 from sv_models.engines.factor.stepping import schedule
 from sv_models.errors import InputError
 
@@ -19,8 +20,12 @@ from sv_models.errors import InputError
 def critical_point(factor: Factor, time: float, tail: float) -> float:
     """The y that the factor exceeds with probability `tail` at `time`, which may be infinite.
 
-    It comes from the Fokker-Planck equation, or from the stationary law if that solution is not a probability.
+    It comes from the Fokker-Planck equation, or from the stationary law if that solution is not a probability. For
+    coefficients that change, it is the highest that their extremes give.
     """
+    if factor.later:
+        bounds = extremes(factor, time if time < math.inf else changing_span(factor))
+        return max(critical_point(then, time, tail) for _, then in bounds)
     if time < math.inf:
         y = grade(factor, time, time, depth=10 - math.log(tail), killed=False).nodes(800)
         masses = _evolve(factor, y, time)

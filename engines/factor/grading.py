@@ -14,6 +14,7 @@ import numpy as np
 from sv_models.arrays import Floats
 from sv_models.dynamics import Factor
 from sv_models.engines.factor.coefficients import evaluate, evaluate_to_limits, undefined, variance_decay
+from sv_models.engines.factor.horizon import extremes
 from sv_models.errors import InputError
 from sv_models.function_checks import check_start
 from sv_models.kernels.jit import helper, kernel
@@ -166,17 +167,27 @@ def grade(factor: Factor, shortest: float, longest: float, depth: float, killed:
     scale = 1.0 if bounded else _variance_scale(factor, origin)
     stretch = _POSITIVE if bounded else scale * np.cosh(_PROBE)
     y = origin + (_POSITIVE if bounded else scale * np.sinh(_PROBE))
-    a, b, v = evaluate(factor, y) if high == math.inf else evaluate_to_limits(factor, y)
-    with np.errstate(all="ignore"):
-        square = (b / stretch) ** 2
-        drift = a / stretch - square * (bounded / 2)  # with Itô's term for the logarithm
-        sound = np.isfinite(drift + square + v) & (v >= 0)
-        cost, density = _costs(y, drift, square, v * (killed / 8), points, masses, shortest, longest)
+
+    def survey(since: float, then: Factor) -> tuple[Floats, ...]:
+        a, b, v = evaluate(then, y) if high == math.inf else evaluate_to_limits(then, y)
+        with np.errstate(all="ignore"):
+            square = (b / stretch) ** 2
+            drift = a / stretch - square * (bounded / 2)  # with Itô's term for the logarithm
+            costs = _costs(y, drift, square, v * (killed / 8), points, masses, max(shortest, since), longest)
+            return a, np.abs(b), v, square, np.where(v >= 0, drift + square + v, np.nan), *costs
+
+    # Coefficients that change are bounded by their extremes, each taken to hold throughout.
+    bounds = extremes(factor, longest)
+    (a, b, v, square, total, cost, density), *others = (survey(*bound) for bound in bounds)
+    for _, more_b, _, more_square, more_total, other_cost, other_density in others:
+        b, square, density = np.maximum(b, more_b), np.maximum(square, more_square), np.maximum(density, other_density)
+        total, cost = np.where(np.isfinite(more_total), total, np.nan), np.minimum(cost, other_cost)
+    sound, rho = np.isfinite(total), max(abs(then.rho) for _, then in bounds)
     likely, possible = np.flatnonzero(cost < 3), np.flatnonzero(cost < depth)
     if not likely.size or not y[0] - 1e-9 <= points[-1] < y[-_MARGIN]:
         raise InputError(f"the factor of {factor!r} starts too far out for a grid")
     # Near perfect correlation the solution oscillates along the factor.
-    density = np.exp(np.convolve(np.log(np.maximum(density, 0.15)), _BLUR, "same")) * (1.02 - factor.rho**2) ** -0.3
+    density = np.exp(np.convolve(np.log(np.maximum(density, 0.15)), _BLUR, "same")) * (1.02 - rho**2) ** -0.3
 
     first, last = max(min(possible[0] - 1, likely[0] - _MARGIN), 0), max(possible[-1] + 1, likely[-1] + _MARGIN)
     crowded, singular, cut_short = [False, False], False, False
@@ -205,7 +216,7 @@ def grade(factor: Factor, shortest: float, longest: float, depth: float, killed:
             density = np.maximum(density, _SINGULAR_DENSITY)
         if not cut_short:
             place, density = np.concatenate([[0.0], place]), np.concatenate([density[:1], density])
-    count, lowest = integrate_density(place, density), y[max(possible[0] - 1, 0)]
+    count, lowest = integrate_density(place, density), y[max(int(possible[0]) - 1, 0)]
     return Grading(origin, scale, count, place, 1 / density, (low, high), lowest, (crowded[0], crowded[1]))
 
 

@@ -1,11 +1,13 @@
 """Reasons to doubt that a model, as it is written, is the one meant."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from sv_models.dynamics import Factor
 from sv_models.engines.factor.coefficients import evaluate, loses_mass, variance_decay
+from sv_models.engines.factor.horizon import changing_span, extremes
 from sv_models.inversion import least_variance
 
 _OFFSETS = np.exp(np.arange(-12, 5, 0.05))
@@ -15,6 +17,11 @@ _SLOW_DECAY = 0.3
 
 def model_doubts(factor: Factor) -> list[str]:
     """Warnings that hold for any prices under this model."""
+    bounds = extremes(factor, changing_span(factor))
+    return list(dict.fromkeys(doubt for _, then in bounds for doubt in _doubts(replace(then, source=factor.source))))
+
+
+def _doubts(factor: Factor) -> list[str]:
     found = []
     if (zero := _unsigned_zero(factor)) is not None:
         found.append(

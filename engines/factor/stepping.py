@@ -39,21 +39,37 @@ def schedule(
     steps: list[tuple[int, float]] = []
     ends = []
     now, stages = 0.0, 0
-    felt = np.maximum.accumulate((exponents / times)[::-1])[::-1] * times
-    for expiry, exponent in zip(times.tolist(), felt.tolist(), strict=True):
-        count = max(math.ceil(density * (math.log(expiry / now, 2.5) if now else 3)), 1)
-        while True:
-            share = 1 - (now / expiry) ** (1 / count) if now else 1 / count
-            allowed = tolerance * exponent * share
-            enough = (m for m, c in enumerate(_ERROR_CONSTANTS, 1) if c * (share * exponent) ** (2 * m) <= allowed)
-            if poles := next(enough, 0):
-                break
-            count += 1
-        poles += spare
-        sizes = [expiry * share * (1 - share) ** k for k in range(count)][::-1] if now else [expiry / count] * count
-        steps += [(poles, size) for size in sizes]
-        now, stages = expiry, stages + poles * count
+    for expiry, exponent in zip(times.tolist(), felt_exponents(times, exponents).tolist(), strict=True):
+        poles, sizes = steps_between(now, expiry, exponent, tolerance, density)
+        steps += [(poles + spare, size) for size in sizes]
+        now, stages = expiry, stages + (poles + spare) * len(sizes)
         ends.append(stages)
+    return stage_table(steps), np.array(ends)
+
+
+def felt_exponents(times: Floats, exponents: Floats) -> Floats:
+    """The steps up to an expiry also serve the wings of all later ones."""
+    return np.maximum.accumulate((exponents / times)[::-1])[::-1] * times
+
+
+def steps_between(
+    now: float, end: float, exponent: float, tolerance: float, density: float, least: int = 1
+) -> tuple[int, list[float]]:
+    """The poles that each step takes, and the steps' sizes."""
+    count = max(math.ceil(density * (math.log(end / now, 2.5) if now else 3)), least, 1)
+    while not (poles := poles_for(share := 1 - (now / end) ** (1 / count) if now else 1 / count, exponent, tolerance)):
+        count += 1
+    return poles, [end * share * (1 - share) ** k for k in range(count)][::-1] if now else [end / count] * count
+
+
+def poles_for(share: float, exponent: float, tolerance: float) -> int:
+    """The fewest for a step that is this share of the time so far, or 0 if it is too long for any."""
+    allowed = tolerance * exponent * share
+    return next((m for m, c in enumerate(_ERROR_CONSTANTS, 1) if c * (share * exponent) ** (2 * m) <= allowed), 0)
+
+
+def stage_table(steps: list[tuple[int, float]]) -> Complexes:
+    """Rows of shift, keep and gain, for steps that are given as their poles and sizes."""
     table = np.concatenate([_pade(poles) for poles, _ in steps])
     table[:, ::2] /= np.repeat([size for _, size in steps], [poles for poles, _ in steps])[:, None]
-    return table, np.array(ends)
+    return table

@@ -1,8 +1,8 @@
 """Prices from a transform φ on adaptively chosen panels of frequencies."""
 
 import copy
-from abc import abstractmethod
 from collections.abc import Sequence
+from typing import Protocol
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -10,12 +10,16 @@ import numpy as np
 from sv_models.arrays import Complexes, Floats, Ints
 from sv_models.dynamics import Dynamics, Factor
 from sv_models.engines.engine import Pricer, bump, vol_tolerance
-from sv_models.engines.fourier.quadrature import Panel, frequencies, integrate, panel_weights, shortfalls
+from sv_models.engines.factor.coefficients import evaluate
+from sv_models.engines.fourier.quadrature import Panel, frequencies, integrate, multiply, panel_weights, shortfalls
 from sv_models.engines.greeks import Greeks, european_greeks
 from sv_models.kernels.lanes import WIDE
 from sv_models.market.black import deviations
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
+
+Moved = Sequence[tuple[Factor, float]]
+"""The factor with each parameter moved in turn, and the step taken."""
 
 _weights_by_chain: WeakKeyDictionary[Chain, dict[Panel, Floats]] = WeakKeyDictionary()
 
@@ -30,13 +34,26 @@ def to_lanes(values: Complexes) -> Floats:
     return np.concatenate([values.real, values.imag], axis=-1)
 
 
+class Transform(Protocol):
+    """One factor's φ, for panels of frequencies `u` that are each needed for their first `horizons` expiries."""
+
+    def transform(self, factor: Factor, moved: Moved, u: Floats, horizons: Ints) -> Floats:
+        """φ and its derivatives towards the `moved` factors, as (panel, expiry, 1 + moved, lanes)."""
+
+    def sensitivities(self, factor: Factor, u: Floats, horizons: Ints) -> Complexes:
+        """φ, its derivative in today's vol and its derivative in time, as (panel, expiry, 3, WIDE)."""
+
+
 class TransformPricer(Pricer):
-    """What the Fourier and closed-form engines share. A subclass supplies φ without jumps, and then calls `adapt`."""
+    """What the Fourier and closed-form engines share. It is ready once `adapt` has been called.
+
+    The factors and the jumps add independent parts to the log-price, so φ is the product of theirs.
+    """
 
     cheap_jacobian = True
 
-    def __init__(self, chain: Chain, level: int) -> None:
-        self.chain, self.level = chain, level
+    def __init__(self, chain: Chain, level: int, parts: Sequence[Transform]) -> None:
+        self.chain, self.level, self.parts = chain, level, parts
         self.times, self.expiry = chain.expiries
         self.panels: list[Panel] = []
         self.horizons: Ints = np.empty(0, dtype=np.int64)
@@ -46,14 +63,6 @@ class TransformPricer(Pricer):
         # The limits rise with the level, so that the check of a level sees the error of stopping at one.
         self._most_panels, self._highest = 28 + 10 * level, 4.0 ** (9 + level)
         self._known: tuple[SVModel, Floats] | None = None
-
-    @abstractmethod
-    def transform(self, factor: Factor, moved: Sequence[tuple[Factor, float]], u: Floats, horizons: Ints) -> Floats:
-        """φ and its derivatives towards the `moved` factors, as (panel, expiry, 1 + moved, lanes)."""
-
-    @abstractmethod
-    def sensitivities(self, factor: Factor, u: Floats, horizons: Ints) -> Complexes:
-        """φ, its derivative in today's vol and its derivative in time, as (panel, expiry, 3, WIDE)."""
 
     def adapt(self, model: SVModel, reach: float) -> Floats:
         """Choose the panels, starting with enough for frequencies up to `reach`. Returns each quote's vol √T.
@@ -69,7 +78,7 @@ class TransformPricer(Pricer):
         deviation = np.full(len(chain), np.nan)
         bound = np.exp(-np.abs(chain.log_moneyness) / 2)
         while fresh:
-            found |= zip(fresh, self._with_jumps(dynamics, (), frequencies(fresh), needed), strict=True)
+            found |= zip(fresh, self._product(dynamics, (), frequencies(fresh), needed), strict=True)
             self.panels = sorted(found)
             self.horizons = np.full(len(found), self.times.size)
             phi = np.array([found[panel] for panel in self.panels])
@@ -103,16 +112,25 @@ class TransformPricer(Pricer):
             needed += [self.horizons[p]] * 2
         return fresh, np.array(needed, dtype=np.int64)
 
-    def _with_jumps(
+    def _product(
         self, dynamics: Dynamics, moved: Sequence[tuple[Dynamics, float]], u: Floats, horizons: Ints
     ) -> Floats:
-        lanes = self.transform(dynamics.factor, [(other.factor, step) for other, step in moved], u, horizons)
-        if dynamics.jumps is None:
-            return lanes
-        phi, exponent, times = to_complex(lanes), _jump_exponent(dynamics, u), self.times[:, None]
-        for column, (other, step) in enumerate(moved, 1):
-            phi[:, :, column] += phi[:, :, 0] * times * (_jump_exponent(other, u) - exponent) / step
-        return to_lanes(phi * np.exp(exponent * times)[:, :, None])
+        phi, *others = (
+            part.transform(dynamics.factors[k], [(other.factors[k], step) for other, step in moved], u, horizons)
+            for k, part in enumerate(self.parts)
+        )
+        if dynamics.jumps:
+            exponent, times = _jump_exponent(dynamics, u), self.times[:, None]
+            jumps = np.zeros(phi.shape)
+            jumps[:, :, 0] = to_lanes(growth := np.exp(exponent * times))
+            for column, (other, step) in enumerate(moved, 1):
+                if (change := _jump_exponent(other, u) - exponent).any():
+                    jumps[:, :, column] = to_lanes(growth * times * (change / step))
+            others.append(jumps)
+        for other_phi in others:
+            phi = np.ascontiguousarray(phi)
+            multiply(phi, np.ascontiguousarray(other_phi))
+        return phi
 
     def _integrate(self, phi: Floats) -> Floats:
         """(quote, column): E[min(S, K)] / √(FK) for each column of φ."""
@@ -131,7 +149,7 @@ class TransformPricer(Pricer):
     def jacobian(self, model: SVModel, names: Sequence[str]) -> tuple[Floats, Floats]:
         moved = [(other.dynamics(), step) for other, step in (bump(model, name, 1e-7) for name in names)]
         parts = -self.chain.unit[:, None] * self._integrate(
-            self._with_jumps(model.dynamics(), moved, self.u, self.horizons)
+            self._product(model.dynamics(), moved, self.u, self.horizons)
         )
         return self._ceiling + parts[:, 0], parts[:, 1:]
 
@@ -144,13 +162,26 @@ class TransformPricer(Pricer):
 
     def _greeks(self, dynamics: Dynamics) -> Greeks:
         chain, exponent = self.chain, _jump_exponent(dynamics, self.u)
-        phi, by_vol, by_time = np.moveaxis(self.sensitivities(dynamics.factor, self.u, self.horizons), 2, 0)
+        product, *others = (
+            to_lanes(part.sensitivities(factor, self.u, self.horizons) * np.c_[[1, share, 1]])
+            for part, factor, share in zip(self.parts, dynamics.factors, _vol_shares(dynamics.factors), strict=True)
+        )
+        product = np.ascontiguousarray(product)
+        for other in others:
+            multiply(product, np.ascontiguousarray(other))
+        phi, by_vol, by_time = np.moveaxis(to_complex(product), 2, 0)
         z = 0.5 + 1j * self.u[:, None]
         columns = np.stack([phi, z * phi, z * (z - 1) * phi, by_vol, by_time + exponent * phi], axis=2)
         columns *= np.exp(exponent * self.times[:, None])[:, :, None]
         value, slope, bend, vega, ageing = -chain.unit * self._integrate(to_lanes(columns)).T
         value, slope = value + self._ceiling, slope + chain.is_call * self._ceiling
         return european_greeks(chain, value, slope, bend, vega, ageing)
+
+
+def _vol_shares(factors: Sequence[Factor]) -> Floats:
+    """How fast each factor's vol rises with the spot's, when they all grow in proportion."""
+    variances = np.array([evaluate(factor, np.array([factor.start]))[2, 0] for factor in factors]) + 1e-300
+    return np.sqrt(variances / variances.sum()) if len(factors) > 1 else np.ones(1)
 
 
 def _jump_exponent(dynamics: Dynamics, u: Floats) -> Complexes:

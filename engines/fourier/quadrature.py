@@ -95,6 +95,17 @@ def integrate(weights: Floats, phi: Floats, expiry: Ints, horizon: int, out: Flo
                 out[q, column] += total(weight * load_complex(phi, (expiry[q] * columns + column) * ROW))
 
 
+@kernel("void(f8[:, :, :, ::1], f8[:, :, :, ::1])")
+def multiply(phi: Floats, other: Floats) -> None:
+    """Multiply φ by another, by the product rule. Both are (panel, expiry, value then derivatives, lanes)."""
+    width = phi.shape[2] * ROW
+    for first in range(0, phi.size, width):
+        ours, theirs = load_complex(phi, first), load_complex(other, first)
+        store(phi, first, ours * theirs)
+        for at in range(first + ROW, first + width, ROW):
+            store(phi, at, load_complex(phi, at) * theirs + ours * load_complex(other, at))
+
+
 @kernel("UniTuple(f8[:, ::1], 2)(f8[:, ::1], f8[:, :, :, ::1], f8[:, ::1], f8[::1], i8[::1], f8[::1])")
 def _shortfalls(
     panels: Floats, phi: Floats, to_legendre: Floats, log_moneyness: Floats, expiry: Ints, allowed: Floats

@@ -33,7 +33,7 @@ class Randomized(Wrapper):
         first, *others = dynamics.factors
         points, masses = self._law(first)
         median = float(np.interp(0.5, np.cumsum(masses) - masses / 2, points))
-        first = replace(first, source=self, start=median, initial_law=(points, masses))
+        first = first.throughout(lambda at: replace(at, source=self, start=median, initial_law=(points, masses)))
         return replace(dynamics, factors=(first, *others))
 
     def _law(self, factor: Factor) -> tuple[Floats, Floats]:

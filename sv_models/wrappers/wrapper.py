@@ -1,9 +1,9 @@
 """The base of models that add something to another model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from pydantic import SerializeAsAny
@@ -13,8 +13,10 @@ from sv_models.dynamics import Dynamics, Factor, JumpLaw
 from sv_models.errors import InputError
 from sv_models.model import SVModel
 from sv_models.parameters import Range
+from sv_models.timed import FUNCTIONS, function_at, through_time
 
-_FUNCTIONS = ("drift", "diffusion", "variance", "volatility")
+T = TypeVar("T")
+
 _VALUES = ("start", "support", "initial_law", "feller_ratio")
 
 
@@ -23,13 +25,16 @@ class Wrapper(SVModel):
 
     outermost: ClassVar[bool] = False
     """Whether it is fitted to all that it wraps, so that nothing may wrap it in turn."""
+    parts: ClassVar[dict[str, str]] = {"base": ""}
+    """The fields that hold models, each with the prefix that its parameters take."""
 
     base: SerializeAsAny[SVModel]
 
     def model_post_init(self, context: Any) -> None:
-        if getattr(self.base, "outermost", False):
-            raise InputError(f"{type(self).__name__} cannot wrap {self.base.label}; put it inside instead")
-        clash = super().params.keys() & self.base.params.keys()
+        for inner in (getattr(self, field) for field in self.parts):
+            if getattr(inner, "outermost", False):
+                raise InputError(f"{type(self).__name__} cannot wrap {inner.label}; put it inside instead")
+        clash = self._own_ranges().keys() & self.base.params.keys()
         if clash:
             raise InputError(
                 f"{type(self).__name__} cannot wrap {self.base.label}: both have {', '.join(sorted(clash))}"
@@ -40,21 +45,41 @@ class Wrapper(SVModel):
         return dynamics
 
     def dynamics(self) -> Dynamics:
-        described = self.transform(self.base.dynamics())
-        if not (names := _overridden(type(self))):
+        inner = self.base.dynamics()
+        described, names = self.transform(inner), _overridden(type(self))
+        if any(map(_changed_today_only, inner.factors, described.factors)) or (
+            described.factors[0].later and names & {*FUNCTIONS, "rho"}
+        ):
+            raise InputError(
+                f"{type(self).__name__} changes only today's functions, and those of {self.base.label} depend on "
+                "time; put it inside instead, or have its transform use Factor.throughout"
+            )
+        if not names:
             return described
         # A subclass may instead override the methods below, as a plain model does.
-        own: dict[str, Any] = {name: getattr(self, name) for name in _FUNCTIONS if name in names}
+        own: dict[str, Any] = {name: function_at(self, name) for name in FUNCTIONS if name in names}
         own |= {name: getattr(self, name)() for name in _VALUES if name in names}
         if "start" in names and "initial_law" not in names and described.factors[0].initial_law[0].size == 1:
             own["initial_law"] = np.array([own["start"]]), np.ones(1)
-        first = replace(described.factors[0], source=self, rho=self.rho, square_root=None, **own)
+        own |= {"rho": self.rho} if "rho" in names else {}
+        first = described.factors[0].throughout(lambda at: replace(at, source=self, square_root=None, **own))
+        first = through_time(first, self)
         return replace(described, factors=(first, *described.factors[1:]), jumps=self.jumps())
 
     def cores(self) -> Iterator[SVModel]:
         return self.base.cores()
 
-    # The methods of a plain model, answered for the first factor.
+    def for_expiries(self, expiries: Sequence[float]) -> Self:
+        """The model to fit to quotes that have these increasing expiries. Raises `InputError` if there is none."""
+        inner = {field: part for field in self.parts if isinstance(part := getattr(self, field), Wrapper)}
+        suited = {field: new for field, old in inner.items() if (new := old.for_expiries(expiries)) is not old}
+        return self.model_copy(update=suited) if suited else self
+
+    def lifted(self, values: dict[str, float]) -> dict[str, float]:
+        """Values for the parameters of the parts, under the names that they have in this model."""
+        return values
+
+    # The methods of a plain model, answered for the first factor today.
 
     def _first(self) -> Factor:
         return self.transform(self.base.dynamics()).factors[0]
@@ -97,7 +122,8 @@ class Wrapper(SVModel):
         return self.transform(self.base.dynamics()).jumps
 
     def guess(self, short_vol: float, long_vol: float) -> dict[str, float]:
-        return {name: value for name, value in self.base.guess(short_vol, long_vol).items() if name in self.params}
+        guess, known = self.lifted(self.base.guess(short_vol, long_vol)), self.params
+        return {name: value for name, value in guess.items() if name in known}
 
     @property
     def core(self) -> SVModel:
@@ -124,8 +150,31 @@ class Wrapper(SVModel):
         return super()._changed_fields(own) | {"base": self.base.replace(**inner) if inner else self.base}
 
 
+def layers(model: SVModel, prefix: str = "") -> Iterator[tuple[str, SVModel]]:
+    """The model and all that it wraps, from the outside in, each with the prefix that its parameters take."""
+    yield prefix, model
+    for field, more in model.parts.items() if isinstance(model, Wrapper) else ():
+        yield from layers(getattr(model, field), prefix + more)
+
+
+def prefixed(values: Mapping[str, T], prefix: str) -> dict[str, T]:
+    """Under the names that a part's parameters have in its wrapper."""
+    return {prefix + name: value for name, value in values.items()}
+
+
+def unprefixed(values: Mapping[str, T], prefix: str) -> dict[str, T]:
+    """Those that belong to a part, under its own names."""
+    return {name.removeprefix(prefix): value for name, value in values.items() if name.startswith(prefix)}
+
+
+def _changed_today_only(before: Factor, after: Factor) -> bool:
+    if before.later is None or after.later is not before.later:
+        return False
+    return any(getattr(before, name) != getattr(after, name) for name in (*FUNCTIONS, "rho"))
+
+
 @cache
 def _overridden(kind: type[Wrapper]) -> set[str]:
     return {
-        name for name in (*_FUNCTIONS, *_VALUES, "rho", "jumps") if getattr(kind, name) is not getattr(Wrapper, name)
+        name for name in (*FUNCTIONS, *_VALUES, "rho", "jumps") if getattr(kind, name) is not getattr(Wrapper, name)
     }

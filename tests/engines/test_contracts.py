@@ -14,7 +14,7 @@ from sv_models.engines.testing import check_grid, check_model, check_scheme
 def exported(module, base, *apart):
     found = (getattr(module, name) for name in module.__all__)
     return [
-        c(base=Garch()) if "base" in c.model_fields else c()
+        c(**{part: Garch() for part in getattr(c, "parts", ())})
         for c in found
         if inspect.isclass(c) and issubclass(c, base) and not inspect.isabstract(c) and c not in apart
     ]

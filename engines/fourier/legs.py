@@ -1,0 +1,116 @@
+"""Time steps for a factor whose coefficients change."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from sv_models.arrays import Complexes, Floats, Ints
+from sv_models.dynamics import Factor, magnus_times
+from sv_models.engines.engine import refinement, vol_tolerance
+from sv_models.engines.factor.coefficients import evaluate
+from sv_models.engines.factor.stepping import felt_exponents, poles_for, stage_table, steps_between
+
+_SAMPLES_A_YEAR = 50
+_CHANGE_PER_STEP = 0.25
+"""At the default level, as a share of a coefficient's size."""
+
+
+def strictness(level: int) -> tuple[float, float, int]:
+    """The tolerance, density and spare poles of `stepping.schedule`.
+
+    A tighter tolerance alone might leave a step as it was, and its error unseen by the level that checks it.
+    """
+    base = 2 if level >= 2 else 0
+    return 20 * vol_tolerance(base), 1 + 0.3 * max(level - 2, 0), min(level - base, 4)
+
+
+@dataclass(frozen=True)
+class Legs:
+    """A leg is a stretch of time over which the march holds the generator constant."""
+
+    times: list[float]
+    """At which the coefficients are read, one for each leg."""
+    pairs: Ints
+    """The legs that are the first half of a step with changing coefficients, which takes their `magnus_pair`."""
+    stages: Complexes
+    of_stage: Ints
+    ends: Ints
+    """How many stages precede each expiry."""
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """The time between neighbouring breaks or expiries."""
+
+    start: float
+    end: float
+    follows_break: bool
+    profile: tuple[Floats, Floats] | None
+    """Times, and how far the coefficients have moved by each, unless they are constant."""
+
+
+class Timetable:
+    """How a factor changes up to the last expiry, from which `legs` are cut. Steps end on expiries and on breaks."""
+
+    def __init__(self, factor: Factor, expiries: Floats, probes: Floats) -> None:
+        breaks = np.array([time for time in factor.breaks if time < expiries[-1]])
+        knots = np.union1d(expiries, [time for time in breaks if np.abs(expiries - time).min() > 1e-10]).tolist()
+        self.expiries, self.stretches = expiries, []
+        for start, end in pairwise([0.0, *knots]):
+            follows_break = bool(np.any(np.abs(breaks - start) <= 1e-10))
+            self.stretches.append(_Stretch(start, end, follows_break, _profile(factor, start, end, probes)))
+
+    def legs(self, exponents: Floats, level: int) -> Legs:
+        """`exponents` are those of `stepping.schedule`."""
+        tolerance, density, spare = strictness(level)
+        rates = felt_exponents(self.expiries, exponents) / self.expiries
+        times: list[float] = []
+        pairs, steps, of_stage, ends = [], [], [], []
+        for stretch in self.stretches:
+            start, end = stretch.start, stretch.end
+            exponent = float(rates[np.searchsorted(self.expiries, end)] * end)
+            # A break sets off fast transients again, as the start does, and it takes a few steps to damp them.
+            least = math.ceil(density * min(3, 8 * (1 - start / end))) if stretch.follows_break else 1
+            poles, sizes = steps_between(start, end, exponent, tolerance, density, least)
+            if stretch.profile is None:
+                steps += [(poles + spare, size) for size in sizes]
+                of_stage += [len(times)] * ((poles + spare) * len(sizes))
+                times.append((start + end) / 2)
+            else:
+                for early, late in pairwise(_edges(stretch.profile, sizes, level)):
+                    half = (late - early) / 2
+                    fewer = spare + (poles_for(half / (late if start else end), exponent, tolerance) or poles)
+                    pairs.append(len(times))
+                    steps += [(fewer, half)] * 2
+                    of_stage += [len(times)] * fewer + [len(times) + 1] * fewer
+                    times += magnus_times(early, late)
+            if end in self.expiries:
+                ends.append(len(of_stage))
+        return Legs(times, np.array(pairs, dtype=np.int64), stage_table(steps), np.array(of_stage), np.array(ends))
+
+
+def _profile(factor: Factor, start: float, end: float, probes: Floats) -> tuple[Floats, Floats] | None:
+    shares = np.linspace(0, 1, 2 + min(math.ceil((end - start) * _SAMPLES_A_YEAR * (start < 3)), 200))
+    shares = np.union1d(
+        shares**1.1, np.geomspace(1e-4, 1, 13) if start == 0 else np.linspace(0, 1, 2 + int(4 * (end - start)))
+    )
+    times = start + (end - start) * shares
+    inside = (start + (end - start) * np.clip(shares, 1e-6, 1 - 1e-6)).tolist()
+    if factor.at(inside[0]) is factor.at(inside[-1]):
+        return None
+    rows = np.nan_to_num([evaluate(factor.at(time), probes) for time in inside])
+    sizes = np.abs(rows[1:]) + np.abs(rows[:-1])
+    sizes[:, 0] = sizes[:, 0].max(axis=1, keepdims=True)  # a drift passes through zero
+    moves = (2 * np.abs(np.diff(rows, axis=0)) / (sizes + 1e-300)).max(axis=(1, 2))
+    return times, np.append(0.0, np.cumsum(moves))
+
+
+def _edges(profile: tuple[Floats, Floats], sizes: list[float], level: int) -> list[float]:
+    """Steps that are as short as half of `sizes` asks, and shorter where the coefficients move. Each level has more."""
+    times, moved = profile
+    usual = np.interp(times, times[0] + np.cumsum([0, *sizes]), np.arange(len(sizes) + 1))
+    count = usual / 2 + moved * (refinement(level) / _CHANGE_PER_STEP)
+    steps = math.ceil(count[-1]) + (level - 2 if level >= 2 else level)
+    return np.interp(np.linspace(0, count[-1], steps + 1), count, times).tolist()

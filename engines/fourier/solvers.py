@@ -1,0 +1,233 @@
+"""φ for one factor on a frozen grid: backward if its coefficients are constant, and forward if they change."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from sv_models.arrays import Complexes, Floats, Ints
+from sv_models.dynamics import Factor, magnus_pair
+from sv_models.engines.engine import refinement
+from sv_models.engines.factor.axis import (
+    RICHARDSON,
+    difference_weights,
+    reading_weights,
+    strided,
+    vega_weights,
+    weight_change,
+)
+from sv_models.engines.factor.coefficients import generator
+from sv_models.engines.factor.grading import grade
+from sv_models.engines.factor.stepping import schedule
+from sv_models.engines.fourier.forward import march_forward
+from sv_models.engines.fourier.legs import Timetable, strictness
+from sv_models.engines.fourier.march import march
+from sv_models.engines.fourier.pricer import Moved, to_complex
+from sv_models.kernels.lanes import ROW
+from sv_models.kernels.threads import parallel_map, thread_count
+
+_WORTH_A_THREAD = 6000
+"""In solved nodes of a panel: about 0.2 ms, a few times what it costs to wake a thread."""
+
+Readers = list[list[Floats]]
+"""Weights on the nodes, as [reader][grid]."""
+
+
+class Solver(ABC):
+    """Every frequency shares one grid and one set of steps, so their errors act like a slightly different model.
+
+    That keeps the error of a price far in the wings in proportion to the price.
+    """
+
+    def __init__(self, factor: Factor, times: Floats, level: int) -> None:
+        self.times, self.level = times, level
+        grading = grade(factor, times[0], times[-1], depth=15 + 1.5 * level)
+        self.y = grading.nodes(2 * math.ceil(max(grading.length, 9) * 3.2 * refinement(level)))
+        coefficients = generator(factor, self.y)
+        self.grids, self.differences = zip(*(strided(self.y, coefficients, n) for n, _ in RICHARDSON), strict=True)
+        self.variance = float(np.interp(factor.start, self.y, coefficients[3]))
+        """Today's."""
+
+    @abstractmethod
+    def plan_steps(self, factor: Factor, exponents: Floats) -> None:
+        """Choose the time steps, for the `exponents` of `stepping.schedule`."""
+
+    @abstractmethod
+    def transform(self, factor: Factor, moved: Moved, u: Floats, horizons: Ints) -> Floats:
+        """That of `Transform`. The model's functions are differenced; the solution is then differentiated exactly."""
+
+    @abstractmethod
+    def _read(self, factor: Factor, readers: Readers, u: Floats, horizons: Ints) -> Floats:
+        """(panel, expiry, reader, lanes): what the readers take from today's φ."""
+
+    def sensitivities(self, factor: Factor, u: Floats, horizons: Ints) -> Complexes:
+        """That of `Transform`."""
+        coefficients, law = generator(factor, self.y), factor.initial_law
+        per_grid = []
+        for y, weights, (stride, _) in zip(self.grids, self.differences, RICHARDSON, strict=True):
+            drift, half_square, mixed, variance = coefficients[:, ::stride]
+            start = reading_weights(y, *law)
+            along = _pull_back(start * half_square, weights[:, :2]) + _pull_back(start * drift, weights[:, 2:4])
+            cross = _pull_back(start * mixed, weights[:, 4:])
+            per_grid.append([start, vega_weights(factor, y), along, cross, start * variance])
+        out = to_complex(self._read(factor, [list(pair) for pair in zip(*per_grid, strict=True)], u, horizons))
+        z = 0.5 + 1j * u[:, None]
+        out[:, :, 2] += z * out[:, :, 3] + 0.5 * z * (z - 1) * out[:, :, 4]
+        return out[:, :, :3]
+
+    def _readers(self, factor: Factor, moved: Moved) -> dict[int, list[Floats]]:
+        """By column: the weights of today's law on each grid, and their derivatives where that law moves."""
+        points, masses = factor.initial_law
+        readers = {0: [reading_weights(y, points, masses) for y in self.grids]}
+        for column, (other, step) in enumerate(moved, 1):
+            law = other.initial_law
+            if law[0].tobytes() != points.tobytes() or law[1].tobytes() != masses.tobytes():
+                readers[column] = [weight_change(y, law, w) / step for y, w in zip(self.grids, readers[0], strict=True)]
+        return readers
+
+
+class Backward(Solver):
+    """With constant coefficients, one march from φ = 1 passes every expiry."""
+
+    def plan_steps(self, factor: Factor, exponents: Floats) -> None:
+        self.stages, self.ends = schedule(self.times, exponents, *strictness(self.level))
+
+    def transform(self, factor: Factor, moved: Moved, u: Floats, horizons: Ints) -> Floats:
+        base, readers = generator(factor, self.y), self._readers(factor, moved)
+        coefficients, by_reader, by_tangent = [base], list(readers), []
+        for column, (other, step) in enumerate(moved, 1):
+            change = generator(other, self.y) - base
+            if change.any():
+                coefficients.append(change / step)
+                by_tangent.append(column)
+        out = self._solve(np.array(coefficients), list(readers.values()), u, horizons)
+        if by_reader + by_tangent == list(range(1 + len(moved))):
+            return out
+        phi = np.zeros((*out.shape[:2], 1 + len(moved), ROW))
+        phi[:, :, by_reader] = out[:, :, : len(readers)]
+        phi[:, :, by_tangent] += out[:, :, len(readers) :]
+        return phi
+
+    def _read(self, factor: Factor, readers: Readers, u: Floats, horizons: Ints) -> Floats:
+        return self._solve(generator(factor, self.y)[None], readers, u, horizons)
+
+    def _solve(self, coefficients: Floats, readers: Readers, u: Floats, horizons: Ints) -> Floats:
+        """(panel, expiry, reader then tangent, lanes), extrapolated."""
+        out = np.zeros((len(self.grids), len(u), self.times.size, len(readers) + len(coefficients) - 1, ROW))
+        stacked = [weight * np.array([r[g] for r in readers]) for g, (_, weight) in enumerate(RICHARDSON)]
+        # The grids of a panel are separate tasks, dealt out from the largest to whichever thread has least so far.
+        stages = self.ends[horizons - 1].tolist()
+        tasks = sorted(((-n * y.size, g, p) for g, y in enumerate(self.grids) for p, n in enumerate(stages)))
+        threads = max(min(thread_count(), sum(stages) * self.y.size * len(coefficients) // _WORTH_A_THREAD), 1)
+        loads = [0] * threads
+        shares: list[list[list[tuple[int, int]]]] = [[[] for _ in self.grids] for _ in loads]
+        for work, g, p in tasks:
+            least = loads.index(min(loads))
+            loads[least] -= work
+            shares[least][g].append((p, horizons[p]))
+
+        def solve(share: list[list[tuple[int, int]]]) -> None:
+            for g, (stride, _) in enumerate(RICHARDSON):
+                if share[g]:
+                    march(
+                        coefficients,
+                        stride,
+                        self.differences[g],
+                        stacked[g],
+                        self.stages,
+                        self.ends,
+                        u,
+                        np.array(share[g]),
+                        out[g],
+                    )
+
+        parallel_map(solve, shares)
+        return out[0] + out[1]
+
+
+class Forward(Solver):
+    """With coefficients that change, the transposed march does. A derivative starts when its parameter first acts."""
+
+    def __init__(self, factor: Factor, times: Floats, level: int) -> None:
+        super().__init__(factor, times, level)
+        around = np.searchsorted(self.y, factor.start) + self.y.size // 8 * np.arange(-1, 2)
+        self._timetable = Timetable(factor, times, self.y[np.clip(around, 1, self.y.size - 2)])
+
+    def plan_steps(self, factor: Factor, exponents: Floats) -> None:
+        self.legs = self._timetable.legs(exponents, self.level)
+        coefficients = self._mixed(self._generators(factor))
+        self._weights = [
+            np.array([difference_weights(y, leg[0, ::stride], leg[1, ::stride]) for leg in coefficients])
+            for y, (stride, _) in zip(self.grids, RICHARDSON, strict=True)
+        ]
+
+    def _generators(self, factor: Factor) -> Floats:
+        """(leg, 4, node), at the legs' times."""
+        return np.array([generator(factor.at(time), self.y) for time in self.legs.times])
+
+    def _mixed(self, read: Floats) -> Floats:
+        """What each leg holds constant, from what was read at its time."""
+        mixed, first = read.copy(), self.legs.pairs
+        mixed[first], mixed[first + 1] = magnus_pair(read[first], read[first + 1])
+        return mixed
+
+    def transform(self, factor: Factor, moved: Moved, u: Floats, horizons: Ints) -> Floats:
+        read, same = self._generators(factor), [factor.at(time) for time in self.legs.times]
+        changes = []
+        for other, step in moved:
+            change = np.zeros_like(read)
+            for leg, time in enumerate(self.legs.times):
+                if (then := other.at(time)) is not same[leg]:
+                    change[leg] = (generator(then, self.y) - read[leg]) / step
+            changes.append(change)
+        return self._solve([read, *changes], self._readers(factor, moved), u, horizons)
+
+    def _read(self, factor: Factor, readers: Readers, u: Floats, horizons: Ints) -> Floats:
+        read = self._generators(factor)
+        return self._solve([read, *[0 * read] * (len(readers) - 1)], dict(enumerate(readers)), u, horizons)
+
+    def _solve(self, columns: Sequence[Floats], readers: dict[int, list[Floats]], u: Floats, horizons: Ints) -> Floats:
+        """(panel, expiry, column, lanes), extrapolated. `columns` are the generator and its derivatives, as read."""
+        legs, band_of = self.legs, np.full((len(self.legs.times), len(columns)), -1)
+        first_legs, rows, owners = np.full(len(columns), len(legs.times)), [], []
+        for column, coefficients in enumerate(map(self._mixed, columns)):
+            acting = np.flatnonzero(coefficients.any(axis=(1, 2)) | (column == 0))
+            band_of[acting, column] = band_of.max() + 1 + np.arange(acting.size)
+            first_legs[column] = 0 if column in readers else acting.min(initial=len(legs.times))
+            rows.append(coefficients[acting])
+            owners.append(acting)
+        stacked, owner, inputs = np.concatenate(rows), np.concatenate(owners), []
+        for g, (stride, share) in enumerate(RICHARDSON):
+            starts = np.zeros((len(columns), self.grids[g].size))
+            starts[list(readers)] = [share * reader[g] for reader in readers.values()]
+            inputs.append((_bands(stacked[:, :, ::stride], self._weights[g][owner]), band_of, starts, first_legs))
+        out = np.zeros((len(self.grids), len(u), self.times.size, len(columns), ROW))
+
+        def solve(task: tuple[int, int]) -> None:
+            g, p = task
+            march_forward(*inputs[g], legs.stages, legs.of_stage, legs.ends, u[p], horizons[p], out[g, p])
+
+        parallel_map(solve, [(g, p) for g in range(len(self.grids)) for p in range(len(u))])
+        return out[0] + out[1]
+
+
+def _bands(coefficients: Floats, weights: Floats) -> Floats:
+    """Those of `march_forward`, from (band, 4, node) of `generator` and (band, node, 6) of `difference_weights`."""
+    drift, half_square, mixed, variance = np.moveaxis(coefficients, 1, 0)
+    bands = np.empty((*variance.shape, 5))
+    for side in range(2):
+        bands[..., 2 + side] = turning = mixed * weights[..., 4 + side]
+        bands[..., side] = half_square * weights[..., side] + drift * weights[..., 2 + side] + 0.5 * turning
+    bands[..., 4] = variance
+    return bands
+
+
+def _pull_back(reader: Floats, weights: Floats) -> Floats:
+    """The reader of f that gives what `reader` reads of a difference of f."""
+    lower, upper = reader * weights[:, 0], reader * weights[:, 1]
+    pulled = -lower - upper
+    pulled[:-1] += lower[1:]
+    pulled[2] += lower[0]
+    pulled[1:] += upper[:-1]
+    return pulled

@@ -1,0 +1,121 @@
+"""E[v(y_t)] for any factor: by a formula where its functions allow one, and otherwise from its density."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import expm
+
+from sv_models.arrays import Floats
+from sv_models.dynamics import Factor, Function
+from sv_models.errors import InputError
+from sv_models.factor_density import Density
+
+Estimate = Callable[[float], tuple[float, float]]
+"""From a time to the mean and its error."""
+
+_AIM, _LIMIT = 2e-6, 1e-4
+"""Relative errors: that at which refining stops, and that beyond which the mean is refused."""
+_NORMAL = np.arange(-120, 121) / 8
+_WEIGHTS = np.exp(-(_NORMAL**2) / 2) / (8 * math.sqrt(2 * math.pi))
+_PROBE = np.array([0.013, 0.11, 0.47, 2.3, 17.0, 310.0])
+
+
+class MeanVariance:
+    """A function of time. Each value comes from the first method that estimates its own error to be negligible."""
+
+    def __init__(self, factor: Factor) -> None:
+        self.factor, (points, masses) = factor, factor.initial_law
+        with np.errstate(all="ignore"):
+            shares = masses * factor.variance(points)
+            formula = None if factor.later else _gaussian(factor) or _by_moments(factor)
+        if points.size > 1 and max(shares[0], shares[-1]) > _LIMIT * shares.sum() and shares.max() > 0:
+            raise InputError(
+                f"today's variance under {factor.label} has too heavy a tail for a variance curve, which divides by "
+                "its mean; an inverse-gamma law needs an alpha of about 1.6 or more"
+            )
+        self._today = float(shares.sum())
+        self._methods: list[Estimate] = [formula] if formula else []
+        self._methods += [Density(factor, nodes).mean_variance for nodes in (400, 1200, 3600)]
+
+    def __call__(self, time: float) -> float:
+        if time <= 0:
+            return self._today
+        for method in self._methods:
+            with np.errstate(all="ignore"):
+                mean, error = method(time)
+            if error <= _AIM * mean < math.inf:
+                return mean
+        if error <= _LIMIT * mean < math.inf:
+            return mean
+        raise InputError(
+            f"the mean variance of {self.factor!r} at {time:.3g} years is infinite or cannot be found accurately, so a "
+            "variance curve cannot divide by it; try less vol of vol"
+        )
+
+
+def _polynomial(function: Function, y: Floats, degree: int) -> Floats | None:
+    """Its coefficients from the constant up to the square, if it is a polynomial of at most this degree."""
+    values, coefficients = np.broadcast_to(function(y), y.shape), np.zeros(3)
+    powers = np.vander(y, degree + 1, increasing=True)
+    if not np.isfinite(values).all():
+        return None
+    coefficients[: degree + 1] = found = np.linalg.solve(powers[: degree + 1], values[: degree + 1])
+    return coefficients if np.all(np.abs(powers @ found - values) <= 1e-9 * (np.abs(powers) @ np.abs(found))) else None
+
+
+def _probe(factor: Factor) -> Floats:
+    """Points across the whole support. The first three are well apart, and give a polynomial its coefficients."""
+    low, high = factor.support
+    offsets = np.concatenate([_PROBE[[2, 1, 3]], _PROBE, [1e-4]])
+    if high < math.inf:
+        return high - (offsets if low == -math.inf else (high - low) / (1 + offsets))
+    return low + offsets if low > -math.inf else np.concatenate([offsets, -_PROBE])
+
+
+def _gaussian(factor: Factor) -> Estimate | None:
+    """An Ornstein-Uhlenbeck factor is normal, and the trapezoid rule converges on that law faster than any power."""
+    y, (points, masses) = _probe(factor), factor.initial_law
+    drift, diffusion = _polynomial(factor.drift, y, 1), _polynomial(factor.diffusion, y, 0)
+    if drift is None or diffusion is None or factor.support != (-math.inf, math.inf):
+        return None
+    level, slope, spread = float(drift[0]), float(drift[1]), float(diffusion[0])
+
+    def lasting(rate: float, time: float) -> float:
+        return math.expm1(min(rate * time, 700)) / rate if rate else time
+
+    def estimate(time: float) -> tuple[float, float]:
+        centres = points + (level + slope * points) * lasting(slope, time)
+        y = np.add.outer(centres, spread * math.sqrt(lasting(2 * slope, time)) * _NORMAL)
+        terms = masses @ (factor.variance(y.ravel()) + 0 * y.ravel()).reshape(y.shape) * _WEIGHTS
+        return float(terms.sum()), abs(terms[::2].sum() - terms[1::2].sum()) + 10 * (terms[0] + terms[-1])
+
+    return estimate
+
+
+def _by_moments(factor: Factor) -> Estimate | None:
+    """With a linear drift and a quadratic b² and v, the first two moments obey linear equations of their own.
+
+    The first alone serves a linear v, provided that b grows no faster than y: beyond that the factor loses mass.
+    """
+    y, (points, masses) = _probe(factor), factor.initial_law
+    limits = np.array([limit for limit in factor.support if math.isfinite(limit)])
+    drift = _polynomial(factor.drift, y, 1)
+    if drift is None or (limits.size and np.any(factor.diffusion(limits))):
+        return None
+    variance, square = _polynomial(factor.variance, y, 1), np.zeros(3)
+    if variance is not None and factor.support[1] == math.inf:
+        near, far = np.abs(factor.diffusion(np.array([1e8, 1e16]))) * np.array([1e-8, 1e-16])
+        variance = variance if far <= 1.000001 * near else None
+    if variance is None:
+        variance, found = _polynomial(factor.variance, y, 2), _polynomial(lambda y: factor.diffusion(y) ** 2, y, 2)
+        if variance is None or found is None:
+            return None
+        square = found
+    rates = np.array([[0, 0, 0], drift, square + 2 * np.array([0, *drift[:2]])])
+    moments = masses @ np.vander(points, 3, increasing=True)
+    if variance[2] == 0:
+        pull, slope = float(drift @ moments), float(drift[1])
+        today, gain = float(variance @ moments), float(variance[1])
+        return lambda time: (today + gain * pull * (float(np.expm1(slope * time)) / slope if slope else time), 0.0)
+    return lambda time: (float(variance @ expm(rates * time) @ moments), 0.0)

@@ -1,0 +1,121 @@
+"""A forward-variance curve on any model."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+from pydantic import field_validator
+
+from sv_models.dynamics import Dynamics, Factor
+from sv_models.errors import InputError, unknown
+from sv_models.mean_variance import MeanVariance
+from sv_models.memo import by_identity
+from sv_models.model import SVModel
+from sv_models.parameters import Range
+from sv_models.sketch import Sketch
+from sv_models.wrappers.randomized import Randomized
+from sv_models.wrappers.stepwise import Stepwise
+from sv_models.wrappers.wrapper import layers
+
+CURVE = "forward_variance"
+
+_RANGE = Range(0, math.inf, search=(1e-5, 25), default=0.04)
+_SWAP_OVER_MONEY = 1.3
+"""About how much more a variance swap is worth than the at-the-money variance."""
+_LEAST_ALPHA = 1.6
+"""The mean of an inverse-gamma law with a smaller shape lies too far out in its tail to be found."""
+
+
+class VarianceCurve(Stepwise):
+    """The spot's variance is ξ0(t) v(y) / E[v(y_t)], whose mean is the curve ξ0.
+
+    ξ0 is flat between the `breaks`, and `values` lists it. Without them it is today's variance under the base.
+    """
+
+    @field_validator("values", mode="before")
+    @classmethod
+    def _named(cls, values: Any) -> Any:
+        if not isinstance(values, dict):
+            return {CURVE: values}
+        for name in values.keys() - {CURVE}:
+            raise unknown("curve", name, [CURVE])
+        return values
+
+    def curve_ranges(self) -> dict[str, Range]:
+        return {CURVE: _RANGE}
+
+    def _flat_value(self, name: str) -> float:
+        return sum(_normalised(self.base).means(0.0))
+
+    def _breaks_among(self, expiries: Sequence[float]) -> list[float]:
+        return list(expiries)
+
+    def transform(self, dynamics: Dynamics) -> Dynamics:
+        base, curve = _normalised(self.base), self.curves()[CURVE]
+
+        def at(index: int, time: float) -> Factor:
+            return base.scaled(index, curve[self._piece_at(time)], time)
+
+        factors = (self._changing(partial(at, index), dynamics.factors) for index in range(len(dynamics.factors)))
+        return replace(dynamics, factors=tuple(factors))
+
+    def redundant(self) -> list[str]:
+        """The size of the base's variance cancels, and today's value or the scale of its law is what sets that."""
+        known, core = self.base.params, self.core
+        start = core.start_field if core.start_field in known else "beta"
+        return [name for name in (start, core.scale_field) if name and name in known]
+
+    def ranges(self) -> dict[str, Range]:
+        ranges = super().ranges()
+        for prefix, layer in layers(self.base):
+            if isinstance(layer, Randomized) and layer.law == "inverse_gamma":
+                valid = ranges[name := f"{prefix}alpha"]
+                ranges[name] = replace(valid, search=(_LEAST_ALPHA, valid.search[1]))
+        return ranges
+
+    def guess(self, short_vol: float, long_vol: float) -> dict[str, float]:
+        """The base's levels keep in proportion to the one that is held."""
+        return {}
+
+    def guesses(self, quotes: Sketch) -> list[dict[str, float]]:
+        """The slopes of the at-the-money total variance, kept near its level where noise would make them wild."""
+        times, variances = np.array(quotes.times), _SWAP_OVER_MONEY * np.square(quotes.vols)
+        ends = np.array([*self.times, max(quotes.long_time, 1.01 * max(self.times, default=0))])
+        rates = np.interp(ends, times, variances)
+        slopes = np.diff(rates * ends, prepend=0) / np.diff(ends, prepend=0)
+        return [dict(zip(self.names(CURVE), np.clip(slopes, rates / 2, 2 * rates).tolist(), strict=True))]
+
+    @property
+    def label(self) -> str:
+        return f"{self.base.label}_curve"
+
+
+class _Normalised:
+    """A base's factors, scaled so that their variances have a given sum in the mean."""
+
+    def __init__(self, base: SVModel) -> None:
+        self.factors = base.dynamics().factors
+        means = [MeanVariance(factor) for factor in self.factors]
+        self.means = lru_cache(4096)(lambda time: [mean(time) for mean in means])
+        # Curves that differ in one piece then share the factors of all other times, and so a Jacobian skips those.
+        self.scaled = lru_cache(4096)(self._scaled)
+        if not sum(self.means(0.0)) > 0:
+            raise InputError(f"a variance curve divides by the mean variance, and that of {base!r} is 0 today")
+
+    def _scaled(self, index: int, level: float, time: float) -> Factor:
+        factor, gain = self.factors[index].at(time), level / sum(means := self.means(time))
+        variance, vol = factor.variance, factor.volatility
+        return replace(
+            factor,
+            variance=lambda y: gain * variance(y),
+            volatility=None if vol is None else lambda y: math.sqrt(gain) * vol(y),
+            mean_variance=gain * means[index],
+            square_root=None,
+            later=None,
+        )
+
+
+_normalised = by_identity(_Normalised, 32)
