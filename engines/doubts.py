@@ -27,7 +27,9 @@ def doubts(model: SVModel, chain: Chain, error: float, tolerance: float, unresol
             f"{unresolved} model price(s) have a time value below the engine's resolution, about {floor:.0e} of the "
             "forward; their vols are only upper bounds"
         )
-    return found + [doubt for factor in model.dynamics().factors for doubt in model_doubts(factor)]
+    if leverage := (dynamics := model.dynamics()).leverage:
+        found += leverage.doubts(float(chain.time_to_expiry.max())) if hasattr(leverage, "doubts") else []
+    return found + [doubt for factor in dynamics.factors for doubt in model_doubts(factor)]
 
 
 def announce(messages: Iterable[str]) -> None:

@@ -42,6 +42,9 @@ class Pricer(ABC):
 
     level: int = 2
 
+    most_levels: int = 4
+    """How many levels finer it can afford to go, if that is fewer than its engine's `spare_levels`."""
+
     repricings: int = 0
     """How many solves have been repeated on a more robust configuration."""
 

@@ -75,7 +75,8 @@ def value(model: SVModel, chain: Chain, engine: Engine, level: int, greeks: bool
     plain = chain.is_plain
     calls_and_puts = plain if plain.all() else np.array([terms.has_vol for terms in chain.terms])
     others = np.flatnonzero(calls_and_puts & ~plain)
-    twin_engine = engines.Fourier() if others.size else engine  # loads its kernels before the clock starts
+    # Naming it loads its kernels before the clock starts.
+    twin_engine = engines.Fourier() if others.size and not model.dynamics().leverage else engine
 
     cpu, wall = time.process_time(), time.perf_counter()
     checked = checked_values(model, chain, engine, level, greeks)

@@ -61,6 +61,7 @@ def checked_values(model: SVModel, chain: Chain, engine: Engine, level: int, gre
 
     spare, uneven, sizes = engine.spare_levels(), ~chain.is_plain, _typical_sizes(model, chain)
     pricer, tolerance = engine.pricer(model, chain, level), vol_tolerance(level)
+    spare = min(spare, pricer.most_levels)
     values, earlier = read(pricer), np.zeros((5, len(chain)))
     if (stated := pricer.sampling_errors(model)) is not None:
         in_vol = np.where(uneven, stated / sizes[0], _change_in_vol(chain, values[0], values[0] + stated, pricer)[0])

@@ -53,13 +53,28 @@ class LeverageSurface(Settings):
 class Tabulated:
     """A surface as the `Leverage` that engines read."""
 
-    def __init__(self, surface: LeverageSurface) -> None:
+    def __init__(self, surface: LeverageSurface, params: dict[str, float]) -> None:
+        self._changed = [name for name, value in params.items() if surface.fitted_for.get(name) != value]
         self.breaks, self._times, self._nodes = surface.times, np.array(surface.times), np.array(surface.nodes)
         self._logs = _unpacked(surface.packed, self._times.size, self._nodes.size)
 
     def __call__(self, time: float, moneyness: Floats) -> Floats:
         row = self._logs[min(int(self._times.searchsorted(time)), self._times.size - 1)]
         return np.exp(np.interp(np.log(np.maximum(moneyness, 1e-300)), self._nodes, row))
+
+    def doubts(self, horizon: float) -> list[str]:
+        found = []
+        if self._changed:
+            found.append(
+                f"the leverage function was fitted at another {', '.join(self._changed)}, so the model no longer "
+                "reprices the quotes; calibrate it again"
+            )
+        if horizon > 1.01 * self.breaks[-1]:
+            found.append(
+                f"the leverage function was fitted to {self.breaks[-1]:.3g} years, and is held at its last values "
+                f"from then to {horizon:.3g}"
+            )
+        return found
 
 
 @lru_cache(maxsize=8)

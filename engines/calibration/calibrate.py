@@ -11,6 +11,7 @@ from sv_models.engines.doubts import announce
 from sv_models.engines.engine import Engine
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
+from sv_models.wrappers.leveraged import Leveraged
 
 
 def calibrate(
@@ -31,6 +32,9 @@ def calibrate(
     model with several optima tries a few more. Parameters named in `fixed` keep their values, and `bounds` maps others
     to (low, high). `observer` sees every accepted step. Ctrl-C returns the best fit so far.
     """
-    fit = run_calibration(model, chain, engine, accuracy, optimizer, objective, fixed, bounds, observer)
+    run: Callable[..., Fit] = run_calibration
+    if isinstance(model, Leveraged):
+        from sv_models.engines.calibration.leverage_fit import fit_leverage as run  # few fits need its kernels
+    fit = run(model, chain, engine, accuracy, optimizer, objective, fixed, bounds, observer)
     announce(fit.warnings)
     return fit

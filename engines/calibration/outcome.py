@@ -53,6 +53,8 @@ class Outcome:
     history: tuple[Iteration, ...]
     cpu_time_s: float
     wall_time_s: float
+    unreachable: tuple[int, ...] = ()
+    """The rows of `chain` that a leverage fit left out, because no arbitrage-free surface meets them and the others."""
 
     @property
     def params(self) -> dict[str, float]:

@@ -5,6 +5,7 @@ from typing import ClassVar, Literal
 from pydantic import SerializeAsAny
 
 from sv_models import engines
+from sv_models.engines.combined import Combined
 from sv_models.engines.engine import Engine, Pricer
 from sv_models.engines.fd.discretisation import Discretisation
 from sv_models.engines.fd.pricer import FdPricer
@@ -22,10 +23,22 @@ class FiniteDifference(Discretisation, Engine):
     """The engine that gives a fit its start and its Jacobian. This engine's prices still decide the optimum."""
 
     def pricer(self, model: SVModel, chain: Chain, level: int) -> Pricer:
-        return FdPricer(self, model, chain, level)
+        return self._pricer(model, chain, level, 1.0)
 
     def finer(self, model: SVModel, chain: Chain, level: int) -> Pricer:
-        return FdPricer(self, model, chain, level + 1, boost=1.5)
+        return self._pricer(model, chain, level + 1, 1.5)
+
+    def _pricer(self, model: SVModel, chain: Chain, level: int, boost: float) -> Pricer:
+        """Under a leverage function each strike needs its own backward solve, but one forward march serves them all."""
+        plain = chain.is_plain
+        if not (model.dynamics().leverage and plain.any()) or self != type(self)():
+            return FdPricer(self, model, chain, level, boost)
+        from sv_models.engines.leverage.pricer import ForwardPricer  # few runs need its kernels
+
+        europeans = ForwardPricer(model, chain.select(plain), level)
+        if plain.all():
+            return europeans
+        return Combined([(plain, europeans), (~plain, FdPricer(self, model, chain.select(~plain), level))])
 
     def premiums(self, model: SVModel, chain: Chain, level: int, finer: bool = False) -> Pricer:
         return FdPricer(self, model, chain, level + finer, boost=1.5**finer, premiums=True)

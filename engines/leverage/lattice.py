@@ -1,6 +1,7 @@
 """The nodes and times on which densities are carried forward. The spot is z = S/F, which has no drift."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -12,6 +13,9 @@ from sv_models.engines.engine import refinement
 from sv_models.engines.factor.grading import equidistribute, grade, integrate_density
 from sv_models.engines.factor.scales import typical_deviation
 from sv_models.market.chain import Chain
+
+_FIRST_SHARE = 2.0**-12
+"""Of the first expiry, at which the first step ends."""
 
 
 def dimmed(factor: Factor) -> Factor:
@@ -29,6 +33,8 @@ def spot_nodes(factor: Factor, chain: Chain, level: float, narrowest: float = ma
     x = near * np.sinh(np.linspace(-1, 1, 1001) * math.asinh((max(-low, high) + 2 * beyond) / near))
     outside = (np.logaddexp(0, (low - x) / far) + np.logaddexp(0, (x - high) / far)) / 2
     density = (0.1 + 1 / (1 + outside**2)) / np.hypot(x, 0.8 * near)
+    density = np.clip(_steepness(factor, chain, x) / 10, density, 3 * density)
+    density[20:-20] = np.exp(np.convolve(np.log(density), np.hanning(41) / 20, "valid"))
     count = integrate_density(x, density)
     count -= count[x.size // 2]
     step = 1 / (30 * refinement(level))
@@ -36,21 +42,40 @@ def spot_nodes(factor: Factor, chain: Chain, level: float, narrowest: float = ma
     return np.exp(equidistribute(count, x, 1 / density, step * np.arange(2 * math.ceil(first), 2 * int(last) + 1)))
 
 
+def _steepness(factor: Factor, chain: Chain, x: Floats) -> Floats:
+    """The fastest decay in ln z of any resolvable price at or beyond each x, by Black's formula."""
+    (times, expiry), strikes = chain.expiries, -chain.log_moneyness
+    deviation = np.array([typical_deviation(factor, time) for time in times])[expiry]
+    deviation = np.where(chain.implied_vol > 0, chain.implied_vol * np.sqrt(chain.time_to_expiry), deviation)
+    steepness = np.zeros(x.size)
+    cells = np.clip(np.searchsorted(x, strikes + np.sign(strikes) * deviation / 2), 0, x.size - 1)
+    np.maximum.at(steepness, cells, np.abs(strikes) / deviation**2 * (np.abs(strikes) < 6 * deviation))
+    return np.where(x < 0, np.maximum.accumulate(steepness), np.maximum.accumulate(steepness[::-1])[::-1])
+
+
 def factor_nodes(factor: Factor, chain: Chain, level: float, narrowest: float = math.inf) -> Floats:
     """Odd in number."""
     grading = grade(dimmed(factor), min(chain.expiries[0][0], narrowest), chain.expiries[0][-1], 12 + 1.5 * level)
-    return grading.nodes(2 * math.ceil(2.6 * max(grading.length, 9) * refinement(level)))
+    return grading.nodes(2 * math.ceil((14 + 1.4 * max(grading.length, 7)) * refinement(level)))
 
 
-def period_ends(dates: Floats, level: float) -> Floats:
-    """Times that grow geometrically from almost nothing, and pass through each of the increasing `dates`."""
-    pace = 20 * refinement(level)
-    # Little has happened yet at first, so the steps may be longer for the time elapsed.
-    ends = [dates[0] * np.exp(-np.sinh(np.linspace(math.asinh(9 / 1.5), 0, math.ceil(2 * pace))) * 1.5)]
-    ends += [np.geomspace(a, b, max(math.ceil(pace * math.log(b / a)), 2) + 1)[1:] for a, b in pairwise(dates)]
-    times = np.concatenate(ends)
-    times[np.abs(times[:, None] - dates).argmin(axis=0)] = dates
-    return times
+def period_ends(dates: Floats, level: float, given: Sequence[float] = ()) -> Floats:
+    """Times that grow geometrically from almost nothing, and pass through the increasing `dates` and those `given`.
+
+    Little has happened yet at first, so the steps may then be longer for the time elapsed.
+    """
+    marks = np.concatenate([dates, [time for time in given if time < dates[-1] and np.abs(dates - time).min() > 1e-11]])
+    marks = np.union1d(marks, [dates[0] * _FIRST_SHARE] if marks.min() > 2 * dates[0] * _FIRST_SHARE else [])
+    ages = np.log(marks / dates[0])
+    clock = np.where(ages < 0, 0.7 * np.arcsinh(ages / 0.7), ages)
+    counts = np.maximum(
+        np.ceil(np.diff(clock) * (14 if len(given) else 20) * refinement(level)), 1 if len(given) else 2
+    )
+    times = [marks[:1]]
+    for (start, end), mark, count in zip(pairwise(clock), marks[1:], counts.astype(int), strict=True):
+        between = np.linspace(start, end, count + 1)[1:-1]
+        times.append(np.append(dates[0] * np.exp(np.where(between < 0, 0.7 * np.sinh(between / 0.7), between)), mark))
+    return np.concatenate(times)
 
 
 def second_difference(z: Floats) -> Floats:
@@ -66,3 +91,29 @@ def time_values(z: Floats, masses: Floats) -> Floats:
     puts = np.concatenate([zero, np.cumsum(np.cumsum(masses, -1)[..., :-1] * gaps, -1)], -1)
     calls = np.concatenate([zero, np.cumsum(np.cumsum(masses[..., ::-1], -1)[..., :-1] * gaps[::-1], -1)], -1)
     return np.where(z <= 1, puts, calls[..., ::-1])
+
+
+class Strikes:
+    """Reads time values at some strikes, in `Chain.unit`, from `time_values` at the nodes."""
+
+    def __init__(self, z: Floats, log_moneyness: Floats) -> None:
+        strikes = np.exp(-log_moneyness)
+        self._nodes = np.clip(np.searchsorted(z, strikes) - 2, 0, z.size - 4)[:, None] + np.arange(4)
+        at, own = z[self._nodes], np.eye(4, dtype=bool)
+        factors = (strikes[:, None] - at)[:, None] / (at[:, :, None] - at[:, None] + own)
+        self._weights = np.where(own, 1, factors).prod(axis=2) / np.sqrt(strikes)[:, None]
+        # A node across the money holds the other option, which parity turns into this one.
+        self.parity = (self._weights * np.maximum((at - 1) * np.where(strikes <= 1, 1, -1)[:, None], 0)).sum(axis=1)
+
+    def __call__(self, values: Floats) -> Floats:
+        """(strike, column) from (node, column), without `parity`."""
+        return np.einsum("sk,skc->sc", self._weights, values[self._nodes])
+
+
+def read_quotes(chain: Chain, z: Floats, times: Floats, values: Floats, parity: float = 1.0) -> Floats:
+    """Undiscounted time values over √(FK), from `time_values` as (time, node). `parity` is 0 for a derivative's."""
+    (expiries, expiry), found = chain.expiries, np.empty(len(chain))
+    for index, row in enumerate(np.searchsorted(times, expiries)):
+        read = Strikes(z, chain.log_moneyness[expiry == index])
+        found[expiry == index] = read(values[row][:, None])[:, 0] + parity * read.parity
+    return found

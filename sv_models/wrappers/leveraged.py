@@ -42,7 +42,7 @@ class Leveraged(Wrapper):
         return super().dynamics()
 
     def transform(self, dynamics: Dynamics) -> Dynamics:
-        leverage = Tabulated(self.surface) if self.surface else None
+        leverage = Tabulated(self.surface, self.params) if self.surface else None
         return replace(dynamics, factors=(self._mixed(dynamics.factor),), leverage=leverage)
 
     def _mixed(self, factor: Factor) -> Factor:

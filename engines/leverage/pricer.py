@@ -1,0 +1,90 @@
+"""All the Europeans of a chain under a given leverage function, from a march forward in time."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from sv_models.arrays import Floats
+from sv_models.dynamics import Dynamics
+from sv_models.engines.engine import Pricer
+from sv_models.engines.factor.axis import RICHARDSON, vega_weights
+from sv_models.engines.greeks import Greeks, european_greeks
+from sv_models.engines.leverage.density import Density
+from sv_models.engines.leverage.lattice import factor_nodes, period_ends, read_quotes, spot_nodes, time_values
+from sv_models.kernels.threads import parallel_map
+from sv_models.market.chain import Chain
+from sv_models.model import SVModel
+
+DOUBLING = math.log(2, 1.5)
+"""The rise in level that doubles the nodes."""
+VALUE, SLOPE, BEND, VEGA, AGEING = range(5)
+
+
+def march(dynamics: Dynamics, chain: Chain, z: Floats, y: Floats, ends: Floats, steps: int, of: int = VALUE) -> Floats:
+    """Present time values, or a derivative `of` them. Each period takes this many `steps`.
+
+    A derivative in today's state is the same march from the derivative of today's law.
+    """
+    leverage, density = dynamics.leverage, Density(dynamics.factor, z, y)
+    assert leverage
+    centre, today = density.centre, density.masses[density.centre].copy()
+    if of in (SLOPE, BEND):
+        below, above = density.plain[2:, centre] if of == SLOPE else 2 * density.plain[:2, centre]
+        density.masses[centre - 1 : centre + 2] = np.outer([below, -below - above, above], today)
+    elif of != VALUE:
+        density.masses[:] = density.change(leverage(0.0, z)) if of == AGEING else 0
+        density.masses[centre] += vega_weights(dynamics.factor, y) if of == VEGA else 0
+    marginals = np.zeros((ends.size, z.size))
+    for period, (start, end) in enumerate(pairwise((0.0, *ends))):
+        for first, last in pairwise(np.linspace(start, end, steps + 1).tolist()):
+            density.try_step(first, last, leverage((first + last) / 2, z))
+            density.accept()
+        marginals[period] = density.marginal()
+    values = time_values(z, marginals)
+    if of == SLOPE:  # its law has no mass but a mean of 1, so a call is a put plus 1
+        return chain.unit * read_quotes(chain, z, ends, values - (z > 1), 0.0)
+    return chain.unit * read_quotes(chain, z, ends, values, float(of == VALUE))
+
+
+class ForwardPricer(Pricer):
+    """Two lattices, extrapolated. Delta and gamma hold L where it is as a function of the spot."""
+
+    floor = 1e-8
+    most_levels = 1
+
+    def __init__(self, model: SVModel, chain: Chain, level: int) -> None:
+        self.chain, self.level, dynamics = chain, level, model.dynamics()
+        assert dynamics.leverage
+        factor, expiries, given = dynamics.factor, chain.expiries[0], dynamics.leverage.breaks
+        self.ends = period_ends(np.union1d(expiries, [t for t in factor.breaks if t < expiries[-1]]), 2, given)
+        sharpest = 0.02 if given else math.inf  # a fitted L is as sharp as its first expiry, whatever is priced
+        self.lattices = [
+            (
+                spot_nodes(factor, chain, own, sharpest),
+                factor_nodes(factor, chain, own, sharpest),
+                max(level - 1, 1) * n,
+            )
+            for own, n in ((level - 1 + DOUBLING, 2), (level - 1, 1))
+        ]
+        self._known: tuple[SVModel, Floats] | None = None
+
+    def _extrapolated(self, model: SVModel, quantities: range) -> Floats:
+        dynamics, tasks = model.dynamics(), [(lattice, of) for lattice in self.lattices for of in quantities]
+
+        def run(task: tuple[tuple[Floats, Floats, int], int]) -> Floats:
+            (z, y, steps), of = task
+            return march(dynamics, self.chain, z, y, self.ends, steps, of)
+
+        found = np.reshape(parallel_map(run, tasks), (2, len(quantities), -1))
+        return np.tensordot([weight for _, weight in RICHARDSON], found, 1)
+
+    def prices(self, model: SVModel) -> Floats:
+        if self._known is None or self._known[0] is not model:
+            self._known = model, self.chain.intrinsic + self._extrapolated(model, range(1))[0]
+        return self._known[1]
+
+    def greeks(self, model: SVModel) -> Greeks:
+        chain, (slope, bend, vega, ageing) = self.chain, self._extrapolated(model, range(1, 5))
+        slope += chain.is_call * chain.discount * chain.forward
+        return european_greeks(chain, self.prices(model), slope, bend, vega, ageing)
