@@ -13,6 +13,9 @@ from sv_models.engines.schemes import Adi
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 
+_FEW = 4
+"""Fewer Europeans than this are sooner solved one by one."""
+
 
 class FiniteDifference(Discretisation, Engine):
     """Any contract under any model."""
@@ -31,7 +34,7 @@ class FiniteDifference(Discretisation, Engine):
     def _pricer(self, model: SVModel, chain: Chain, level: int, boost: float) -> Pricer:
         """Under a leverage function each strike needs its own backward solve, but one forward march serves them all."""
         plain = chain.is_plain
-        if not (model.dynamics().leverage and plain.any()) or self != type(self)():
+        if not model.dynamics().leverage or plain.sum() < _FEW or self != type(self)():
             return FdPricer(self, model, chain, level, boost)
         from sv_models.engines.leverage.pricer import ForwardPricer  # few runs need its kernels
 

@@ -48,15 +48,17 @@ def _allowed_loss(count: int) -> float:
 def find_leverage(model: Leveraged, chain: Chain, bands: Bands, usable: Bools, base_vols: Floats, level: int) -> Found:
     """The best fit that its check allows.
 
-    The local vol absorbs the errors of the lattice. Where the check shows that to matter, it is fitted again to bands
+    The local vol absorbs the errors of the lattice. Where they lose quotes or are most of what is left, it is fitted again to bands
     that are moved by those errors, and if that does not do, on a finer lattice.
     """
+    middle = (bands.low + bands.high) / 2
     for own in (level, level + 1):
         search = LeverageSearch(model, chain, bands, usable, base_vols, own)
         found = search.run(model.mixing)
-        if found.lost > 0.002 * len(chain):
+        bias, miss = (np.linalg.norm(each / (bands.high - bands.low)) for each in (found.bias, found.vols.vol - middle))
+        if found.lost > 0.002 * len(chain) or bias > 0.7 * miss:
             search.fit_local_vol(found.bias)
-            found = min(found, search.run(found.model.mixing), key=lambda each: each.lost)
+            found = min(search.run(found.model.mixing), found, key=lambda each: each.lost)
         if found.holds:
             return found
     # What is left is an L so sharp that no lattice resolves it.

@@ -1,4 +1,4 @@
-"""Drawing a run's smiles, in a second process if one was started in time.
+"""Drawing a run's pictures, the smiles in a second process if one was started in time.
 
 Importing matplotlib takes longer than a fit. The second process does it while the first imports the engines.
 """
@@ -8,6 +8,7 @@ import contextlib
 import json
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 from sv_models.experiments.console import complain, explain
@@ -34,15 +35,13 @@ def _dismiss(process: "subprocess.Popen[bytes]") -> None:
 
 
 def paint(picture: Path) -> None:
-    """Draw the smiles of the fit in the folder of `picture`, or warn."""
-    if _waiting:
+    """Draw a picture of the fit in its folder, with the module of the same name, or warn."""
+    if _waiting and picture.stem == "smiles":
         with contextlib.suppress(OSError):
             _waiting.pop().communicate(json.dumps(str(picture)).encode())
     try:
         if not picture.exists():
-            from sv_models.experiments.reports.plots.smiles import draw_run
-
-            draw_run(picture)
+            import_module(f"{__package__}.{picture.stem}").draw_run(picture)
     except Exception as error:
         complain(f"Warning: could not draw {picture}: {explain(error)}")
 

@@ -116,8 +116,8 @@ def test_a_tolerance_stands_in_for_spreads(market):
     noisy = Chain(time_to_expiry=clean.time_to_expiry, strike=clean.strike, forward=100, implied_vol=vols)
     tight, loose = (calibrate(Leveraged(base=Garch(), mixing=0, tolerance=t), noisy) for t in (0.001, 0.005))
     assert np.abs(tight.model_iv - vols).max() < 0.001 < np.abs(loose.model_iv - vols).max() < 0.005
-    roughness = [np.abs(np.diff(np.log(fit.model.surface.values[-1]), 2)).sum() for fit in (tight, loose)]
-    assert roughness[1] < roughness[0]
+    roughness = [np.abs(np.diff(fit.model_iv[:15], 3)).sum() for fit in (tight, loose)]
+    assert roughness[1] < roughness[0] / 1.5
 
 
 def test_too_much_vol_of_vol_gets_the_highest_mixing_that_works(market):
