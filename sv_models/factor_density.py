@@ -14,7 +14,9 @@ from sv_models.arrays import Floats
 from sv_models.dynamics import Factor, magnus_pair, magnus_times
 
 _ABOVE, _BELOW = Polynomial([840, 360, 60, 4]), Polynomial([840, -480, 120, -16, 1])
-_POLES = [(pole, -2 * _ABOVE(pole) / _BELOW.deriv()(pole)) for pole in np.roots([1, -16, 120, -480, 840]) if pole.imag > 0]
+_POLES = [
+    (pole, -2 * _ABOVE(pole) / _BELOW.deriv()(pole)) for pole in np.roots([1, -16, 120, -480, 840]) if pole.imag > 0
+]
 """The (3, 4) Padé approximant of exp(z) is the real part of the sum of residue / (pole − z)."""
 _STENCIL = np.arange(6)
 

@@ -19,8 +19,8 @@ from sv_models.engines.doubts import doubts
 from sv_models.engines.engine import Engine, vol_tolerance
 from sv_models.engines.european import as_european
 from sv_models.engines.leverage.bands import Bands, bands_of, unreachable
+from sv_models.engines.leverage.finding import Found, find_leverage
 from sv_models.engines.leverage.pricer import ForwardPricer
-from sv_models.engines.leverage.search import Found, find_leverage
 from sv_models.engines.pricing import value
 from sv_models.engines.vols import model_vols, rmse
 from sv_models.errors import InputError

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sv_models.arrays import Floats, Ints
+from sv_models.arrays import Floats
 from sv_models.kernels.jit import kernel
 
 
@@ -32,11 +32,3 @@ def interpolate(s: Floats, values: Floats, points: Floats, order: int) -> Floats
                 value, slope, bend = value * offset + table[i], slope * offset + value, bend * offset + 2 * slope
             out[0, p, column], out[1, p, column], out[2, p, column] = value, slope, bend
     return out
-
-
-def interpolation_weights(s: Floats, points: Floats, order: int) -> tuple[Ints, Floats]:
-    """The first of the `order` nodes around each point, and Lagrange's weights on them as (point, order)."""
-    firsts = np.clip(np.searchsorted(s, points, "right") - order // 2, 0, s.size - order)
-    nodes, own = s[firsts[:, None] + np.arange(order)], np.eye(order, dtype=bool)
-    factors = (points[:, None] - nodes)[:, None] / (nodes[:, :, None] - nodes[:, None] + own)
-    return firsts, np.where(own, 1, factors).prod(axis=2)

@@ -5,7 +5,7 @@ import numpy as np
 from sv_models.arrays import Floats, Ints
 from sv_models.dynamics import JumpLaw
 from sv_models.engines.fd.conditions import StepCondition
-from sv_models.engines.fd.interpolation import interpolation_weights
+from sv_models.engines.lagrange import interpolation_weights
 from sv_models.kernels.jit import kernel
 from sv_models.kernels.lanes import WIDTH, aligned_zeros, load, store
 

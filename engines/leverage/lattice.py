@@ -12,6 +12,7 @@ from sv_models.dynamics import Factor
 from sv_models.engines.engine import refinement
 from sv_models.engines.factor.grading import equidistribute, grade, integrate_density
 from sv_models.engines.factor.scales import typical_deviation
+from sv_models.engines.lagrange import interpolation_weights
 from sv_models.market.chain import Chain
 
 _FIRST_SHARE = 2.0**-12
@@ -98,12 +99,11 @@ class Strikes:
 
     def __init__(self, z: Floats, log_moneyness: Floats) -> None:
         strikes = np.exp(-log_moneyness)
-        self._nodes = np.clip(np.searchsorted(z, strikes) - 2, 0, z.size - 4)[:, None] + np.arange(4)
-        at, own = z[self._nodes], np.eye(4, dtype=bool)
-        factors = (strikes[:, None] - at)[:, None] / (at[:, :, None] - at[:, None] + own)
-        self._weights = np.where(own, 1, factors).prod(axis=2) / np.sqrt(strikes)[:, None]
+        firsts, weights = interpolation_weights(z, strikes, 4)
+        self._nodes, self._weights = firsts[:, None] + np.arange(4), weights / np.sqrt(strikes)[:, None]
         # A node across the money holds the other option, which parity turns into this one.
-        self.parity = (self._weights * np.maximum((at - 1) * np.where(strikes <= 1, 1, -1)[:, None], 0)).sum(axis=1)
+        across = (z[self._nodes] - 1) * np.where(strikes <= 1, 1, -1)[:, None]
+        self.parity = (self._weights * np.maximum(across, 0)).sum(axis=1)
 
     def __call__(self, values: Floats) -> Floats:
         """(strike, column) from (node, column), without `parity`."""

@@ -11,10 +11,12 @@ from sv_models import (
     InverseGammaVol,
     Leveraged,
     LognormalJumps,
+    Piecewise,
     Randomized,
     ResultWarning,
     SVModel,
     Terms,
+    VarianceCurve,
     calibrate,
     implied_vols,
     price,
@@ -161,3 +163,15 @@ def test_a_surface_that_does_not_belong_is_flagged(leveraged, contracts):
         price(model, contracts(100, 2), accuracy="fast", greeks=False)
     with pytest.raises(InputError, match="engine=fourier cannot take a leverage function"):
         price(model, contracts(100, 0.5), engine="fourier")
+
+
+@pytest.mark.parametrize(
+    "base",
+    [Piecewise(base=Garch(), breaks=[0.3], vary=["xi"]), VarianceCurve(base=Heston())],
+    ids=lambda base: base.label,
+)
+def test_a_base_that_changes_with_time(base, market):
+    fit = calibrate(Leveraged(base=base), market(vol=0.2, rho=-0.6, times=np.array([0.1, 0.5, 1]), strikes=15))
+    assert fit.inside_spread == 1
+    backward = price(fit.model, fit.chain.select([20]), greeks=False)
+    assert abs(backward.implied_vol[0] - fit.model_iv[20]) < backward.vol_error + fit.vol_error < 2e-4

@@ -48,8 +48,8 @@ def _allowed_loss(count: int) -> float:
 def find_leverage(model: Leveraged, chain: Chain, bands: Bands, usable: Bools, base_vols: Floats, level: int) -> Found:
     """The best fit that its check allows.
 
-    The local vol absorbs the errors of the lattice. Where they lose quotes or are most of what is left, it is fitted again to bands
-    that are moved by those errors, and if that does not do, on a finer lattice.
+    The local vol absorbs the errors of the lattice. Where they lose quotes or are most of what is left, it is fitted
+    again to bands that are moved by those errors, and if that does not do, on a finer lattice.
     """
     middle = (bands.low + bands.high) / 2
     for own in (level, level + 1):
@@ -88,7 +88,7 @@ class LeverageSearch:
         self.aim = Bands(self.bands.low - bias, self.bands.high - bias)
         self.variances = fit_local_variance(self.chain, self.aim, self.rows, self.z, self.times, self.prior)
         values = values_through(self.z, second_difference(self.z), self.variances, np.diff(self.times, prepend=0))
-        self.met = self.aim.hold(self._vols(self._prices(values[1:])).vol, share=0.9)
+        self.met = self.aim.hold(self._vols(self._prices(values[1:])).vol, share=0.8)
 
     def _prior(self, base: Factor, base_vols: Floats) -> Floats:
         """The base's own local variance, trusted as far as the base meets the quotes. If it meets them, L is 1."""
