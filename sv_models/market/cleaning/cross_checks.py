@@ -1,7 +1,6 @@
 """What a file says twice must agree: times and dates, its vols and ours, spots and forwards. What is odd is named."""
 
 from datetime import timedelta
-from statistics import median
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from sv_models.market.files.numbers import any_number
 from sv_models.market.files.quote_table import Quotes
 from sv_models.market.files.time_units import TRADING_DAYS, days_between
 from sv_models.market.files.venues import AMERICAN_NAMES, UNITED_STATES
-from sv_models.market.grouping import groups
+from sv_models.market.grouping import groups, median
 from sv_models.market.reading import refusal
 
 # The calendar days in each unit that vendors count time in. Rounding may put a count off by some days, and holidays by
@@ -102,7 +101,7 @@ def compare_vols(draft: Draft) -> None:
 def _vol_ratio(quotes: Quotes, rows: Ints) -> float:
     theirs = np.array([any_number(cell) for cell in quotes["vendor_vol"][rows]], float)
     ratios = (theirs / quotes["implied_vol"][rows])[(theirs > 0.005) & ~are_placeholders(theirs)]
-    return median(ratios.tolist()) if ratios.size else np.nan
+    return median(ratios)
 
 
 @step(needs="future had_forward underlying exercise spot forward time_to_expiry")

@@ -105,6 +105,7 @@ def settle_moment(draft: Draft) -> None:
         newest = np.zeros(len(quotes), int)
         np.maximum.at(newest, contracts, ranks)
         quotes.drop(ranks < newest[contracts], "quoted again later in the day")
+    if (latest - min(stamps)).total_seconds() >= 1:
         notes.assume(f"quotes stamped from {min(stamps):%H:%M:%S} to {latest:%H:%M:%S} count as made at the later time")
     hours, stamp = Hours.of(quotes), f"{latest:%A %Y-%m-%d %H:%M}".removesuffix(" 00:00")
     moment = hours.last_traded(latest)

@@ -11,7 +11,7 @@ from sv_models.errors import InputError
 from sv_models.market.files.blocks import read_blocks
 from sv_models.market.files.cell_table import Body, Table, read_body, section_date, stack_sides
 from sv_models.market.files.cells import Cell, Grid, text_of
-from sv_models.market.files.columns import Column, assign_columns, headers_of, kind_of
+from sv_models.market.files.columns import Column, assign_columns, handle_of, headers_of, kind_of
 from sv_models.market.files.headings import Head, find_header, read_head
 from sv_models.market.files.leftovers import Leftovers
 from sv_models.market.files.matrix import find_matrix, has_number_in_corner, turn_to_history, unfold
@@ -192,9 +192,13 @@ def _missing_columns(grid: Grid, header: Sequence[Cell], has_strike: bool, has_q
     quote = "implied_vol" if any(re.search(r"iv|vola|sigma", key_of(cell)) for cell in header) else "price"
     missing = {} if has_strike else {"strike": "no strike column"}
     missing |= {} if has_quotes else {quote: "no column of quotes (implied_vol, price, or bid and ask)"}
+    cures = [f"+read.columns.{field}=HEADER" for field in missing]
+    spread = {side: [i for i, cell in enumerate(header) if side in key_of(cell)] for side in ("bid", "ask")}
+    if not has_quotes and all(len(places) == 1 for places in spread.values()):
+        cures[-1:] = [f"+read.columns.{side}={handle_of(header, places[0])}" for side, places in spread.items()]
     error = refusal(
         f"{grid.label} has {' and '.join(missing.values())}. Its headers are: {headers_of(header)}. A column can also "
         "be named by its place, as column_3, and read.header_row names another line of headers",
-        *(f"+read.columns.{field}=HEADER" for field in missing),
+        *cures,
     )
     return error if has_strike else NoTable(str(error), is_blank=count_known(header) < 2)

@@ -128,3 +128,9 @@ def test_symbols_of_options_on_futures(market, save, follow, symbol):
     chain, asked = follow(save(one.long("date,contract,settle", "{q}," + symbol + ",{m}") + other), expiry="2024-09-27")
     assert [word.partition("=")[0] for word in asked] == ["read.underlying", "read.expiry"]
     one.assert_recovered(chain, 1e-5)
+
+
+def test_headers_that_only_mention_bid_and_ask_are_offered(market, save, follow):
+    chain, asked = follow(save(market.long("t,k,type,PBid,PAsk", TEMPLATE)))
+    assert asked == ["+read.columns.bid=pbid", "+read.columns.ask=pask"]
+    market.assert_recovered(chain)
