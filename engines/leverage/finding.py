@@ -56,7 +56,7 @@ def find_leverage(model: Leveraged, chain: Chain, bands: Bands, usable: Bools, b
         search = LeverageSearch(model, chain, bands, usable, base_vols, own)
         found = search.run(model.mixing)
         bias, miss = (np.linalg.norm(each / (bands.high - bands.low)) for each in (found.bias, found.vols.vol - middle))
-        if found.lost > 0.002 * len(chain) or bias > 0.7 * miss:
+        if not found.holds or (own == level and (found.lost > 0.002 * len(chain) or bias > 0.7 * miss)):
             search.fit_local_vol(found.bias)
             found = min(search.run(found.model.mixing), found, key=lambda each: each.lost)
         if found.holds:

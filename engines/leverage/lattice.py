@@ -21,7 +21,7 @@ _FIRST_SHARE = 2.0**-12
 
 def dimmed(factor: Factor) -> Factor:
     """For sizing the factor's grid. Where the variance is huge L is small, so the spot outlasts it for longer."""
-    return replace(factor, variance=lambda y: 0.1 * factor.variance(y))
+    return factor.throughout(lambda now: replace(now, variance=lambda y: 0.1 * now.variance(y)))
 
 
 def spot_nodes(factor: Factor, chain: Chain, level: float, narrowest: float = math.inf) -> Floats:

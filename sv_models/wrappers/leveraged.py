@@ -43,7 +43,7 @@ class Leveraged(Wrapper):
 
     def transform(self, dynamics: Dynamics) -> Dynamics:
         leverage = Tabulated(self.surface, self.params) if self.surface else None
-        return replace(dynamics, factors=(self._mixed(dynamics.factor),), leverage=leverage)
+        return replace(dynamics, factors=(dynamics.factor.throughout(self._mixed),), leverage=leverage)
 
     def _mixed(self, factor: Factor) -> Factor:
         """A random start is drawn in to its median as well, or a mixing of 0 would not be local vol."""
@@ -55,7 +55,6 @@ class Leveraged(Wrapper):
             initial_law=(factor.start + mixing * (points - factor.start), masses) if mixing < 1 else (points, masses),
             square_root=None,
             feller_ratio=factor.feller_ratio / mixing**2 if factor.feller_ratio and mixing else None,
-            later=factor.later and (lambda time: self._mixed(factor.at(time))),
         )
 
     @property
