@@ -55,6 +55,9 @@ def _extrapolated(job: Job, found: list[Floats]) -> Reading:
         payoff = np.zeros_like(values)
         payoff[VALUE], payoff[SLOPE] = intrinsic(legs.claim, legs.spots), 1 if legs.claim.is_call else -1
         exercised, unsure = fine[_CELLS] <= 0, np.abs(fine[_CELLS]) < 1
+        # Vega and theta grow from zero at the boundary, which each line of the factor places only within its cell.
+        per_cell = np.abs(values[VEGA:]) / np.maximum(fine[_CELLS], 1) * (fine[_CELLS] < 8)
+        corrections[VEGA:] = np.maximum(np.abs(corrections[VEGA:]), per_cell)
         corrections = np.where(exercised, 0, corrections)
         corrections = np.where(unsure, np.abs(corrections) + 5 * np.abs(values - payoff), corrections)
         values = np.where(exercised, payoff, values)
