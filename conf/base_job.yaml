@@ -3,6 +3,8 @@
 defaults:
   - _self_
   - randomize: none
+  - second: none
+  - term: none
   - jumps: none
   - leverage: none
   - engine: auto

@@ -30,6 +30,8 @@ _DATA = """keys:
   model=                  {model}
   model.kappa=3           a parameter of the model; likewise randomize.alpha= and jumps.jump_vol=
   randomize=              {randomize}
+  second=                 none, or any model as an independent factor; second.kappa= sets a parameter
+  term=                   {term}; also term.breaks=[0.25,1], term.vary=[xi,rho], term.penalty=
   jumps=                  {jumps}
   leverage=               {leverage}; with fitted, also leverage.mixing= and leverage.tolerance=
   engine=                 {engine}

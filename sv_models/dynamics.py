@@ -76,6 +76,31 @@ class Factor:
         return replace(change(self), later=lambda time: changed(self.at(time)))
 
 
+@dataclass(frozen=True, eq=False)
+class Rescaled:
+    """A factor's `later`, where all that changes it from `base` is a gain on its variance.
+
+    An engine that needs many times can then read the gains at once, and the functions once.
+    """
+
+    base: Factor
+    gains: Callable[[tuple[float, ...]], Floats]
+    means: Callable[[tuple[float, ...]], Floats]
+    """Of the base's variance."""
+
+    def __call__(self, time: float) -> Factor:
+        factor, gain = self.base.at(time), float(self.gains((time,))[0])
+        variance, vol = factor.variance, factor.volatility
+        return replace(
+            factor,
+            variance=lambda y: gain * variance(y),
+            volatility=None if vol is None else lambda y: math.sqrt(gain) * vol(y),
+            mean_variance=gain * float(self.means((time,))[0]),
+            square_root=None,
+            later=None,
+        )
+
+
 def magnus_times(start: float, end: float) -> tuple[float, float]:
     """The two Gauss points of a step, at which to read coefficients that change during it."""
     middle, offset = (start + end) / 2, (end - start) / math.sqrt(12)

@@ -11,39 +11,44 @@ from sv_models.dynamics import Factor, Function
 from sv_models.errors import InputError
 from sv_models.factor_density import Density
 
-Estimate = Callable[[float], tuple[float, float]]
-"""From a time to the mean and its error."""
+Estimate = Callable[[Floats], tuple[Floats, Floats]]
+"""From times to the means and their errors."""
 
 _AIM, _LIMIT = 2e-6, 1e-4
 """Relative errors: that at which refining stops, and that beyond which the mean is refused."""
-_NORMAL = np.arange(-120, 121) / 8
-_WEIGHTS = np.exp(-(_NORMAL**2) / 2) / (8 * math.sqrt(2 * math.pi))
+_NORMAL = np.arange(-56, 57) / 4
+_WEIGHTS = np.exp(-(_NORMAL**2) / 2) / (4 * math.sqrt(2 * math.pi))
 _PROBE = np.array([0.013, 0.11, 0.47, 2.3, 17.0, 310.0])
 
 
 class MeanVariance:
-    """A function of time. Each value comes from the first method that estimates its own error to be negligible."""
+    """A function of times. Each value comes from the first method that estimates its own error to be negligible."""
 
     def __init__(self, factor: Factor) -> None:
         self.factor, (points, masses) = factor, factor.initial_law
         with np.errstate(all="ignore"):
             shares = masses * factor.variance(points)
-            formula = None if factor.later else _gaussian(factor) or _by_moments(factor)
+            self._formula = None if factor.later else _gaussian(factor) or _by_moments(factor)
         if points.size > 1 and max(shares[0], shares[-1]) > _LIMIT * shares.sum() and shares.max() > 0:
             raise InputError(
                 f"today's variance under {factor.label} has too heavy a tail for a variance curve, which divides by "
                 "its mean; an inverse-gamma law needs an alpha of about 1.6 or more"
             )
         self._today = float(shares.sum())
-        self._methods: list[Estimate] = [formula] if formula else []
-        self._methods += [Density(factor, nodes).mean_variance for nodes in (400, 1200, 3600)]
+        self._densities = [Density(factor, nodes) for nodes in (400, 1200, 3600)]
 
-    def __call__(self, time: float) -> float:
-        if time <= 0:
-            return self._today
-        for method in self._methods:
-            with np.errstate(all="ignore"):
-                mean, error = method(time)
+    def __call__(self, times: tuple[float, ...]) -> Floats:
+        if not any(times):
+            return np.full(len(times), self._today)
+        with np.errstate(all="ignore"):
+            means, errors = self._formula(np.array(times)) if self._formula else np.full((2, len(times)), np.nan)
+            for index in np.flatnonzero(~(errors <= _AIM * means) | np.isinf(means)):
+                means[index] = self._from_density(times[index]) if times[index] else self._today
+        return means
+
+    def _from_density(self, time: float) -> float:
+        for density in self._densities:
+            mean, error = density.mean_variance(time)
             if error <= _AIM * mean < math.inf:
                 return mean
         if error <= _LIMIT * mean < math.inf:
@@ -81,14 +86,12 @@ def _gaussian(factor: Factor) -> Estimate | None:
         return None
     level, slope, spread = float(drift[0]), float(drift[1]), float(diffusion[0])
 
-    def lasting(rate: float, time: float) -> float:
-        return math.expm1(min(rate * time, 700)) / rate if rate else time
-
-    def estimate(time: float) -> tuple[float, float]:
-        centres = points + (level + slope * points) * lasting(slope, time)
-        y = np.add.outer(centres, spread * math.sqrt(lasting(2 * slope, time)) * _NORMAL)
-        terms = masses @ (factor.variance(y.ravel()) + 0 * y.ravel()).reshape(y.shape) * _WEIGHTS
-        return float(terms.sum()), abs(terms[::2].sum() - terms[1::2].sum()) + 10 * (terms[0] + terms[-1])
+    def estimate(times: Floats) -> tuple[Floats, Floats]:
+        centres = points + np.outer(_lasting(slope, times), level + slope * points)
+        y = centres[:, :, None] + np.outer(spread * np.sqrt(_lasting(2 * slope, times)), _NORMAL)[:, None]
+        terms = masses @ np.broadcast_to(factor.variance(y.ravel()), y.size).reshape(y.shape) * _WEIGHTS
+        gap = terms[:, ::2].sum(axis=1) - terms[:, 1::2].sum(axis=1)
+        return terms.sum(axis=1), np.abs(gap) + 10 * (terms[:, 0] + terms[:, -1])
 
     return estimate
 
@@ -117,5 +120,10 @@ def _by_moments(factor: Factor) -> Estimate | None:
     if variance[2] == 0:
         pull, slope = float(drift @ moments), float(drift[1])
         today, gain = float(variance @ moments), float(variance[1])
-        return lambda time: (today + gain * pull * (float(np.expm1(slope * time)) / slope if slope else time), 0.0)
-    return lambda time: (float(variance @ expm(rates * time) @ moments), 0.0)
+        return lambda times: (today + gain * pull * _lasting(slope, times), 0 * times)
+    return lambda times: (variance @ expm(np.multiply.outer(times, rates)) @ moments, 0 * times)
+
+
+def _lasting(rate: float, times: Floats) -> Floats:
+    """∫ exp(rate t) dt from 0 to each time."""
+    return np.expm1(rate * times) / rate if rate else times

@@ -204,7 +204,12 @@ class Descent:
 
 
 def _attainable(point: Point, tolerance: float) -> float:
-    """Converging much further than an engine's known error would only polish that error."""
+    """Converging much further than an engine's known error would only polish that error.
+
+    Dozens of parameters converge slowly, so they stop at a fifth of a standard error, or nearer if that is over 3e-5.
+    """
+    if point.plan.problem.is_wide:
+        tolerance = max(tolerance, min(0.2 * point.rms / math.sqrt(point.residuals.size), 3e-5))
     return max(tolerance, 0.03 * point.known_error)
 
 

@@ -10,6 +10,7 @@ from sv_models.engines.calibration.optimizers import Multistart
 from sv_models.engines.calibration.search import Search
 from sv_models.engines.calibration.uncertainty import Uncertainty
 from sv_models.engines.vols import only_bounds, rmse
+from sv_models.wrappers.stepwise import term_structures
 
 _POOR_FIT = 0.25
 """An RMSE_IV above this share of the mean vol is more than any of these models misses a real market by."""
@@ -24,7 +25,15 @@ def about_parameters(search: Search, errors: Uncertainty) -> list[str]:
         "a Literal or a ClassVar"
         for name in search.point.model.held()
     ]
-    return found + [f"{name} ended at its bound {params[name]:g}" for name in errors.at_bound]
+    curves = term_structures(search.point.model)
+    groups: dict[tuple[str, float], list[str]] = {}
+    for name in errors.at_bound:
+        curve = name.rpartition("_")[0]
+        groups.setdefault((curve if curve in curves else name, params[name]), []).append(name)
+    for (_, bound), group in groups.items():
+        many = f"{', '.join(group)} ended at their bound {bound:g}; a penalty on jumps between pieces may steady them"
+        found.append(many if len(group) > 1 else f"{group[0]} ended at its bound {bound:g}")
+    return found
 
 
 def about_optima(search: Search, errors: Uncertainty) -> list[str]:

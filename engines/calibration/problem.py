@@ -1,7 +1,7 @@
 """A calibration as a function from coordinates to residuals."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from sv_models.arrays import Floats
 from sv_models.engines.calibration.objective import Residuals
 from sv_models.engines.calibration.space import Space
 from sv_models.engines.engine import Engine, Pricer
+from sv_models.engines.fourier.engine import Fourier, FourierPricer
 from sv_models.engines.vols import model_vols, rmse
 from sv_models.errors import InputError
 from sv_models.model import SVModel
@@ -20,6 +21,8 @@ UNPRICEABLE = (InputError, ValidationError)
 
 _GUIDE_RANGE = 1e-3
 """A guide whose vols are further than this from the engine's, root mean square, would lead to another optimum."""
+_WIDE = 24
+_SLOPE_RANGE = 0.1
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,16 @@ class Problem:
     level: int
     guide: Engine | None = None
 
+    @property
+    def is_wide(self) -> bool:
+        """Whether the Jacobian costs dozens of times as much as the prices."""
+        return len(self.space.names) > _WIDE
+
+    @property
+    def is_guided_coarsely(self) -> bool:
+        """Whether the Jacobian comes from the coarsest level, corrected by this level's own gradient."""
+        return self.level > 0 and self.is_wide and isinstance(self.engine, Fourier)
+
     def plan(self, x: Floats, checking: bool = False) -> "Point":
         """Choose a discretisation for the model at x, and evaluate there.
 
@@ -40,7 +53,10 @@ class Problem:
         model, chain = self.space.model_at(x), self.residuals.chain
         pricer = self.engine.finer(model, chain, self.level - 1) if checking else None
         pricer = pricer or self.engine.pricer(model, chain, self.level)
-        guide = self.guide.pricer(model, chain, self.level) if self.guide else pricer
+        if self.is_guided_coarsely:
+            guide = self.engine.pricer(model, chain, 0)
+        else:
+            guide = self.guide.pricer(model, chain, self.level) if self.guide else pricer
         plan = Plan(self, x, pricer, guide, self.residuals.market_vol(pricer.floor))
         return Point(plan, x, model, pricer.prices(model))
 
@@ -54,6 +70,16 @@ class Plan:
     pricer: Pricer
     guide: Pricer
     market_vol: Floats
+    slopes: list[tuple[Floats, Floats]] = field(default_factory=list)
+    """Places, and a coarse guide's derivatives of the vols there."""
+
+    def coarse_slopes(self, x: Floats, model: SVModel) -> Floats:
+        """They serve only as curvature, so those of a place nearby will do."""
+        if not self.slopes or np.abs(self.slopes[0][0] - x).max() > _SLOPE_RANGE:
+            prices, by_param = self.guide.jacobian(model, self.problem.space.names)
+            per_price = model_vols(self.problem.residuals.chain, prices, self.guide.floor).per_price
+            self.slopes[:] = [(x, by_param * per_price[:, None])]
+        return self.slopes[0][1]
 
     def at(self, x: Floats, last: "Point | None" = None) -> "Point":
         """Evaluate on this discretisation. A `last` point close by lends its Jacobian."""
@@ -62,7 +88,7 @@ class Plan:
             point = Point(self, x, model, self.pricer.prices(model))
             point.jacobian = last.jacobian
             return point
-        if self.pricer.cheap_jacobian:
+        if self.pricer.cheap_jacobian and not self.problem.is_wide:
             return Point(self, x, model, *self.pricer.jacobian(model, self.problem.space.names))
         return Point(self, x, model, self.pricer.prices(model))
 
@@ -94,18 +120,31 @@ class Point:
     @cached_property
     def jacobian(self) -> Floats:
         """d residuals / d coordinates. The rows of a penalty follow those of the quotes."""
-        plan, space = self.plan, self.plan.problem.space
-        by_param, vols = self._by_param, self.vols
+        space = self.plan.problem.space
+        jacobian = (self._guided() if self.plan.problem.is_guided_coarsely else self._direct()) * space.stretch(self.x)
+        jacobian = jacobian + self._by_vol[:, None] * self._tilt[0] if self._tilt else jacobian
+        return np.vstack([jacobian, math.sqrt(len(jacobian)) * space.penalty[0]]) if space.penalty else jacobian
+
+    def _direct(self) -> Floats:
+        plan, by_param, vols = self.plan, self._by_param, self.vols
         if by_param is None:
-            prices, by_param = plan.guide.jacobian(self.model, space.names)
+            prices, by_param = plan.guide.jacobian(self.model, plan.problem.space.names)
             if plan.guide is not plan.pricer:
                 vols = model_vols(self.chain, prices, plan.pricer.floor, vols.vol)
                 if (gap := float(np.sqrt(np.mean((vols.vol - self.vols.vol) ** 2)))) > _GUIDE_RANGE:
                     self.known_error = gap
-                    by_param, vols = plan.pricer.jacobian(self.model, space.names)[1], self.vols
-        jacobian = by_param * (self._by_vol * vols.per_price)[:, None] * space.stretch(self.x)
-        jacobian = jacobian + self._by_vol[:, None] * self._tilt[0] if self._tilt else jacobian
-        return np.vstack([jacobian, math.sqrt(len(jacobian)) * space.penalty[0]]) if space.penalty else jacobian
+                    by_param, vols = plan.pricer.jacobian(self.model, plan.problem.space.names)[1], self.vols
+        return by_param * (self._by_vol * vols.per_price)[:, None]
+
+    def _guided(self) -> Floats:
+        """The least change to the coarse Jacobian that makes the gradient exact, and with it the optimum."""
+        plan, residuals = self.plan, self.residuals[: self.prices.size]
+        assert isinstance(plan.pricer, FourierPricer)
+        coarse = plan.coarse_slopes(self.x, self.model) * self._by_vol[:, None]
+        exact = plan.pricer.gradient(
+            self.model, plan.problem.space.names, residuals * self._by_vol * self.vols.per_price
+        )
+        return coarse + np.outer(residuals / (residuals @ residuals + 1e-300), exact - residuals @ coarse)
 
     @property
     def rmse_iv(self) -> float:

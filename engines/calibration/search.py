@@ -54,7 +54,7 @@ class Search:
         start = problem.plan(first_start(self.space, residuals.chain))
         self._record(start)
         best, *others = self.optimizer.survey(start, self._record)
-        self.optima.add(Optimum(self.descent.run(best, ROUGH), self.descent))
+        self.optima.add(Optimum(self.descent.run(best, ROUGH * (10 if problem.is_wide else 1)), self.descent))
         for point in others:
             self.optima.add(Optimum(point, Descent(point.x.size, 0)))
         if self.optimizer.further_starts:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from sv_models.arrays import Floats
-from sv_models.dynamics import Factor
+from sv_models.arrays import Floats, Ints
+from sv_models.dynamics import Factor, Rescaled
 from sv_models.errors import InputError
+from sv_models.memo import by_identity
 
 
 def evaluate(factor: Factor, y: Floats) -> Floats:
@@ -35,6 +36,17 @@ def generator(factor: Factor, y: Floats) -> Floats:
     if v[0] > 4 * v[1] and y[0] == factor.support[0]:
         v[0] = 4 * v[1]  # a spike that the grid does not resolve would send a sawtooth across it
     return np.array([a, 0.5 * b * b, factor.rho * b * spot_vol(factor, y, v), v])
+
+
+def generators(factor: Factor, y: Floats, times: tuple[float, ...], chosen: Ints) -> Floats:
+    """(time, 4, node): the `generator` at the `chosen` times, or one for them all if nothing changes."""
+    if isinstance(factor.later, Rescaled):
+        powers = np.power.outer(factor.later.gains(times)[chosen], [0, 0, 0.5, 1])
+        return generators(factor.later.base, y, times, chosen) * powers[:, :, None]
+    if factor.later is None:
+        return generator(factor, y)[None]
+    known = by_identity(lambda then: generator(then, y), 1)
+    return np.array([known(factor.at(times[index])) for index in chosen.tolist()])
 
 
 def evaluate_to_limits(factor: Factor, y: Floats) -> Floats:

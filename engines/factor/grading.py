@@ -27,6 +27,8 @@ _BLUR = np.exp(-0.5 * (np.arange(-20, 21) * _STEP / 0.7) ** 2)
 _BLUR /= _BLUR.sum()
 _MARGIN = 20
 """Probe steps kept beyond where the factor is likely, to leave room for the boundary."""
+_LINE_MARGIN = 4
+"""The same on the whole line, where the tails are light."""
 _SINGULAR_DENSITY = 0.7
 """The least density on the way to a limit at which the variance is infinite."""
 _CROWDING = 4.0
@@ -186,15 +188,20 @@ def grade(factor: Factor, shortest: float, longest: float, depth: float, killed:
     likely, possible = np.flatnonzero(cost < 3), np.flatnonzero(cost < depth)
     if not likely.size or not y[0] - 1e-9 <= points[-1] < y[-_MARGIN]:
         raise InputError(f"the factor of {factor!r} starts too far out for a grid")
+    margin = _MARGIN if bounded else _LINE_MARGIN
+    if not bounded:
+        first_move = max(float(np.interp(origin, y, b)) * math.sqrt(shortest), 0.1 * scale)
+        extra = stretch * _line_density(y, v, cost, max(np.ptp(y[likely]) / 5, 0.1 * scale), first_move)
+        density = np.hypot(density / 2, np.minimum(1.2 * extra, 30))
     # Near perfect correlation the solution oscillates along the factor.
     density = np.exp(np.convolve(np.log(np.maximum(density, 0.15)), _BLUR, "same")) * (1.02 - rho**2) ** -0.3
 
-    first, last = max(min(possible[0] - 1, likely[0] - _MARGIN), 0), max(possible[-1] + 1, likely[-1] + _MARGIN)
+    first, last = int(max(min(possible[0] - 1, likely[0] - margin), 0)), int(max(possible[-1] + 1, likely[-1] + margin))
     crowded, singular, cut_short = [False, False], False, False
     if bounded:
         level = _level_felt(a, points[np.searchsorted(np.cumsum(masses), 0.05)] - low, shortest)
         scale = min(max(_finest_scale(square, level), 0.5 * _POSITIVE[likely[0]], 1e-9), (high - low) / 8)
-        felt = v[min(np.searchsorted(_POSITIVE, level), v.size - 1)]
+        felt = v[min(int(np.searchsorted(_POSITIVE, level)), v.size - 1)]
         singular = v[0] > 30 * felt or v[0] > 1.01 * v[1]
         # A grid that stops short of a pole in the variance is spared the sawtooth that the pole would send across it.
         if cut_short := singular and first > 0:
@@ -218,6 +225,19 @@ def grade(factor: Factor, shortest: float, longest: float, depth: float, killed:
             place, density = np.concatenate([[0.0], place]), np.concatenate([density[:1], density])
     count, lowest = integrate_density(place, density), y[max(int(possible[0]) - 1, 0)]
     return Grading(origin, scale, count, place, 1 / density, (low, high), lowest, (crowded[0], crowded[1]))
+
+
+def _line_density(y: Floats, variance: Floats, cost: Floats, spread: float, first_move: float) -> Floats:
+    """Nodes per unit of y on the whole line, given the factor's deviations by the last expiry and by the first.
+
+    A variance such as exp(y) gathers far out in the factor's tail, so they stay even well into it, and close in where
+    the vol changes fast. The first expiry's high frequencies live where the vol is low, and want more there.
+    """
+    start, today = y[_PROBE.size // 2], variance[_PROBE.size // 2]
+    with np.errstate(all="ignore"):
+        rise = np.abs(np.gradient(np.log(variance + 0.1 * (today + np.median(variance[cost < 3]))), y))
+        early = 2 / first_move / (1 + ((y - start) / (2 * first_move)) ** 4) / (1 + (variance / (2 * today)) ** 2)
+    return (1 / spread + np.nan_to_num(rise, posinf=0)) / (1 + (cost / 25) ** 4) + np.nan_to_num(early)
 
 
 def integrate_density(place: Floats, density: Floats) -> Floats:

@@ -1,12 +1,14 @@
 """The Fourier engine: one tridiagonal problem in the factor for each frequency of the log-price."""
 
 import math
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
 
+from sv_models.arrays import Floats
 from sv_models.engines.engine import Engine, Pricer
-from sv_models.engines.fourier.pricer import TransformPricer
+from sv_models.engines.fourier.pricer import TransformPricer, contract, moved_dynamics, to_complex, to_lanes
 from sv_models.engines.fourier.solvers import Backward, Forward
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
@@ -30,6 +32,7 @@ class FourierPricer(TransformPricer):
         factors, times = model.dynamics().factors, chain.expiries[0]
         solvers = [(Forward if factor.later else Backward)(factor, times, level) for factor in factors]
         super().__init__(chain, level, solvers)
+        self.solvers = solvers
         reach = 8 / math.sqrt(max(sum(solver.variance for solver in solvers), 1e-3) * times[0])
 
         exponents = np.full(times.size, _USUAL_EXPONENT)
@@ -41,3 +44,24 @@ class FourierPricer(TransformPricer):
             for solver, factor in zip(solvers, factors, strict=True):
                 solver.plan_steps(factor, exponents)
             self.adapt(model, self.panels[-1][1])
+
+    def gradient(self, model: SVModel, names: Sequence[str], weights: Floats) -> Floats:
+        """`weights` times the Jacobian. For a factor that changes with time, the cost hardly grows with the names."""
+        dynamics, moved, u, horizons = model.dynamics(), moved_dynamics(model, names), self.u, self.horizons
+        by_expiry = (self.expiry == np.arange(self.times.size)[:, None]) * (-weights * self.chain.unit)
+        lanes = np.array([by_expiry @ self._weights[panel] for panel in self.panels])
+        on_phi = to_complex(lanes) * (np.arange(self.times.size) < horizons[:, None])[:, :, None]
+
+        pairs, jumps = list(zip(self.solvers, dynamics.factors, strict=True)), self._jumps(dynamics, moved, u)
+        values = [to_complex(jumps[:, :, 0])]
+        if len(pairs) > 1 or dynamics.jumps:
+            values += [to_complex(solver.transform(factor, (), u, horizons)[:, :, 0]) for solver, factor in pairs]
+
+        def on_part(index: int) -> Floats:
+            return to_lanes(on_phi * np.prod(values[:index] + values[index + 1 :], axis=0))
+
+        gradient = contract(on_part(0), jumps)[1:]
+        for k, (solver, factor) in enumerate(pairs):
+            own = [(other.factors[k], step) for other, step in moved]
+            gradient += solver.gradient(factor, own, u, horizons, on_part(k + 1))
+        return gradient

@@ -8,10 +8,12 @@ import numpy as np
 
 from sv_models.arrays import Complexes, Floats, Ints
 from sv_models.kernels.jit import helper, kernel
-from sv_models.kernels.lanes import ROW, WIDTH, Lanes, load_complex, load_wide, pair, store
+from sv_models.kernels.lanes import ROW, WIDTH, Lanes, load_complex, load_wide, pair, store, total, turned
 
 # The work array has these rows for each node, and after them each column's state for all the nodes.
 _CARRY, _PIVOT, _LOWER, _SOLVED, _SWEPT, _PITCH = range(0, 6 * ROW, ROW)
+_TRACE = 1e-150 + 1e-150j
+"""Added to a state, so that it never decays to the subnormal numbers, on which processors are far slower."""
 
 
 @helper
@@ -65,7 +67,7 @@ def _sweep_down(n: int, work: Floats, base: int, state: int, stage: Complexes, k
         passed = solved * load_complex(work, at + _LOWER)
         if keeps_solved:
             store(work, at + _SOLVED, solved)
-        store(work, state + j * ROW, load_complex(work, state + j * ROW) * keep + solved * gain)
+        store(work, state + j * ROW, load_complex(work, state + j * ROW) * keep + solved * gain + _TRACE)
 
 
 @helper
@@ -86,6 +88,22 @@ def _add_change(change: Floats, u: Lanes, work: Floats, base: int, state: int) -
             below = below + leaping
         rising = up
     store(work, base + (len(change) - 1) * _PITCH + _SWEPT, below)
+
+
+@kernel("f8[:, :, ::1](f8[:, :, ::1], i8, f8[:, :, ::1], i8[::1])")
+def to_bands(coefficients: Floats, stride: int, weights: Floats, legs: Ints) -> Floats:
+    """From (band, 4, fine node) of `generator`, (leg, node, 6) of `difference_weights`, and each band's leg."""
+    bands = np.empty((legs.size, weights.shape[1], 5))
+    for b in range(legs.size):
+        for j in range(weights.shape[1]):
+            leg, at = legs[b], j * stride
+            for side in range(2):
+                turning = coefficients[b, 2, at] * weights[leg, j, 4 + side]
+                along = coefficients[b, 1, at] * weights[leg, j, side]
+                along += coefficients[b, 0, at] * weights[leg, j, 2 + side]
+                bands[b, j, side], bands[b, j, 2 + side] = along + 0.5 * turning, turning
+            bands[b, j, 4] = coefficients[b, 3, at]
+    return bands
 
 
 @kernel(
@@ -135,7 +153,95 @@ def march_forward(
                     _sweep_down(n, work, base, state, stages[stage], column == 0)
         for column in range(columns):
             if legs[ends[expiry] - 1] >= first_legs[column]:
-                total = pair(u * 0.0, u * 0.0)
+                phi = pair(u * 0.0, u * 0.0)
                 for j in range(n):
-                    total = total + load_complex(work, states + (column * n + j) * ROW)
-                store(out, (expiry * columns + column) * ROW, total)
+                    phi = phi + load_complex(work, states + (column * n + j) * ROW)
+                store(out, (expiry * columns + column) * ROW, phi)
+
+
+@helper
+def _copy(work: Floats, source: int, pitch: int, target: int, n: int) -> None:
+    for j in range(n):
+        store(work, target + j * ROW, load_complex(work, source + j * pitch))
+
+
+@helper
+def _step_back(n: int, work: Floats, base: int, adjoint: int, stage: Complexes, corner: Lanes) -> None:
+    """Put μ = gain (shift − A)⁻¹ λ in the swept rows, and λ ← keep λ + μ."""
+    keep, gain, mu = stage[1].real, stage[2], corner * 0.0
+    for j in range(n):
+        at = base + j * _PITCH
+        mu = load_complex(work, adjoint + j * ROW) * gain + load_complex(work, at + _LOWER) * mu
+        mu = mu * load_complex(work, at + _PIVOT)
+        store(work, at + _SWEPT, mu)
+    mu = corner * 0.0
+    for j in range(n - 1, -1, -1):
+        at = base + j * _PITCH
+        mu = load_complex(work, at + _SWEPT) + load_complex(work, at + _CARRY) * mu
+        if j == 0:
+            mu = mu + corner * load_complex(work, at + 2 * _PITCH + _SWEPT)
+        store(work, at + _SWEPT, mu)
+        store(work, adjoint + j * ROW, load_complex(work, adjoint + j * ROW) * keep + mu + _TRACE)
+
+
+@helper
+def _add_slopes(u: Lanes, work: Floats, base: int, solved: int, by_band: Floats) -> None:
+    """Add the derivatives of Re xᵀ A μ in each entry of A's band."""
+    n, decay = len(by_band), 0.5 * u * u + 0.125
+    for j in range(n):
+        at, x = base + j * _PITCH + _SWEPT, load_complex(work, solved + j * ROW)
+        mu = load_complex(work, at)
+        for side, offset in enumerate((-_PITCH if j else 2 * _PITCH, _PITCH if j < n - 1 else 0)):
+            flow = x * (load_complex(work, at + offset) - mu)
+            by_band[j, side] += total(flow)
+            by_band[j, 2 + side] += total(turned(flow) * u)
+        by_band[j, 4] -= total(x * mu * decay)
+
+
+@kernel("void(f8[:, :, ::1], f8[::1], c16[:, ::1], i8[::1], i8[::1], f8[::1], f8[:, ::1], f8[:, :, ::1], f8[::1])")
+def march_adjoint(
+    bands: Floats,
+    start: Floats,
+    stages: Complexes,
+    legs: Ints,
+    ends: Ints,
+    frequencies: Floats,
+    weights: Floats,
+    by_band: Floats,
+    by_start: Floats,
+) -> None:
+    """Add the derivatives of Re Σ weights φ in every entry of `bands` and `start`, at the cost of about four marches.
+
+    The arrays are those of `march_forward`, with one band for each leg; `weights` is (expiry, ROW) up to the horizon.
+    Only the state at each expiry is kept on the way out, and the stages between are repeated on the way back.
+    """
+    n, horizon, u = start.size, len(weights), load_wide(frequencies, 0)
+    firsts, size = np.append(0, ends[: horizon - 1]), start.size * ROW
+    work = np.empty(n * _PITCH + (2 + horizon + (ends[:horizon] - firsts).max()) * size + WIDTH)
+    base = int(-(np.int64(work.ctypes.data) >> 3) % WIDTH)
+    state = base + n * _PITCH
+    adjoint, kept, solved = state + size, state + 2 * size, state + (2 + horizon) * size
+    for j in range(n):
+        store(work, state + j * ROW, pair(u * 0.0 + start[j], u * 0.0))
+        store(work, adjoint + j * ROW, pair(u * 0.0, u * 0.0))
+
+    for visit in range(2 * horizon - 1):
+        expiry, returning = min(visit, 2 * horizon - 2 - visit), visit >= horizon - 1
+        if visit < horizon:
+            _copy(work, state, ROW, kept + expiry * size, n)
+        else:
+            _copy(work, kept + expiry * size, ROW, state, n)
+        for stage in range(firsts[expiry], ends[expiry]):
+            _sweep_up(n, work, base, state, ROW, _factorise(bands[legs[stage]], u, stages[stage, 0], work, base))
+            _sweep_down(n, work, base, state, stages[stage], returning)
+            if returning:
+                _copy(work, base + _SOLVED, _PITCH, solved + (stage - firsts[expiry]) * size, n)
+        if returning:
+            for at in range(adjoint, adjoint + size, ROW):
+                store(work, at, load_complex(work, at) + load_complex(weights, expiry * ROW))
+            for stage in range(ends[expiry] - 1, firsts[expiry] - 1, -1):
+                corner = _factorise(bands[legs[stage]], u, stages[stage, 0], work, base)
+                _step_back(n, work, base, adjoint, stages[stage], corner)
+                _add_slopes(u, work, base, solved + (stage - firsts[expiry]) * size, by_band[legs[stage]])
+    for j in range(n):
+        by_start[j] += total(load_complex(work, adjoint + j * ROW))

@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from sv_models.arrays import Complexes, Floats, Ints
+from sv_models.arrays import Bools, Complexes, Floats, Ints
 from sv_models.dynamics import Factor, magnus_times
 from sv_models.engines.engine import refinement, vol_tolerance
-from sv_models.engines.factor.coefficients import evaluate
+from sv_models.engines.factor.coefficients import generators
 from sv_models.engines.factor.stepping import felt_exponents, poles_for, stage_table, steps_between
 
 _SAMPLES_A_YEAR = 50
@@ -30,10 +30,10 @@ def strictness(level: int) -> tuple[float, float, int]:
 class Legs:
     """A leg is a stretch of time over which the march holds the generator constant."""
 
-    times: list[float]
+    times: tuple[float, ...]
     """At which the coefficients are read, one for each leg."""
-    pairs: Ints
-    """The legs that are the first half of a step with changing coefficients, which takes their `magnus_pair`."""
+    opens_pair: Bools
+    """Whether a leg is the first half of a step with changing coefficients, which takes their `magnus_pair`."""
     stages: Complexes
     of_stage: Ints
     ends: Ints
@@ -81,14 +81,16 @@ class Timetable:
             else:
                 for early, late in pairwise(_edges(stretch.profile, sizes, level)):
                     half = (late - early) / 2
-                    fewer = spare + (poles_for(half / (late if start else end), exponent, tolerance) or poles)
+                    fewer = poles_for(half / (late if start else end), exponent, tolerance) or poles
                     pairs.append(len(times))
                     steps += [(fewer, half)] * 2
                     of_stage += [len(times)] * fewer + [len(times) + 1] * fewer
                     times += magnus_times(early, late)
             if end in self.expiries:
                 ends.append(len(of_stage))
-        return Legs(times, np.array(pairs, dtype=np.int64), stage_table(steps), np.array(of_stage), np.array(ends))
+        return Legs(
+            tuple(times), np.isin(range(len(times)), pairs), stage_table(steps), np.array(of_stage), np.array(ends)
+        )
 
 
 def _profile(factor: Factor, start: float, end: float, probes: Floats) -> tuple[Floats, Floats] | None:
@@ -100,9 +102,9 @@ def _profile(factor: Factor, start: float, end: float, probes: Floats) -> tuple[
     inside = (start + (end - start) * np.clip(shares, 1e-6, 1 - 1e-6)).tolist()
     if factor.at(inside[0]) is factor.at(inside[-1]):
         return None
-    rows = np.nan_to_num([evaluate(factor.at(time), probes) for time in inside])
+    rows = generators(factor, probes, tuple(inside), np.arange(len(inside)))
     sizes = np.abs(rows[1:]) + np.abs(rows[:-1])
-    sizes[:, 0] = sizes[:, 0].max(axis=1, keepdims=True)  # a drift passes through zero
+    sizes[:, ::2] = sizes[:, ::2].max(axis=2, keepdims=True)  # these two can pass through zero
     moves = (2 * np.abs(np.diff(rows, axis=0)) / (sizes + 1e-300)).max(axis=(1, 2))
     return times, np.append(0.0, np.cumsum(moves))
 
@@ -111,6 +113,7 @@ def _edges(profile: tuple[Floats, Floats], sizes: list[float], level: int) -> li
     """Steps that are as short as half of `sizes` asks, and shorter where the coefficients move. Each level has more."""
     times, moved = profile
     usual = np.interp(times, times[0] + np.cumsum([0, *sizes]), np.arange(len(sizes) + 1))
-    count = usual / 2 + moved * (refinement(level) / _CHANGE_PER_STEP)
-    steps = math.ceil(count[-1]) + (level - 2 if level >= 2 else level)
+    base = 2 if level >= 2 else 0
+    count = usual / 2 + moved * (refinement(base) / _CHANGE_PER_STEP)
+    steps = max(math.ceil(count[-1] * refinement(level) / refinement(base)), math.ceil(count[-1]) + level - base)
     return np.interp(np.linspace(0, count[-1], steps + 1), count, times).tolist()

@@ -34,6 +34,11 @@ def to_lanes(values: Complexes) -> Floats:
     return np.concatenate([values.real, values.imag], axis=-1)
 
 
+def contract(weights: Floats, phi: Floats) -> Floats:
+    """Re Σ weights φ for each column of φ."""
+    return np.einsum("pel,pecl->c", to_complex(weights), to_complex(phi)).real
+
+
 class Transform(Protocol):
     """One factor's φ, for panels of frequencies `u` that are each needed for their first `horizons` expiries."""
 
@@ -119,18 +124,19 @@ class TransformPricer(Pricer):
             part.transform(dynamics.factors[k], [(other.factors[k], step) for other, step in moved], u, horizons)
             for k, part in enumerate(self.parts)
         )
-        if dynamics.jumps:
-            exponent, times = _jump_exponent(dynamics, u), self.times[:, None]
-            jumps = np.zeros(phi.shape)
-            jumps[:, :, 0] = to_lanes(growth := np.exp(exponent * times))
-            for column, (other, step) in enumerate(moved, 1):
-                if (change := _jump_exponent(other, u) - exponent).any():
-                    jumps[:, :, column] = to_lanes(growth * times * (change / step))
-            others.append(jumps)
-        for other_phi in others:
-            phi = np.ascontiguousarray(phi)
-            multiply(phi, np.ascontiguousarray(other_phi))
+        for other_phi in [*others, self._jumps(dynamics, moved, u)] if dynamics.jumps else others:
+            multiply(phi, other_phi)
         return phi
+
+    def _jumps(self, dynamics: Dynamics, moved: Sequence[tuple[Dynamics, float]], u: Floats) -> Floats:
+        """Their φ, laid out as a factor's is."""
+        exponent, times = _jump_exponent(dynamics, u), self.times[:, None]
+        jumps = np.zeros((len(u), times.size, 1 + len(moved), 2 * WIDE))
+        jumps[:, :, 0] = to_lanes(growth := np.exp(exponent * times))
+        for column, (other, step) in enumerate(moved, 1):
+            if (change := _jump_exponent(other, u) - exponent).any():
+                jumps[:, :, column] = to_lanes(growth * times * (change / step))
+        return jumps
 
     def _integrate(self, phi: Floats) -> Floats:
         """(quote, column): E[min(S, K)] / √(FK) for each column of φ."""
@@ -147,7 +153,7 @@ class TransformPricer(Pricer):
         return self.jacobian(model, ())[0]
 
     def jacobian(self, model: SVModel, names: Sequence[str]) -> tuple[Floats, Floats]:
-        moved = [(other.dynamics(), step) for other, step in (bump(model, name, 1e-7) for name in names)]
+        moved = moved_dynamics(model, names)
         parts = -self.chain.unit[:, None] * self._integrate(
             self._product(model.dynamics(), moved, self.u, self.horizons)
         )
@@ -176,6 +182,11 @@ class TransformPricer(Pricer):
         value, slope, bend, vega, ageing = -chain.unit * self._integrate(to_lanes(columns)).T
         value, slope = value + self._ceiling, slope + chain.is_call * self._ceiling
         return european_greeks(chain, value, slope, bend, vega, ageing)
+
+
+def moved_dynamics(model: SVModel, names: Sequence[str]) -> list[tuple[Dynamics, float]]:
+    """The model with each of these parameters moved in turn, and the step taken."""
+    return [(other.dynamics(), step) for other, step in (bump(model, name, 1e-7) for name in names)]
 
 
 def _vol_shares(factors: Sequence[Factor]) -> Floats:

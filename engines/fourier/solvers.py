@@ -2,12 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 
 import numpy as np
 
 from sv_models.arrays import Complexes, Floats, Ints
-from sv_models.dynamics import Factor, magnus_pair
+from sv_models.dynamics import Factor, Rescaled, magnus_pair
 from sv_models.engines.engine import refinement
 from sv_models.engines.factor.axis import (
     RICHARDSON,
@@ -17,13 +16,13 @@ from sv_models.engines.factor.axis import (
     vega_weights,
     weight_change,
 )
-from sv_models.engines.factor.coefficients import generator
+from sv_models.engines.factor.coefficients import generator, generators
 from sv_models.engines.factor.grading import grade
 from sv_models.engines.factor.stepping import schedule
-from sv_models.engines.fourier.forward import march_forward
+from sv_models.engines.fourier.forward import march_adjoint, march_forward, to_bands
 from sv_models.engines.fourier.legs import Timetable, strictness
 from sv_models.engines.fourier.march import march
-from sv_models.engines.fourier.pricer import Moved, to_complex
+from sv_models.engines.fourier.pricer import Moved, contract, to_complex
 from sv_models.kernels.lanes import ROW
 from sv_models.kernels.threads import parallel_map, thread_count
 
@@ -32,6 +31,9 @@ _WORTH_A_THREAD = 6000
 
 Readers = list[list[Floats]]
 """Weights on the nodes, as [reader][grid]."""
+Column = tuple[Ints, Floats]
+"""The legs in which the generator or one of its derivatives is not zero, and its rows in each."""
+_IDLE: Column = np.empty(0, dtype=np.int64), np.empty(0)
 
 
 class Solver(ABC):
@@ -60,6 +62,10 @@ class Solver(ABC):
     @abstractmethod
     def _read(self, factor: Factor, readers: Readers, u: Floats, horizons: Ints) -> Floats:
         """(panel, expiry, reader, lanes): what the readers take from today's φ."""
+
+    def gradient(self, factor: Factor, moved: Moved, u: Floats, horizons: Ints, weights: Floats) -> Floats:
+        """The derivatives of Re Σ weights φ towards the `moved` factors. `weights` is (panel, expiry, lanes)."""
+        return contract(weights, self.transform(factor, moved, u, horizons))[1:]
 
     def sensitivities(self, factor: Factor, u: Floats, horizons: Ints) -> Complexes:
         """That of `Transform`."""
@@ -156,7 +162,7 @@ class Forward(Solver):
 
     def plan_steps(self, factor: Factor, exponents: Floats) -> None:
         self.legs = self._timetable.legs(exponents, self.level)
-        coefficients = self._mixed(self._generators(factor))
+        coefficients = self._mixed(self._generators(factor), np.arange(len(self.legs.times)))
         self._weights = [
             np.array([difference_weights(y, leg[0, ::stride], leg[1, ::stride]) for leg in coefficients])
             for y, (stride, _) in zip(self.grids, RICHARDSON, strict=True)
@@ -164,44 +170,77 @@ class Forward(Solver):
 
     def _generators(self, factor: Factor) -> Floats:
         """(leg, 4, node), at the legs' times."""
-        return np.array([generator(factor.at(time), self.y) for time in self.legs.times])
+        return generators(factor, self.y, self.legs.times, np.arange(len(self.legs.times)))
 
-    def _mixed(self, read: Floats) -> Floats:
-        """What each leg holds constant, from what was read at its time."""
-        mixed, first = read.copy(), self.legs.pairs
+    def _mixed(self, read: Floats, legs: Ints) -> Floats:
+        """What each of these legs holds constant, from what was read at its time."""
+        mixed, first = read.copy(), np.flatnonzero(self.legs.opens_pair[legs])
         mixed[first], mixed[first + 1] = magnus_pair(read[first], read[first + 1])
         return mixed
 
     def transform(self, factor: Factor, moved: Moved, u: Floats, horizons: Ints) -> Floats:
-        read, same = self._generators(factor), [factor.at(time) for time in self.legs.times]
-        changes = []
+        return self._solve(self._columns(factor, moved), self._readers(factor, moved), u, horizons)
+
+    def gradient(self, factor: Factor, moved: Moved, u: Floats, horizons: Ints, weights: Floats) -> Floats:
+        columns, readers, legs = self._columns(factor, moved), self._readers(factor, moved), self.legs
+        gradient = np.zeros(len(columns))
+        for g, (stride, share) in enumerate(RICHARDSON):
+            bands = to_bands(columns[0][1], stride, self._weights[g], columns[0][0])
+
+            def solve(p: int, bands: Floats = bands, start: Floats = readers[0][g]) -> tuple[Floats, Floats]:
+                found = np.zeros_like(bands), np.zeros_like(start)
+                march_adjoint(
+                    bands, start, legs.stages, legs.of_stage, legs.ends, u[p], weights[p, : horizons[p]], *found
+                )
+                return found
+
+            by_band, by_start = (np.sum(each, axis=0) for each in zip(*parallel_map(solve, range(len(u))), strict=True))
+            for column, (acting, change) in enumerate(columns):
+                if column and acting.size:
+                    gradient[column] += share * np.vdot(
+                        to_bands(change, stride, self._weights[g], acting), by_band[acting]
+                    )
+                if column in readers:
+                    gradient[column] += share * readers[column][g] @ by_start
+        return gradient[1:]
+
+    def _columns(self, factor: Factor, moved: Moved) -> list[Column]:
+        read, legs = self._generators(factor), np.arange(len(self.legs.times))
+        columns = [(legs, self._mixed(read, legs))]
         for other, step in moved:
-            change = np.zeros_like(read)
-            for leg, time in enumerate(self.legs.times):
-                if (then := other.at(time)) is not same[leg]:
-                    change[leg] = (generator(then, self.y) - read[leg]) / step
-            changes.append(change)
-        return self._solve([read, *changes], self._readers(factor, moved), u, horizons)
+            acting = self._legs_that_differ(factor, other)
+            change = generators(other, self.y, self.legs.times, acting) - read[acting] if acting.size else read[:0]
+            columns.append((acting, self._mixed(change / step, acting)) if change.any() else _IDLE)
+        return columns
+
+    def _legs_that_differ(self, one: Factor, other: Factor) -> Ints:
+        """All that may, and both of a pair if either does."""
+        times, first = self.legs.times, np.flatnonzero(self.legs.opens_pair)
+        if isinstance(one.later, Rescaled) and isinstance(other.later, Rescaled):
+            differ = (one.later.gains(times) != other.later.gains(times)) | (one.later.base is not other.later.base)
+        else:
+            differ = np.array([one.at(time) is not other.at(time) for time in times])
+        differ[first] = differ[first + 1] = differ[first] | differ[first + 1]
+        return np.flatnonzero(differ)
 
     def _read(self, factor: Factor, readers: Readers, u: Floats, horizons: Ints) -> Floats:
-        read = self._generators(factor)
-        return self._solve([read, *[0 * read] * (len(readers) - 1)], dict(enumerate(readers)), u, horizons)
+        legs = np.arange(len(self.legs.times))
+        columns = [(legs, self._mixed(self._generators(factor), legs)), *[_IDLE] * (len(readers) - 1)]
+        return self._solve(columns, dict(enumerate(readers)), u, horizons)
 
-    def _solve(self, columns: Sequence[Floats], readers: dict[int, list[Floats]], u: Floats, horizons: Ints) -> Floats:
-        """(panel, expiry, column, lanes), extrapolated. `columns` are the generator and its derivatives, as read."""
+    def _solve(self, columns: list[Column], readers: dict[int, list[Floats]], u: Floats, horizons: Ints) -> Floats:
+        """(panel, expiry, column, lanes), extrapolated."""
         legs, band_of = self.legs, np.full((len(self.legs.times), len(columns)), -1)
-        first_legs, rows, owners = np.full(len(columns), len(legs.times)), [], []
-        for column, coefficients in enumerate(map(self._mixed, columns)):
-            acting = np.flatnonzero(coefficients.any(axis=(1, 2)) | (column == 0))
-            band_of[acting, column] = band_of.max() + 1 + np.arange(acting.size)
+        first_legs, count = np.zeros(len(columns), dtype=np.int64), 0
+        for column, (acting, _) in enumerate(columns):
+            band_of[acting, column], count = count + np.arange(acting.size), count + acting.size
             first_legs[column] = 0 if column in readers else acting.min(initial=len(legs.times))
-            rows.append(coefficients[acting])
-            owners.append(acting)
-        stacked, owner, inputs = np.concatenate(rows), np.concatenate(owners), []
+        stacked = np.concatenate([coefficients for acting, coefficients in columns if acting.size])
+        owners, inputs = np.concatenate([acting for acting, _ in columns]), []
         for g, (stride, share) in enumerate(RICHARDSON):
             starts = np.zeros((len(columns), self.grids[g].size))
             starts[list(readers)] = [share * reader[g] for reader in readers.values()]
-            inputs.append((_bands(stacked[:, :, ::stride], self._weights[g][owner]), band_of, starts, first_legs))
+            inputs.append((to_bands(stacked, stride, self._weights[g], owners), band_of, starts, first_legs))
         out = np.zeros((len(self.grids), len(u), self.times.size, len(columns), ROW))
 
         def solve(task: tuple[int, int]) -> None:
@@ -210,17 +249,6 @@ class Forward(Solver):
 
         parallel_map(solve, [(g, p) for g in range(len(self.grids)) for p in range(len(u))])
         return out[0] + out[1]
-
-
-def _bands(coefficients: Floats, weights: Floats) -> Floats:
-    """Those of `march_forward`, from (band, 4, node) of `generator` and (band, node, 6) of `difference_weights`."""
-    drift, half_square, mixed, variance = np.moveaxis(coefficients, 1, 0)
-    bands = np.empty((*variance.shape, 5))
-    for side in range(2):
-        bands[..., 2 + side] = turning = mixed * weights[..., 4 + side]
-        bands[..., side] = half_square * weights[..., side] + drift * weights[..., 2 + side] + 0.5 * turning
-    bands[..., 4] = variance
-    return bands
 
 
 def _pull_back(reader: Floats, weights: Floats) -> Floats:

@@ -97,7 +97,9 @@ def _error_on(model: SVModel, later: Fit, accuracy: str) -> float:
 
 
 def _columns(rows: list[Row]) -> dict[str, list[Any]]:
-    return {name: [row.get(name) for row in rows] for name in max(rows, key=len)}
+    """A curve that follows the expiries has more pieces on some dates than on others."""
+    names = dict.fromkeys(name for row in sorted(rows, key=len, reverse=True) for name in row)
+    return {name: [row.get(name) for row in rows] for name in names}
 
 
 def _mean(values: Iterable[float | None]) -> float:
@@ -110,7 +112,7 @@ def _summarise(run: Run, rows: list[Row], model: SVModel) -> None:
     from sv_models.experiments.reports.plots.through_time import history_figure
 
     columns, fitted = _columns(rows), [row for row in rows if "rmse_iv" in row]
-    values = {name: np.array([row[name] for row in fitted]) for name in model.params}
+    values = {name: np.array([row[name] for row in fitted if name in row]) for name in model.params}
     moves = {name: _daily_move(series) for name, series in values.items()}
     errors = {name: _mean(columns[name]) for name in ("rmse_iv", "next_day_rmse_iv")}
     run.record.labels["data_hash"] = hashlib.sha256(str(columns["data_hash"]).encode()).hexdigest()[:16]

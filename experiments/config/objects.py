@@ -10,6 +10,8 @@ from sv_models.experiments.config.plugins import TARGET, construct, given, locat
 from sv_models.experiments.config.schema import WRAPPERS, FitConfig, JobConfig
 from sv_models.market.options import Filters, ReadOptions
 from sv_models.model import SVModel
+from sv_models.wrappers.stepwise import Stepwise
+from sv_models.wrappers.two_factor import TwoFactor
 
 _FD = "sv_models.engines.FiniteDifference"
 _FD_AXES = ("scheme", "grid", "approach")
@@ -19,10 +21,18 @@ def build_model(config: JobConfig) -> SVModel:
     """The model in its wrappers. Only the parameters given are passed on, so that a fit estimates the others."""
     model = core = construct(config.model, "model", SVModel)
     for key in WRAPPERS:
-        if is_set(getattr(config, key)):
-            model = construct(getattr(config, key), key, SVModel, base=model)
-    for name in (core.given() & core.params.keys()) - model.params.keys():
-        raise InputError(f"model.{name} would be ignored, because {model.label} replaces it")
+        if not is_set(node := getattr(config, key)):
+            continue
+        base = model
+        if key == "second":  # this group names a model, not a wrapper
+            model = TwoFactor(base=base, second=construct(node, key, SVModel))
+        else:
+            model = construct(node, key, SVModel, base=base)
+        # A parameter that is given values over time is replaced, but one that only varies starts from its own.
+        kept = set(model.curves()) - set(model.values) if isinstance(model, Stepwise) else set()
+        for name in (base.given() & base.params.keys()) - model.params.keys() - kept:
+            typed = f"model.{name}" if name in core.params else name.replace("second_", "second.")
+            raise InputError(f"{typed} would be ignored, because {model.label} replaces it")
     return model
 
 

@@ -13,7 +13,7 @@ from sv_models.errors import InputError
 
 # The keys under these belong to a pydantic class, perhaps the user's, which knows them better than a YAML file can.
 _OPEN = re.compile(
-    r"(model|randomize|jumps|leverage|engine|scheme|grid|optimizer|objective|bounds|read|filter|study)\."
+    r"(model|randomize|second|term|jumps|leverage|engine|scheme|grid|optimizer|objective|bounds|read|filter|study)\."
 )
 _TEXT = re.compile(
     r"chain|fit|hydra\.(run|sweep)\.dir|tracking\.(uri|experiment)"

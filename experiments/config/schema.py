@@ -13,7 +13,7 @@ from sv_models.settings import Settings
 Node = Annotated[dict[str, Any], BeforeValidator(lambda value: {} if value is None else value)]
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 
-WRAPPERS = ("randomize", "jumps", "leverage")
+WRAPPERS = ("randomize", "second", "term", "jumps", "leverage")
 """The groups that wrap the model, from the innermost out."""
 
 
@@ -34,6 +34,8 @@ class JobConfig(Settings):
     read: Node = Field(default_factory=dict)
     model: Node = Field(default_factory=dict)
     randomize: Node = Field(default_factory=dict)
+    second: Node = Field(default_factory=dict)
+    term: Node = Field(default_factory=dict)
     jumps: Node = Field(default_factory=dict)
     leverage: Node = Field(default_factory=dict)
     engine: Node = Field(default_factory=dict)

@@ -14,6 +14,7 @@ from sv_models.market.black import black_price, black_vols
 from sv_models.market.chain import Chain
 from sv_models.market.write import term_columns
 from sv_models.model import SVModel
+from sv_models.wrappers.stepwise import term_structures
 
 if TYPE_CHECKING:
     from sv_models.engines.calibration.fit import Fit
@@ -72,11 +73,15 @@ def save_result(run: Run, model: SVModel, chain: Chain, **fields: Any) -> Result
         fields |= {"dropped": reading.dropped_counts, "assumptions": reading.assumptions}
         if reading.dropped_counts:
             run.write_table("dropped.csv", reading.dropped)
-    spec = model_spec(model)
+    spec, curves = model_spec(model), term_structures(model)
+    for name, (breaks, values) in curves.items():
+        # Metrics have whole steps, so a curve is a series over its pieces, beside one of their starts in years.
+        run.record.series |= {f"term.{name}": list(values), f"term_start.{name}": [0.0, *breaks]}
     result = Result(
         format_version=1,
         model=model.label,
         params=model.params,
+        term_structure={name: {"breaks": list(at), "values": list(values)} for name, (at, values) in curves.items()},
         model_spec=spec,
         source_hashes=source_hashes(spec),
         chain=chain.name,

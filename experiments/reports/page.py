@@ -15,6 +15,7 @@ from sv_models.experiments.reports.leaderboard import Entry, Ranking, rank, unra
 from sv_models.experiments.reports.plots.comparison import cost_figure, residual_figure
 from sv_models.experiments.reports.plots.smiles import smile_figure
 from sv_models.experiments.reports.plots.style import COLOURS, write_png
+from sv_models.experiments.reports.plots.term_structure import term_figure
 from sv_models.experiments.runs.result import Result
 from sv_models.experiments.runs.saved_smiles import read_smiles
 
@@ -28,7 +29,7 @@ def render_report(source: str, entries: Sequence[Entry]) -> str:
 
 def _section(ranking: Ranking) -> dict[str, Any]:
     results = [result for _, result in ranking.fits]
-    names = list(dict.fromkeys(name for result in results for name in result.params))
+    names = list(dict.fromkeys(name for result in results for name in _constants(result)))
     fits, missing = [], []
     for place, (entry, _) in enumerate(ranking.fits[: len(COLOURS)], 1):
         try:
@@ -38,6 +39,8 @@ def _section(ranking: Ranking) -> dict[str, Any]:
             break
     if len(results) > len(COLOURS) and not missing:
         missing.append(f"The smiles and residuals are those of the best {len(COLOURS)} runs.")
+    best = enumerate(zip(ranking.names, results[: len(COLOURS)], strict=False), 1)
+    curves = {place - 1: (f"{place}. {name}", fit.term_structure) for place, (name, fit) in best if fit.term_structure}
     board = ranking.columns()
     return {
         "title": ranking.title,
@@ -50,8 +53,14 @@ def _section(ranking: Ranking) -> dict[str, Any]:
         "missing": missing,
         "smiles": fits and _embedded(smile_figure("", fits)),
         "residuals": fits and _embedded(residual_figure(fits)),
+        "terms": curves and _embedded(term_figure("", curves)),
         "cost": _embedded(cost_figure(results)),
     }
+
+
+def _constants(result: Result) -> list[str]:
+    """The parameters that are no piece of a curve."""
+    return [name for name in result.params if name.rpartition("_")[0] not in result.term_structure]
 
 
 def _estimate(result: Result, name: str) -> tuple[str, str]:

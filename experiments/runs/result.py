@@ -14,6 +14,8 @@ from sv_models.errors import InputError, ResultWarning
 from sv_models.experiments.config.plugins import TARGET, locate_class, source_hashes, validated
 from sv_models.experiments.runs.versioned_json import Stored
 from sv_models.model import SVModel
+from sv_models.wrappers.stepwise import Stepwise
+from sv_models.wrappers.wrapper import Wrapper, unprefixed
 
 
 class Result(Stored):
@@ -51,6 +53,9 @@ class Result(Stored):
     param_errors: dict[str, float | None] = Field(default_factory=dict)
     repricings: int = 0
 
+    term_structure: dict[str, dict[str, list[float]]] = Field(default_factory=dict)
+    """For reading only: the `breaks` and `values` of each curve, which `params` and `model_spec` define."""
+
     model_spec: dict[str, Any]
     source_hashes: dict[str, str] = Field(default_factory=dict)
 
@@ -71,31 +76,42 @@ class Result(Stored):
 
 def model_spec(model: SVModel) -> dict[str, Any]:
     """All that rebuilds a model but its `params`, which are stored once only so that two copies cannot disagree."""
-    fitted = model.params
 
-    def describe(layer: SVModel) -> dict[str, Any]:
+    def describe(layer: SVModel, fitted: Mapping[str, float]) -> dict[str, Any]:
         kind = type(layer)
         # Our own classes go by their public names, which outlive the files that they are in.
         ours = kind.__name__ in sv_models.__all__ and getattr(sv_models, kind.__name__) is kind
         plain = layer.model_dump(mode="json")
         fields = {
-            name: describe(value) if isinstance(value, SVModel) else plain[name]
+            name: describe(value, _of_part(kind, name, fitted)) if isinstance(value, SVModel) else plain[name]
             for name, value in layer
             if name not in fitted
         }
+        if isinstance(layer, Stepwise):
+            fields["values"] = {name: curve for name, curve in plain["values"].items() if f"{name}_1" not in fitted}
+            fields |= {"vary": list(layer.curves())} if "vary" in fields else {}
         return {TARGET: f"{'sv_models' if ours else kind.__module__}.{kind.__qualname__}"} | fields
 
-    return describe(model)
+    return describe(model, model.params)
+
+
+def _of_part(kind: type, field: str, params: Mapping[str, float]) -> dict[str, float]:
+    """The parameters as the model in this field names them."""
+    return unprefixed(params, kind.parts.get(field, "") if issubclass(kind, Wrapper) else "")
 
 
 def _rebuild(spec: Mapping[str, Any], params: Mapping[str, float]) -> SVModel:
     kind = locate_class(spec.get(TARGET), SVModel)
     fields = {
-        name: _rebuild(value, params) if isinstance(value, dict) and TARGET in value else value
+        name: _rebuild(value, _of_part(kind, name, params)) if isinstance(value, dict) and TARGET in value else value
         for name, value in spec.items()
         if name != TARGET
     }
-    return validated(kind, "params", fields | {name: params[name] for name in params if name in kind.model_fields})
+    model = validated(kind, "params", fields | {name: params[name] for name in params if name in kind.model_fields})
+    if isinstance(model, Stepwise):
+        own = (name for curve in model.curves() for name in model.names(curve))
+        return model.replace(**{name: params[name] for name in own if name in params})
+    return model
 
 
 def _fields(spec: Mapping[str, Any]) -> set[str]:
@@ -131,9 +147,8 @@ def load_fit(path: str | Path) -> SavedFit:
     except InputError as error:
         raise InputError(f"cannot load the fit in {path}: {error}") from None
     # A field that was not a parameter when the fit was saved is in its description instead.
-    if result.params.keys() - model.params.keys() or model.params.keys() - result.params.keys() - _fields(
-        result.model_spec
-    ):
+    described = _fields(result.model_spec)
+    if result.params.keys() - model.params.keys() or model.params.keys() - result.params.keys() - described:
         raise InputError(f"{path} holds {', '.join(result.params)}, but {model.label} has {', '.join(model.params)}")
     doubts = [
         f"the file that defines {target} has changed since the fit was saved"

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from pydantic import field_validator
 
-from sv_models.dynamics import Dynamics, Factor
+from sv_models.arrays import Floats
+from sv_models.dynamics import Dynamics, Rescaled
 from sv_models.errors import InputError, unknown
 from sv_models.mean_variance import MeanVariance
 from sv_models.memo import by_identity
@@ -22,7 +23,8 @@ from sv_models.wrappers.wrapper import layers
 
 CURVE = "forward_variance"
 
-_RANGE = Range(0, math.inf, search=(1e-5, 25), default=0.04)
+_RANGE = Range(0, math.inf, search=(1e-5, 25), default=0.5)
+"""The default sets the optimizer's scale, here so that it is nearly linear, as total variance is in each piece."""
 _SWAP_OVER_MONEY = 1.3
 """About how much more a variance swap is worth than the at-the-money variance."""
 _LEAST_ALPHA = 1.6
@@ -48,19 +50,19 @@ class VarianceCurve(Stepwise):
         return {CURVE: _RANGE}
 
     def _flat_value(self, name: str) -> float:
-        return sum(_normalised(self.base).means(0.0))
+        return float(_means(self.base).total((0.0,))[0])
 
     def _breaks_among(self, expiries: Sequence[float]) -> list[float]:
         return list(expiries)
 
     def transform(self, dynamics: Dynamics) -> Dynamics:
-        base, curve = _normalised(self.base), self.curves()[CURVE]
+        base, curve, breaks = _means(self.base), np.array(self.curves()[CURVE]), np.array(self.times)
 
-        def at(index: int, time: float) -> Factor:
-            return base.scaled(index, curve[self._piece_at(time)], time)
+        def gains(times: tuple[float, ...]) -> Floats:
+            return curve[breaks.searchsorted(times)] / base.total(times)
 
-        factors = (self._changing(partial(at, index), dynamics.factors) for index in range(len(dynamics.factors)))
-        return replace(dynamics, factors=tuple(factors))
+        later = (Rescaled(factor, gains, mean) for factor, mean in zip(base.factors, base.means, strict=True))
+        return replace(dynamics, factors=tuple(self._changing(each, dynamics.factors) for each in later))
 
     def redundant(self) -> list[str]:
         """The size of the base's variance cancels, and today's value or the scale of its law is what sets that."""
@@ -93,29 +95,17 @@ class VarianceCurve(Stepwise):
         return f"{self.base.label}_curve"
 
 
-class _Normalised:
-    """A base's factors, scaled so that their variances have a given sum in the mean."""
+class _Means:
+    """A base's factors and their mean variances. Models that differ only in the curve share them."""
 
     def __init__(self, base: SVModel) -> None:
         self.factors = base.dynamics().factors
-        means = [MeanVariance(factor) for factor in self.factors]
-        self.means = lru_cache(4096)(lambda time: [mean(time) for mean in means])
-        # Curves that differ in one piece then share the factors of all other times, and so a Jacobian skips those.
-        self.scaled = lru_cache(4096)(self._scaled)
-        if not sum(self.means(0.0)) > 0:
+        self.means = [lru_cache(4096)(MeanVariance(factor)) for factor in self.factors]
+        if not self.total((0.0,))[0] > 0:
             raise InputError(f"a variance curve divides by the mean variance, and that of {base!r} is 0 today")
 
-    def _scaled(self, index: int, level: float, time: float) -> Factor:
-        factor, gain = self.factors[index].at(time), level / sum(means := self.means(time))
-        variance, vol = factor.variance, factor.volatility
-        return replace(
-            factor,
-            variance=lambda y: gain * variance(y),
-            volatility=None if vol is None else lambda y: math.sqrt(gain) * vol(y),
-            mean_variance=gain * means[index],
-            square_root=None,
-            later=None,
-        )
+    def total(self, times: tuple[float, ...]) -> Floats:
+        return np.sum([mean(times) for mean in self.means], axis=0)
 
 
-_normalised = by_identity(_Normalised, 32)
+_means = by_identity(_Means, 32)

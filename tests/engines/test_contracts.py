@@ -55,6 +55,9 @@ MODELS = [
     Randomized(base=InverseGammaVol(), alpha=0.9, beta=0.01),
     Randomized(base=Heston(), law="gamma", alpha=0.7, beta=0.06),
     LognormalJumps(base=Randomized(base=Garch())),
+    sv_models.Piecewise(base=Heston(), breaks=[0.05, 0.3], values={"xi": [1, 0.3, 0.6], "rho": [-0.8, 0, -0.5]}),
+    LognormalJumps(base=sv_models.VarianceCurve(base=Randomized(base=Garch()), breaks=[0.2], values=[0.02, 0.05])),
+    sv_models.TwoFactor(base=Randomized(base=Heston()), second=sv_models.Piecewise(base=Garch(), breaks=[0.2])),
     Scott(),
     Jacobi(),
 ]

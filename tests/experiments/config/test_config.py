@@ -30,7 +30,7 @@ def test_every_option_builds_what_its_name_says(user, option):
     config = configured(option)
     model, engine, options = objects.build_model(config), objects.build_engine(config), objects.fit_options(config)
     if axis == "model":
-        assert model.label == name
+        assert model.label == (f"{name}_curve" if name in ("bergomi", "quintic") else name)
     elif axis in ("randomize", "jumps"):
         assert (model.label == "garch") == (name == "none")
         assert getattr(model, "law", name) == name

@@ -1,0 +1,2 @@
+# model=bergomi as a second, independent factor.
+_target_: sv_models.Bergomi

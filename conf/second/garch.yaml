@@ -1,0 +1,2 @@
+# model=garch as a second, independent factor.
+_target_: sv_models.Garch

@@ -1,0 +1,2 @@
+# There is one factor.
+{}

@@ -1,0 +1,2 @@
+# model=quintic as a second, independent factor.
+_target_: sv_models.Quintic

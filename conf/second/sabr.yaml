@@ -1,0 +1,2 @@
+# model=sabr as a second, independent factor.
+_target_: sv_models.Sabr

@@ -1,0 +1,2 @@
+# model=three_halves as a second, independent factor.
+_target_: sv_models.ThreeHalves

@@ -1,0 +1,2 @@
+# The parameters are constant.
+{}
