@@ -82,7 +82,9 @@ class Search:
             finer = problem.plan(point.x, checking=True)
             change = float(point.vols.change_to(finer.vols).max())
             self.vol_error = max(ERROR_PER_CHANGE * change, finer.plan.pricer.least_vol_error)
-            self.shift = self.distance_to_optimum(finer)
+            # A wide gradient is dear, and the shift that a coarser level showed is more than this one's.
+            if not (problem.is_guided_coarsely and spare < engine.spare_levels()):
+                self.shift = self.distance_to_optimum(finer)
             if not (spare and worth_refining(self.vol_error, self.tolerance, engine.spare_levels())):
                 return
             self.level += 1

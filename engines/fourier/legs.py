@@ -15,6 +15,7 @@ from sv_models.engines.factor.stepping import felt_exponents, poles_for, stage_t
 _SAMPLES_A_YEAR = 50
 _CHANGE_PER_STEP = 0.25
 """At the default level, as a share of a coefficient's size."""
+_SLIGHT = 0.1
 
 
 def strictness(level: int) -> tuple[float, float, int]:
@@ -74,7 +75,8 @@ class Timetable:
             # A break sets off fast transients again, as the start does, and it takes a few steps to damp them.
             least = math.ceil(density * min(3, 8 * (1 - start / end))) if stretch.follows_break else 1
             poles, sizes = steps_between(start, end, exponent, tolerance, density, least)
-            if stretch.profile is None:
+            # The coarsest level reads a short stretch of slight change at its middle. The next one checks that.
+            if stretch.profile is None or (level == 0 and start > 0.75 * end and stretch.profile[1][-1] < _SLIGHT):
                 steps += [(poles + spare, size) for size in sizes]
                 of_stage += [len(times)] * ((poles + spare) * len(sizes))
                 times.append((start + end) / 2)

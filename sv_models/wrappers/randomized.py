@@ -46,7 +46,10 @@ class Randomized(Wrapper):
         log_g = sign * (log_v - math.log(self.beta))
         masses = np.exp(self.alpha * log_g - np.exp(log_g) - math.lgamma(self.alpha)) * abs(log_v[1] - log_v[0])
         masses[-1] = masses[-1] / 2 + special.gammaincc(self.alpha, math.exp(log_g[-1]))
-        masses[0] = max(1 - masses[1:].sum(), 0.0)
+        tail = masses[0] / 2 + special.gammainc(self.alpha, math.exp(log_g[0]))
+        # Rounding in what the others leave would swamp a tiny mass, and with it the law's mean.
+        masses[0] = tail if tail < 1e-10 else max(1 - masses[1:].sum(), 0.0)
+        masses /= masses.sum()
         points = factor_at(factor, np.exp(log_v))
         order = 1 if points[0] <= points[-1] else -1
         return points[::order], masses[::order]

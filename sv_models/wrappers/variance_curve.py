@@ -23,7 +23,7 @@ from sv_models.wrappers.wrapper import layers
 
 CURVE = "forward_variance"
 
-_RANGE = Range(0, math.inf, search=(1e-5, 25), default=0.5)
+_RANGE = Range(0, math.inf, search=(1e-5, 25), default=2.0)
 """The default sets the optimizer's scale, here so that it is nearly linear, as total variance is in each piece."""
 _SWAP_OVER_MONEY = 1.3
 """About how much more a variance swap is worth than the at-the-money variance."""

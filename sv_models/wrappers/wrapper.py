@@ -88,7 +88,7 @@ class Wrapper(SVModel):
 
         @property
         def rho(self) -> float:
-            return self.base.rho
+            return self._first().rho
 
     def drift(self, y: Floats) -> Floats:
         return self._first().drift(y)
