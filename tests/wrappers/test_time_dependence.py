@@ -204,6 +204,13 @@ def test_piecewise_garch_on_chain_a():
     assert fit.rmse_iv < 0.0078
 
 
+def test_piecewise_heston_on_the_dax(shared):
+    """QuantLib's test expects a sum of squared vol points of 74.4, to within 1."""
+    chain = read_chain(shared / "data" / "dax_2002.csv")
+    fit = calibrate(Piecewise(base=Heston(), breaks=[0.25], vary=["kappa"]), chain)
+    assert len(chain) * (100 * fit.rmse_iv) ** 2 == pytest.approx(74.4, abs=0.1)
+
+
 class Louder(Wrapper):
     def variance(self, y):
         return 2 * self.base.variance(y)

@@ -12,6 +12,8 @@ from matplotlib.figure import Figure
 from sv_models.experiments.console import printable
 from sv_models.experiments.reports.plots.style import COLOURS, styled, write_png
 
+_TICKS = (0, 0.1, 0.25, 0.5, 1, 2, 3, 5, 10, 20, 30)
+
 Curves = Mapping[str, Mapping[str, list[float]]]
 """A result's `term_structure`."""
 
@@ -34,6 +36,7 @@ def term_figure(title: str, fits: Mapping[int, tuple[str, Curves]]) -> Figure:
                     axes.stairs(values, edges, baseline=None, color=COLOURS[colour], lw=1.5, label=printable(label))
             axes.set_title(f"{name}, as a vol in %" if is_variance else name, loc="left")
             axes.set_xscale("function", functions=(lambda years: np.sqrt(np.abs(years)), np.square))
+            axes.set_xticks(_TICKS, [f"{years:g}" for years in _TICKS])
             axes.set(xlim=(0, 1.25 * last), xlabel="years from today")
             axes.grid()
             if not title:
