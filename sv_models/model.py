@@ -14,7 +14,7 @@ from sv_models.dynamics import Dynamics, Factor, Function, JumpLaw, SquareRoot
 from sv_models.errors import InputError
 from sv_models.parameters import Range
 from sv_models.parametric import Parametric
-from sv_models.timed import function_at, takes_time, through_time
+from sv_models.timed import function_at, takes_time, through_time, timed_functions
 
 _LEVELS = ("v_bar", "sigma_bar")
 """The usual names of the level to which the factor reverts."""
@@ -97,6 +97,8 @@ class SVModel(Parametric):
         return None
 
     def _today(self) -> tuple[Function, Function, Function]:
+        if not timed_functions(self):  # every price and every column of a Jacobian comes this way
+            return self.drift, self.diffusion, self.variance
         return function_at(self, "drift"), function_at(self, "diffusion"), function_at(self, "variance")
 
     def dynamics(self) -> Dynamics:
