@@ -30,7 +30,9 @@ class FourierPricer(TransformPricer):
 
     def __init__(self, model: SVModel, chain: Chain, level: int) -> None:
         factors, times = model.dynamics().factors, chain.expiries[0]
-        solvers = [(Forward if factor.later else Backward)(factor, times, level) for factor in factors]
+        solvers = [
+            (Forward if factor.later else Backward)(factor, times, level, len(factors) == 1) for factor in factors
+        ]
         super().__init__(chain, level, solvers)
         self.solvers = solvers
         reach = 8 / math.sqrt(max(sum(solver.variance for solver in solvers), 1e-3) * times[0])

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import replace
 
 import numpy as np
 
@@ -42,9 +43,11 @@ class Solver(ABC):
     That keeps the error of a price far in the wings in proportion to the price.
     """
 
-    def __init__(self, factor: Factor, times: Floats, level: int) -> None:
+    def __init__(self, factor: Factor, times: Floats, level: int, alone: bool) -> None:
         self.times, self.level = times, level
-        grading = grade(factor, times[0], times[-1], depth=15 + 1.5 * level)
+        # Another factor damps the high frequencies, at which a perfect correlation needs so many nodes.
+        felt = factor if alone else replace(factor, rho=0.98 * factor.rho)
+        grading = grade(felt, times[0], times[-1], depth=15 + 1.5 * level)
         self.y = grading.nodes(2 * math.ceil(max(grading.length, 9) * 3.2 * refinement(level)))
         coefficients = generator(factor, self.y)
         self.grids, self.differences = zip(*(strided(self.y, coefficients, n) for n, _ in RICHARDSON), strict=True)
@@ -155,8 +158,8 @@ class Backward(Solver):
 class Forward(Solver):
     """With coefficients that change, the transposed march does. A derivative starts when its parameter first acts."""
 
-    def __init__(self, factor: Factor, times: Floats, level: int) -> None:
-        super().__init__(factor, times, level)
+    def __init__(self, factor: Factor, times: Floats, level: int, alone: bool) -> None:
+        super().__init__(factor, times, level, alone)
         around = np.searchsorted(self.y, factor.start) + self.y.size // 8 * np.arange(-1, 2)
         self._timetable = Timetable(factor, times, self.y[np.clip(around, 1, self.y.size - 2)])
 

@@ -65,7 +65,7 @@ def test_garch_corners_agree_across_engines(model, smile):
 
 
 def test_the_grid_follows_a_power_tail(chain_a, fitted):
-    tops = {name: Fourier().pricer(fitted[name], chain_a, 2).y[-1] for name in ("garch", "heston")}
+    tops = {name: Fourier().pricer(fitted[name], chain_a, 2).solvers[0].y[-1] for name in ("garch", "heston")}
     assert tops["garch"] > 1000
     assert tops["heston"] < 50
 

@@ -111,7 +111,9 @@ def test_jumps_start_from_the_scale_and_skew_of_the_quotes(recovery):
 def test_the_sketch_of_a_known_smile(smile):
     chain = smile([0.25, 1, 4], deviations=(-2, -1, 0, 1, 2))
     quotes = sketch(replace(chain, implied_vol=0.2 * (1 - 0.15 * np.tile([-2, -1, 0, 1, 2], 3))))
-    assert vars(quotes) == pytest.approx(
+    scalars = dict(vars(quotes))
+    assert (scalars.pop("times"), scalars.pop("vols")) == ((0.25, 1, 4), pytest.approx([0.2] * 3))
+    assert scalars == pytest.approx(
         {"short_vol": 0.2, "long_vol": 0.2, "short_time": 0.25, "long_time": 4, "skew": -0.15}
     )
     assert sketch(replace(smile([0.25, 1], deviations=(4,)), implied_vol=0.2)).skew == 0
