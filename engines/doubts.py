@@ -28,7 +28,7 @@ def doubts(model: SVModel, chain: Chain, error: float, tolerance: float, unresol
             "forward; their vols are only upper bounds"
         )
     if leverage := (dynamics := model.dynamics()).leverage:
-        found += leverage.doubts(float(chain.time_to_expiry.max())) if hasattr(leverage, "doubts") else []
+        found += leverage.doubts(float(chain.time_to_expiry.max()))
     return found + [doubt for factor in dynamics.factors for doubt in model_doubts(factor)]
 
 

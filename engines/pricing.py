@@ -80,7 +80,8 @@ def value(model: SVModel, chain: Chain, engine: Engine, level: int, greeks: bool
 
     cpu, wall = time.process_time(), time.perf_counter()
     checked = checked_values(model, chain, engine, level, greeks)
-    pricer, vol_error, values = checked.pricer, checked.vol_error, _within_bounds(chain, checked, calls_and_puts)
+    pricer, vol_error = checked.pricer, checked.vol_error
+    values = _within_bounds(chain, checked, calls_and_puts, model.dynamics().is_steady)
     vols = model_vols(chain, checked.values[0], pricer.floor)
     resolved, implied_vol = vols.resolved | ~plain, np.where(plain, vols.vol, np.nan)
     if others.size:
@@ -110,7 +111,7 @@ def value(model: SVModel, chain: Chain, engine: Engine, level: int, greeks: bool
     )
 
 
-def _within_bounds(chain: Chain, checked: Checked, calls_and_puts: Bools) -> Floats:
+def _within_bounds(chain: Chain, checked: Checked, calls_and_puts: Bools, steady: bool) -> Floats:
     """The values, with noise taken out where it crosses a bound that the true ones keep to."""
     values, errors = checked.values.copy(), checked.errors
     prices, _, gamma, vega, theta = values
@@ -122,15 +123,14 @@ def _within_bounds(chain: Chain, checked: Checked, calls_and_puts: Bools) -> Flo
         if chain.terms[row].exercise == "american":
             prices[row] = max(prices[row], (1 if chain.is_call[row] else -1) * (chain.spot[row] - chain.strike[row]))
             # While nothing depends on the date, a longer life can only add to an American.
-            if not (chain.rate_curve or chain.yield_curve or dividends_of(chain, row)) and theta[row] > 0:
+            if steady and theta[row] > 0 and not (chain.rate_curve or chain.yield_curve or dividends_of(chain, row)):
                 theta[row] = 0
     return values
 
 
 def _greek_doubts(model: SVModel, checked: Checked, level: int) -> list[str]:
-    found = (
-        [doubt] if np.isfinite(checked.values[1]).any() and (doubt := vega_doubt(model.dynamics().factors[0])) else []
-    )
+    factors = model.dynamics().factors if np.isfinite(checked.values[1]).any() else ()
+    found = [doubt for factor in factors if (doubt := vega_doubt(factor))]
     for name, misses, errors in zip(QUANTITIES[1:], checked.greek_misses, checked.errors[1:], strict=True):
         if count := int((misses > 1).sum()):
             row = int(np.nanargmax(misses))

@@ -38,7 +38,7 @@ _HOMES = {
     "read_chain": "market.read",
     "calibrate": "engines.calibration.calibrate",
     "Fit": "engines.calibration.fit",
-    "load_fit": "experiments.runs.result",
+    "load_fit": "experiments.runs.saved_fit",
     "price": "engines.pricing",
     "implied_vols": "engines.pricing",
 }

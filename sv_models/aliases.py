@@ -16,7 +16,7 @@ MOVED = {
     "jumps": "wrappers.lognormal_jumps",
     "market.report": "market.reading",
     "experiments.build": "experiments.config.objects",
-    "experiments.result": "experiments.runs.result",
+    "experiments.result": "experiments.runs.saved_fit",
     "experiments.run": "experiments.runs.run",
     "experiments.saving": "experiments.jobs.outputs",
 }

@@ -145,6 +145,9 @@ class Leverage(Protocol):
     def __call__(self, time: float, moneyness: Floats) -> Floats:
         """At spots that are these multiples of that time's forward."""
 
+    def doubts(self, horizon: float) -> list[str]:
+        """Reasons not to trust it up to this time."""
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Dynamics:
@@ -153,6 +156,11 @@ class Dynamics:
     factors: tuple[Factor, ...]
     jumps: JumpLaw | None = None
     leverage: Leverage | None = None
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether nothing in it depends on the date."""
+        return not (self.leverage or any(factor.later for factor in self.factors))
 
     @property
     def factor(self) -> Factor:

@@ -12,8 +12,9 @@ from sv_models.experiments.config.plugins import TARGET
 from sv_models.experiments.config.schema import WRAPPERS, PriceConfig
 from sv_models.experiments.console import format_table, number
 from sv_models.experiments.jobs.outputs import quote_columns, save_result
-from sv_models.experiments.runs.result import Result, load_fit
+from sv_models.experiments.runs.result import Result
 from sv_models.experiments.runs.run import Run
+from sv_models.experiments.runs.saved_fit import load_fit
 from sv_models.market.read import read_contracts
 from sv_models.model import SVModel
 

@@ -16,8 +16,8 @@ _OPEN = re.compile(
     r"(model|randomize|second|term|jumps|leverage|engine|scheme|grid|optimizer|objective|bounds|read|filter|study)\."
 )
 _TEXT = re.compile(
-    r"chain|fit|hydra\.(run|sweep)\.dir|tracking\.(uri|experiment)"
-    r"|read\.(columns\..+|sheet|underlying|quote_date|expiry|encoding)"
+    r"chain|fit|prior|hydra\.(run|sweep)\.dir|tracking\.(uri|experiment)"
+    r"|read\.(columns\..+|sheet|underlying|quote_date|expiry|encoding|call|put)"
 )
 _VALUE_OR_PATH = re.compile(r"read\.(rate|dividend_yield|dividends)")
 _NUMBERS_OR_MAPPING = re.compile(r"[-+.,\deE]+|\{.*\}")

@@ -22,4 +22,5 @@ def _pictures(run: Run) -> list[str]:
         result = json.loads(run.path("result.json").read_bytes())
     except (OSError, ValueError):
         return ["smiles"]
-    return ["smiles", *(["leverage"] if result["model_spec"].get("surface") else [])]
+    wanted = {"leverage": result["model_spec"].get("surface"), "term_structure": result.get("term_structure")}
+    return ["smiles", *(name for name in wanted if wanted[name])]

@@ -8,8 +8,9 @@ from sv_models.arrays import Floats
 from sv_models.experiments.config.plugins import source_hashes
 from sv_models.experiments.jobs.finishing import finish
 from sv_models.experiments.runs.atomic import write_text
-from sv_models.experiments.runs.result import Result, model_spec
+from sv_models.experiments.runs.result import Result
 from sv_models.experiments.runs.run import Run
+from sv_models.experiments.runs.saved_fit import model_spec
 from sv_models.market.black import black_price, black_vols
 from sv_models.market.chain import Chain
 from sv_models.market.write import term_columns

@@ -1,21 +1,11 @@
-"""`result.json`, and loading a saved fit from it."""
+"""`result.json`."""
 
 import math
-import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, ClassVar
 
 from pydantic import Field, StrictFloat
 
-import sv_models
-from sv_models.errors import InputError, ResultWarning
-from sv_models.experiments.config.plugins import TARGET, locate_class, source_hashes, validated
 from sv_models.experiments.runs.versioned_json import Stored
-from sv_models.model import SVModel
-from sv_models.wrappers.stepwise import Stepwise
-from sv_models.wrappers.wrapper import Wrapper, unprefixed
 
 
 class Result(Stored):
@@ -48,6 +38,12 @@ class Result(Stored):
     unidentified: list[str] = Field(default_factory=list)
     correlations: list[list[float | None]] = Field(default_factory=list)
     inside_spread: float | None = None
+    atm_rmse_iv: float | None = None
+    low_wing_rmse_iv: float | None = None
+    high_wing_rmse_iv: float | None = None
+    holdout: str | None = None
+    """What the refits behind `holdout_rmse_iv` left out: "strikes" or "expiries"."""
+    holdout_rmse_iv: float | None = None
     vol_error: float | None = None
     price_error: float | None = None
     param_errors: dict[str, float | None] = Field(default_factory=dict)
@@ -61,109 +57,18 @@ class Result(Stored):
 
     @property
     def bic(self) -> float | None:
-        """Schwarz's criterion for independent normal errors in vol, up to a constant of the chain. Lower is better."""
-        if self.converged is None or not self.rmse_iv:
+        """Schwarz's criterion for independent normal errors in vol, up to a constant of the chain. Lower is better.
+
+        A leverage function has no count of parameters, and so its fit has no criterion.
+        """
+        if self.converged is None or not self.rmse_iv or self.model_spec.get("surface"):
             return None
         return 2 * self.n_quotes * math.log(self.rmse_iv) + len(self.std_errors) * math.log(self.n_quotes)
 
     def metrics(self) -> dict[str, float | None]:
         """The numbers to track, under the same keys for every model and engine."""
         names = "rmse_iv cpu_time_s wall_time_s n_quotes converged bic vol_error inside_spread repricings".split()  # noqa: SIM905
+        names += ["atm_rmse_iv", "low_wing_rmse_iv", "high_wing_rmse_iv", "holdout_rmse_iv"]
         errors = {f"std_error.{name}": error for name, error in self.std_errors.items()}
         dropped = {"n_dropped": sum(self.dropped.values())}
         return {**self.params, **errors, **dropped} | {name: getattr(self, name) for name in names}
-
-
-def model_spec(model: SVModel) -> dict[str, Any]:
-    """All that rebuilds a model but its `params`, which are stored once only so that two copies cannot disagree."""
-
-    def describe(layer: SVModel, fitted: Mapping[str, float]) -> dict[str, Any]:
-        kind = type(layer)
-        # Our own classes go by their public names, which outlive the files that they are in.
-        ours = kind.__name__ in sv_models.__all__ and getattr(sv_models, kind.__name__) is kind
-        plain = layer.model_dump(mode="json")
-        fields = {
-            name: describe(value, _of_part(kind, name, fitted)) if isinstance(value, SVModel) else plain[name]
-            for name, value in layer
-            if name not in fitted
-        }
-        if isinstance(layer, Stepwise):
-            fields["values"] = {name: curve for name, curve in plain["values"].items() if f"{name}_1" not in fitted}
-            fields |= {"vary": list(layer.curves())} if "vary" in fields else {}
-        return {TARGET: f"{'sv_models' if ours else kind.__module__}.{kind.__qualname__}"} | fields
-
-    return describe(model, model.params)
-
-
-def _of_part(kind: type, field: str, params: Mapping[str, float]) -> dict[str, float]:
-    """The parameters as the model in this field names them."""
-    return unprefixed(params, kind.parts.get(field, "") if issubclass(kind, Wrapper) else "")
-
-
-def _rebuild(spec: Mapping[str, Any], params: Mapping[str, float]) -> SVModel:
-    kind = locate_class(spec.get(TARGET), SVModel)
-    fields = {
-        name: _rebuild(value, _of_part(kind, name, params)) if isinstance(value, dict) and TARGET in value else value
-        for name, value in spec.items()
-        if name != TARGET
-    }
-    model = validated(kind, "params", fields | {name: params[name] for name in params if name in kind.model_fields})
-    if isinstance(model, Stepwise):
-        own = (name for curve in model.curves() for name in model.names(curve))
-        return model.replace(**{name: params[name] for name in own if name in params})
-    return model
-
-
-def _fields(spec: Mapping[str, Any]) -> set[str]:
-    return set(spec).union(*(_fields(value) for value in spec.values() if isinstance(value, dict)))
-
-
-@dataclass(frozen=True, kw_only=True)
-class SavedFit:
-    """A fit read back from its file. The fields mean what they do in `Fit`."""
-
-    model: SVModel
-    rmse_iv: float
-    std_errors: dict[str, float]
-    converged: bool | None
-    stop_reason: str | None
-    warnings: tuple[str, ...]
-
-    @property
-    def params(self) -> dict[str, float]:
-        """All the model's parameters, the fixed ones too."""
-        return self.model.params
-
-
-def load_fit(path: str | Path) -> SavedFit:
-    """The fit saved in a run's folder or its `result.json`.
-
-    A model of your own is imported by its name, so its file must be importable; a `ResultWarning` says if it has
-    changed since the fit.
-    """
-    result = Result.read(Path(path).expanduser() if str(path).startswith("~/") else Path(path))
-    try:
-        model = _rebuild(result.model_spec, result.params)
-    except InputError as error:
-        raise InputError(f"cannot load the fit in {path}: {error}") from None
-    # A field that was not a parameter when the fit was saved is in its description instead.
-    described = _fields(result.model_spec)
-    if result.params.keys() - model.params.keys() or model.params.keys() - result.params.keys() - described:
-        raise InputError(f"{path} holds {', '.join(result.params)}, but {model.label} has {', '.join(model.params)}")
-    doubts = [
-        f"the file that defines {target} has changed since the fit was saved"
-        for target, digest in source_hashes(result.model_spec).items()
-        if result.source_hashes.get(target, digest) != digest
-    ]
-    if result.converged is False:
-        doubts.append(f"the saved fit did not converge: {result.stop_reason}")
-    for doubt in doubts:
-        warnings.warn(doubt, ResultWarning, stacklevel=2)
-    return SavedFit(
-        model=model,
-        rmse_iv=math.nan if result.rmse_iv is None else result.rmse_iv,
-        std_errors={name: math.nan if error is None else error for name, error in result.std_errors.items()},
-        converged=result.converged,
-        stop_reason=result.stop_reason,
-        warnings=tuple(result.warnings),
-    )

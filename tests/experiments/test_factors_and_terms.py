@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 from sv_models import Garch, Heston, Piecewise, TwoFactor, VarianceCurve, implied_vols, load_fit, read_chain
-from sv_models.experiments.reports.plots import term_structure
-from sv_models.experiments.runs.result import _rebuild, model_spec
+from sv_models.experiments.runs.saved_fit import _rebuild, model_spec
 
 pytestmark = pytest.mark.filterwarnings("ignore::sv_models.errors.ResultWarning")
 
@@ -52,9 +51,7 @@ def test_a_curve_is_reported_drawn_and_tracked(user, store):
     }
     assert "from year" in Path("sweep/0/report.txt").read_text()
     assert user.runs()[0].data.metrics["term.xi"] == result["params"]["xi_2"]
-    assert term_structure.wanted(result)
-    term_structure.draw_run(Path("sweep/0/curves.png"))
-    assert Path("sweep/0/curves.png").read_bytes().startswith(b"\x89PNG")
+    assert Path("sweep/0/term_structure.png").read_bytes().startswith(b"\x89PNG")
     user.run("compare", "sweep", "-o", "page.html")
     assert "Term structures" in Path("page.html").read_text()
     assert user.run("calibrate", "--resume", "sweep").out.count("finished earlier") == 2

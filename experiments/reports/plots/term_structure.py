@@ -4,7 +4,6 @@ import json
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -42,11 +41,6 @@ def term_figure(title: str, fits: Mapping[int, tuple[str, Curves]]) -> Figure:
             if not title:
                 axes.legend()
     return figure
-
-
-def wanted(result: dict[str, Any]) -> bool:
-    """Whether the content of a `result.json` has any curve."""
-    return bool(result.get("term_structure"))
 
 
 def draw_run(picture: Path) -> None:

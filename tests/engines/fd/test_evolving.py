@@ -35,7 +35,7 @@ class Cev(Heston):
         def leverage(time, moneyness):
             return np.maximum(moneyness, 1e-6) ** -0.5
 
-        leverage.breaks = ()
+        leverage.breaks, leverage.doubts = (), lambda horizon: []
         return replace(super().dynamics(), leverage=leverage)
 
 
