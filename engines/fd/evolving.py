@@ -6,6 +6,7 @@ from bisect import bisect_left
 import numpy as np
 
 from sv_models.dynamics import Dynamics, Factor
+from sv_models.engines.factor.axis import difference_weights
 from sv_models.engines.factor.coefficients import generator
 from sv_models.engines.fd import adi_kernels as k
 from sv_models.engines.fd.claims import Claim
@@ -37,7 +38,10 @@ class EvolvingOperator(SplitOperator):
             carry -= jumps.jump_intensity * jumps.mean_growth if jumps else 0.0
             self._plain = spot_weights(mesh.s, mesh.logarithmic, rate, carry, claim.flat_top, claim.absorbing)
         if factor is not self._factor:
-            self._along_factor = factor_weights(mesh.y, mesh.differences, generator(factor, mesh.y))
+            coefficients = generator(factor, mesh.y)
+            # The mesh's differences lean against today's drift, and would lean with one that has turned since.
+            differences = difference_weights(mesh.y, *coefficients[:2]) if dynamics.factor.later else mesh.differences
+            self._along_factor = factor_weights(mesh.y, differences, coefficients)
         self._period, self._factor, spot = period, factor, self._plain
         if dynamics.leverage:
             spot, leverage = spot.copy(), dynamics.leverage(self.expiry - time, mesh.s / self._forward(time))[:, None]

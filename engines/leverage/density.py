@@ -54,7 +54,6 @@ class Density:
         self.plain = np.vstack([second_difference(z), np.zeros((2, z.size))])
         """The weights of ½ z² f″ and of z f′, each below and above."""
         self.plain[2:, 1:-1] = z[1:-1] / (below + above) * np.array([-above / below, below / above])
-        self._differences = difference_weights(y, *generator(factor, y)[:2]).T
         self._taken: Factor | None = None
         rows, columns = (-(-size // WIDTH) * WIDTH for size in (z.size + 2, y.size))
         self._inner = np.s_[1 : z.size + 1, : y.size]
@@ -70,7 +69,8 @@ class Density:
 
     def _weights(self, time: float, leverage: Floats) -> tuple[Floats, Floats]:
         if (factor := self.factor.at(time)) is not self._taken:
-            (drift, half_square, mixed, variance), weights = generator(factor, self.y), self._differences
+            drift, half_square, mixed, variance = generator(factor, self.y)
+            weights = difference_weights(self.y, drift, half_square).T
             own, table = half_square * weights[:2] + drift * weights[2:4], self._table[:, : self.y.size]
             for first, (below, above) in ((k.OWN, own), (k.CROSS, mixed * weights[4:])):
                 table[first, 1:], table[first + 1], table[first + 2, :-1] = above[:-1], -below - above, below[1:]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from sv_models import Heston, price
+from sv_models import Heston, Piecewise, Terms, price
 from sv_models.engines import FiniteDifference
 from sv_models.engines.schemes import BDF3, MCS
 
@@ -52,3 +52,12 @@ def test_a_leverage_function_follows_the_forward(contracts, peer):
     found = price(Cev(v0=0.09, v_bar=0.09, xi=0), chain, engine=FiniteDifference(approach="per_option"))
     formula = ql.AnalyticCEVEngine(chain.forward[0], 0.3 * chain.forward[0] ** 0.5, 0.5, peer.flat(0.08))
     np.testing.assert_allclose(found.price, [peer.value(formula, k, 365, True) for k in chain.strike], atol=1e-4)
+
+
+def test_an_american_gains_while_it_waits_for_the_vol(contracts):
+    """With next to no vol for now, theta is the interest on the value less the spot's drift times delta."""
+    base = Heston(v0=1e-4, kappa=8, xi=0.02, rho=0)
+    model = Piecewise(base=base, breaks=[0.25], values={"v_bar": [1e-4, 0.16]})
+    found = price(model, contracts([100], 1, rate=0.08, is_call=False, terms=Terms(exercise="american")))
+    assert found.theta[0] > 1
+    assert found.theta[0] == pytest.approx(0.08 * (found.price[0] - 100 * found.delta[0]), abs=0.05)
