@@ -5,13 +5,14 @@ are serial and release the GIL: `parallel=True` aborts after a fork or under thr
 """
 
 import hashlib
-import logging
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core import event
+
+from sv_models.kernels.caching import load_or_compile
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -22,28 +23,12 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {
 _SHARED = hashlib.sha1(b"".join(Path(__file__).with_name(f).read_bytes() for f in ("jit.py", "lanes.py"))).hexdigest()
 
 
-class _Announcer(event.Listener):
-    announced = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.announced:
-            self.announced = True
-            logging.getLogger(__name__).warning("Compiling the numerical kernels. This happens once; they are cached.")
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-_ANNOUNCER = _Announcer()
-
-
 def kernel(signature: str) -> Callable[[F], F]:
     """Compile a function that Python calls. It may call only helpers of its own file and `lanes`."""
 
     def compile_now(function: F) -> F:
         function.__qualname__ += f"_{_SHARED[:8]}"
-        with event.install_listener("numba:compile", _ANNOUNCER):
-            return numba.njit(signature, cache=True, **_OPTIONS)(function)
+        return load_or_compile(function, partial(numba.njit, signature, **_OPTIONS))
 
     return compile_now
 

@@ -2,16 +2,19 @@
 
 import os
 import threading
+import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from functools import cache
 from typing import TypeVar
 
-from threadpoolctl import ThreadpoolController
-
 from sv_models.errors import InputError
+from sv_models.kernels.blas import serial_blas
+from sv_models.kernels.cores import usable_cores
+from sv_models.kernels.cpu_clock import charge
+
+__all__ = ["parallel_map", "serial_blas", "thread_count"]
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -20,10 +23,10 @@ _worker = threading.local()
 
 
 def thread_count() -> int:
-    """The number of threads to use: `SV_MODELS_THREADS`, or else every core that this process may run on."""
+    """The number of threads to use: `SV_MODELS_THREADS`, or else every core that this process can keep busy."""
     setting = os.environ.get("SV_MODELS_THREADS")
     if not setting:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return usable_cores()
     if not setting.isdecimal() or int(setting) < 1:
         raise InputError(f"SV_MODELS_THREADS must be a whole number of at least 1, not {setting!r}")
     return int(setting)
@@ -33,18 +36,6 @@ def thread_count() -> int:
 def _pool(process: int, threads: int) -> ThreadPoolExecutor:
     """Keyed on the process because a forked child inherits the pool but not its threads."""
     return ThreadPoolExecutor(threads, "sv-models")
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-@contextmanager
-def serial_blas() -> Iterator[None]:
-    """Our matrices are too small to gain from BLAS's threads, which would spin on the cores that the kernels need."""
-    with _libraries().limit(limits=1, user_api="blas"):
-        yield
 
 
 def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
@@ -67,9 +58,14 @@ def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
             waiting.clear()
             _worker.busy = False
 
-    others = [_pool(os.getpid(), threads - 1).submit(work) for _ in range(min(threads, len(items)) - 1)]
+    def lend() -> float:
+        start = time.thread_time()
+        work()
+        return time.thread_time() - start
+
+    others = [_pool(os.getpid(), threads - 1).submit(lend) for _ in range(min(threads, len(items)) - 1)]
     work()
     for other in others:
         if not other.cancel():
-            other.result()
+            charge(other.result())
     return [results[index] for index in range(len(items))]
