@@ -1,7 +1,6 @@
 """The comparison report: one HTML file that needs no other."""
 
 import base64
-import io
 from collections.abc import Sequence
 from importlib.resources import files
 from typing import Any
@@ -14,7 +13,7 @@ from sv_models.experiments.console import explain, number
 from sv_models.experiments.reports.leaderboard import Entry, Ranking, rank, unranked
 from sv_models.experiments.reports.plots.comparison import cost_figure, residual_figure
 from sv_models.experiments.reports.plots.smiles import smile_figure
-from sv_models.experiments.reports.plots.style import COLOURS, write_png
+from sv_models.experiments.reports.plots.style import COLOURS, png_bytes
 from sv_models.experiments.reports.plots.term_structure import term_figure
 from sv_models.experiments.runs.result import Result
 from sv_models.experiments.runs.saved_smiles import read_smiles
@@ -74,6 +73,4 @@ def _estimate(result: Result, name: str) -> tuple[str, str]:
 
 
 def _embedded(figure: Figure) -> str:
-    image = io.BytesIO()
-    write_png(figure, image)
-    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+    return "data:image/png;base64," + base64.b64encode(png_bytes(figure)).decode()

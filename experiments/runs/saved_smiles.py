@@ -1,6 +1,7 @@
 """Reading a run's `quotes.csv` back, expiry by expiry."""
 
 import csv
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -38,12 +39,17 @@ def read_smiles(folder: Path) -> list[Smile]:
             raise ValueError("a time, strike or forward is missing")
     except ValueError as error:
         raise InputError(f"{folder / 'quotes.csv'} has been changed since the run: {error}") from None
+    return by_expiry(times, [row.get("expiry") for row in rows], moneyness, vols)
+
+
+def by_expiry(times: Floats, expiries: Sequence[object], moneyness: Floats, vols: Sequence[Floats]) -> list[Smile]:
+    """Quotes as smiles, nearest expiry first. An expiry's date may be None, and `vols` follow the fields of `Smile`."""
     smiles = []
     for time in sorted(set(times.tolist())):
         own = np.flatnonzero(times == time)
         own = own[np.argsort(moneyness[own])]
         days = time * 365
         tenor = f"{days:.{0 if days >= 2 else 1}f} d" if days < 730 else f"{time:.1f} y"
-        expiry = rows[own[0]].get("expiry")
+        expiry = expiries[own[0]]
         smiles.append(Smile(f"{expiry} ({tenor})" if expiry else tenor, moneyness[own], *(vol[own] for vol in vols)))
     return smiles

@@ -41,7 +41,7 @@ def paint(picture: Path) -> None:
             _waiting.pop().communicate(json.dumps(str(picture)).encode())
     try:
         if not picture.exists():
-            import_module(f"{__package__}.{picture.stem}").draw_run(picture)
+            import_module(f"{__package__}.{picture.stem.replace('smiles', 'run_smiles')}").draw_run(picture)
     except Exception as error:
         complain(f"Warning: could not draw {picture}: {explain(error)}")
 
@@ -51,8 +51,8 @@ if __name__ == "__main__":
     import os
 
     gc.disable()
-    from sv_models.experiments.reports.plots import smiles
+    from sv_models.experiments.reports.plots import run_smiles
 
-    smiles.warm_up()
-    smiles.draw_run(Path(json.loads(sys.stdin.read())))
+    run_smiles.warm_up()
+    run_smiles.draw_run(Path(json.loads(sys.stdin.read())))
     os._exit(0)  # the caller is waiting, and there is nothing to tidy

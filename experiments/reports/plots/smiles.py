@@ -1,32 +1,26 @@
 """Market and model smiles, a panel for each expiry."""
 
-import io
-import json
 import math
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from sv_models.experiments.console import printable
-from sv_models.experiments.reports.plots.style import COLOURS, INK, SPREAD, styled, write_png
-from sv_models.experiments.runs.saved_smiles import Smile, read_smiles
+from sv_models.experiments.reports.plots.style import COLOURS, INK, SPREAD, Picture, styled
+from sv_models.experiments.runs.saved_smiles import Smile
 
 _MOST_PANELS = 96
 _PANEL = 3.0, 2.25  # inches, as are the margins
 _LEFT, _RIGHT, _BOTTOM = 0.7, 0.15, 0.6
 
 
-def smile_figure(title: str, fits: Sequence[tuple[str, Sequence[Smile]]]) -> Figure:
+def smile_figure(title: str, fits: Sequence[tuple[str, Sequence[Smile]]]) -> Picture:
     """Named fits of the same quotes, over the market of the first. The layout is fixed, which is twice as fast."""
     count = min(len(fit) for _, fit in fits)
-    shown = sorted(set(np.linspace(0, count - 1, min(count, _MOST_PANELS)).round().astype(int).tolist()))
-    if len(shown) < count:
-        title += f" ({len(shown)} of {count} expiries)"
+    shown = panels(count)
     columns = min(len(shown), 4 if len(shown) <= 20 else 5)
     rows = math.ceil(len(shown) / columns)
     width = max(columns * _PANEL[0], 8.0)
@@ -37,7 +31,7 @@ def smile_figure(title: str, fits: Sequence[tuple[str, Sequence[Smile]]]) -> Fig
     height = rows * _PANEL[1] * (1.5 if rows == 1 else 1) + top + _BOTTOM - 0.5
 
     with styled():
-        figure = Figure(figsize=(width, height))
+        figure = Picture(figsize=(width, height))
         margins = {"left": _LEFT / width, "right": 1 - _RIGHT / width, "bottom": _BOTTOM / height}
         grid = figure.add_gridspec(rows, columns, **margins, top=1 - top / height, wspace=0.18, hspace=0.36)
         legend: dict[str, Line2D] = {}
@@ -45,7 +39,7 @@ def smile_figure(title: str, fits: Sequence[tuple[str, Sequence[Smile]]]) -> Fig
             axes = figure.add_subplot(grid[place])
             _panel(axes, [(name, fit[expiry]) for name, fit in fits])
             legend |= {str(line.get_label()): line for line in axes.lines}
-        figure.text(_LEFT / width, 1 - 0.28 / height, printable(title), size=12, weight="bold", color=INK)
+        figure.text(_LEFT / width, 1 - 0.28 / height, headline(title, count), size=12, weight="bold", color=INK)
         figure.text(0.5, 0.12 / height, "strike / forward", ha="center")
         figure.text(0.1 / width, 0.5, "implied vol, %", rotation=90, va="center")
         figure.legend(
@@ -70,24 +64,43 @@ def _panel(axes: Axes, fits: Sequence[tuple[str, Smile]]) -> None:
     for (name, smile), colour in zip(fits, COLOURS, strict=False):
         marker = "x" if x.size == 1 else ""
         axes.plot(smile.moneyness, 100 * smile.model_iv, color=colour, lw=1.3, marker=marker, label=printable(name))
-    errors = (market.model_iv - market.market_iv)[np.isfinite(market.model_iv - market.market_iv)]
-    rmse = f"   RMSE {np.sqrt(np.mean(errors**2)):.2%}" if len(fits) == 1 and errors.size else ""
-    axes.set_title(market.label + rmse, loc="left")
+    axes.set_title(caption(market) if len(fits) == 1 else market.label, loc="left")
+    axes.set_ylim(vol_range([smile for _, smile in fits]))
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3))
         axis.set_minor_locator(NullLocator())
         axis.set_label_coords(0, 0)  # else matplotlib measures every tick to place a label that is empty
 
 
-def draw_run(picture: Path) -> None:
-    """Draw the fit saved in the folder of `picture`."""
-    result = json.loads(picture.with_name("result.json").read_bytes())
-    rmse = "" if result["rmse_iv"] is None else f": RMSE_IV {result['rmse_iv']:.2%}"
-    title = f"{result['model']} on {result['chain']}{rmse}"
-    write_png(smile_figure(title, [("model", read_smiles(picture.parent))]), picture)
+def fit_title(model: str, chain: str, rmse_iv: float | None) -> str:
+    """The heading of one fit's smiles."""
+    return f"{model} on {chain}" + ("" if rmse_iv is None else f": RMSE_IV {rmse_iv:.2%}")
 
 
-def warm_up() -> None:
-    """Load the fonts and the image writer."""
-    line = np.array([0.9, 1.1])
-    write_png(smile_figure("", [("", [Smile("", line, line, line, line, line)])]), io.BytesIO())
+def headline(title: str, expiries: int) -> str:
+    """The title, which says so if some expiries have no panel."""
+    return printable(title) + (f" ({_MOST_PANELS} of {expiries} expiries)" if expiries > _MOST_PANELS else "")
+
+
+def panels(expiries: int) -> list[int]:
+    """Which expiries get a panel."""
+    return sorted(set(np.linspace(0, expiries - 1, min(expiries, _MOST_PANELS)).round().astype(int).tolist()))
+
+
+def caption(smile: Smile) -> str:
+    """The expiry, and the fit's error in it."""
+    errors = (smile.model_iv - smile.market_iv)[np.isfinite(smile.model_iv - smile.market_iv)]
+    return smile.label + (f"   RMSE {np.sqrt(np.mean(errors**2)):.2%}" if errors.size else "")
+
+
+def vol_range(fits: Sequence[Smile]) -> tuple[float, float]:
+    """A panel's limits, in %: the market's range, widened in whole steps so that similar fits get the same axes."""
+    market = 100 * np.concatenate([fits[0].market_iv, fits[0].bid_iv, fits[0].ask_iv])
+    every = np.concatenate([market, *(100 * fit.model_iv for fit in fits)])
+    market, every = market[np.isfinite(market)], every[np.isfinite(every)]
+    if not every.size:
+        return 0.0, 1.0
+    low, high = (market.min(), market.max()) if market.size else (every.min(), every.max())
+    step = max(0.1 * (high - low), 0.005 * high, 1e-3)
+    below, above = (math.ceil(excess / step + 0.15) for excess in (low - every.min(), every.max() - high))
+    return float(low - below * step), float(high + above * step)

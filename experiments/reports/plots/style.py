@@ -1,9 +1,11 @@
 """The look that all figures share, and saving them."""
 
+import io
 import warnings
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import matplotlib
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -35,18 +37,31 @@ _STYLE: Any = {
 }
 
 
-def styled() -> AbstractContextManager[None]:
+class Picture(Figure):
+    """A figure that a notebook can show, though pyplot and its backend know nothing of it."""
+
+    def _repr_png_(self) -> bytes:
+        return png_bytes(self)
+
+
+@contextmanager
+def styled() -> Iterator[None]:
     """The context in which to build and save a figure."""
-    return matplotlib.rc_context(_STYLE)
-
-
-def write_png(figure: Figure, file: Path | IO[bytes]) -> None:
-    """Save a figure, atomically if to a path."""
-    if isinstance(file, Path):
-        with atomic(file) as draft, draft.open("wb") as stream:
-            write_png(figure, stream)
-        return
-    with styled(), warnings.catch_warnings():
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks shows as boxes
-        # savefig would draw everything twice.
-        FigureCanvasAgg(figure).print_png(file, pil_kwargs={"compress_level": 3})
+        yield
+
+
+def png_bytes(figure: Figure) -> bytes:
+    """A figure as the contents of a PNG file."""
+    image, canvas = io.BytesIO(), figure.canvas
+    with styled():
+        FigureCanvasAgg(figure).print_png(image, pil_kwargs={"compress_level": 3})  # savefig would draw it twice
+    figure.set_canvas(canvas)
+    return image.getvalue()
+
+
+def write_png(figure: Figure, file: Path) -> None:
+    """Save a figure atomically."""
+    with atomic(file) as draft:
+        draft.write_bytes(png_bytes(figure))
