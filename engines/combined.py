@@ -29,7 +29,7 @@ class Combined(Pricer):
         return self._gather(1, lambda pricer: pricer.prices(model))[0]
 
     def greeks(self, model: SVModel) -> Greeks:
-        return Greeks(*self._gather(4, lambda pricer: list(vars(pricer.greeks(model)).values())))
+        return Greeks(*self._gather(5, lambda pricer: list(vars(pricer.greeks(model)).values())))
 
     def least_errors(self, model: SVModel) -> Floats:
-        return self._gather(5, lambda pricer: pricer.least_errors(model))
+        return self._gather(6, lambda pricer: pricer.least_errors(model))

@@ -68,7 +68,7 @@ class Pricer(ABC):
         return None
 
     def least_errors(self, model: SVModel) -> Floats | float:
-        """What is seen within this level of the errors in price, delta, gamma, vega and theta, as (5, contract)."""
+        """What is seen within this level of the errors in the price and the `Greeks`, as (6, contract)."""
         return 0.0
 
     def sampling_errors(self, model: SVModel) -> Floats | None:

@@ -13,6 +13,7 @@ from sv_models.engines.doubts import announce, doubts
 from sv_models.engines.engine import Engine, vol_tolerance
 from sv_models.engines.european import as_european
 from sv_models.engines.factor.axis import vega_doubt
+from sv_models.engines.greeks import hedge_of
 from sv_models.engines.self_check import QUANTITIES, Checked, checked_values, greek_tolerance
 from sv_models.engines.vols import model_vols
 from sv_models.kernels.threads import serial_blas
@@ -34,6 +35,7 @@ class Valuation:
     gamma: Floats
     vega: Floats
     theta: Floats
+    min_variance_delta: Floats
     std_error: Floats
     """Of a Monte Carlo price."""
     vol_error: float
@@ -45,6 +47,7 @@ class Valuation:
     gamma_error: Floats
     vega_error: Floats
     theta_error: Floats
+    min_variance_delta_error: Floats
     engine: str
     scheme: str | None
     repricings: int
@@ -114,7 +117,7 @@ def value(model: SVModel, chain: Chain, engine: Engine, level: int, greeks: bool
 def _within_bounds(chain: Chain, checked: Checked, calls_and_puts: Bools, steady: bool) -> Floats:
     """The values, with noise taken out where it crosses a bound that the true ones keep to."""
     values, errors = checked.values.copy(), checked.errors
-    prices, _, gamma, vega, theta = values
+    prices, _, gamma, vega, theta, _ = values
     noise = chain.is_plain & (prices - chain.intrinsic < 1e-3 * checked.pricer.floor * chain.unit)
     prices[:] = np.where(noise, chain.intrinsic, np.maximum(prices, 0))
     gamma[calls_and_puts & (gamma < 0)] = 0
@@ -131,6 +134,8 @@ def _within_bounds(chain: Chain, checked: Checked, calls_and_puts: Bools, steady
 def _greek_doubts(model: SVModel, checked: Checked, level: int) -> list[str]:
     factors = model.dynamics().factors if np.isfinite(checked.values[1]).any() else ()
     found = [doubt for factor in factors if (doubt := vega_doubt(factor))]
+    if factors and (doubt := hedge_of(model.dynamics()).doubt):
+        found.append(doubt)
     for name, misses, errors in zip(QUANTITIES[1:], checked.greek_misses, checked.errors[1:], strict=True):
         if count := int((misses > 1).sum()):
             row = int(np.nanargmax(misses))

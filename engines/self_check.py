@@ -8,16 +8,17 @@ from sv_models.arrays import Floats
 from sv_models.engines.doubts import ERROR_PER_CHANGE, worth_refining
 from sv_models.engines.engine import Engine, Pricer, vol_tolerance
 from sv_models.engines.factor.scales import total_deviation
+from sv_models.engines.greeks import hedge_of
 from sv_models.engines.vols import model_vols
 from sv_models.errors import InputError
 from sv_models.market.black import black_vega
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 
-QUANTITIES = ("price", "delta", "gamma", "vega", "theta")
+QUANTITIES = ("price", "delta", "gamma", "vega", "theta", "min_variance_delta")
 
 _ERROR_PER_EARLIER_CHANGE = 0.3
-_LEAST_CLAIM = np.c_[[0.1, 0.03, 0.03, 0.03, 0.03]]
+_LEAST_CLAIM = np.c_[[0.1, 0.03, 0.03, 0.03, 0.03, 0.03]]
 """Two levels can agree by chance, so no error is stated as less than this share of its tolerance."""
 
 
@@ -49,20 +50,22 @@ def checked_values(model: SVModel, chain: Chain, engine: Engine, level: int, gre
     Where exercise, barriers or dates make the convergence uneven, one small change proves little. For those contracts
     the change before it counts too, as does what the pricer itself has seen.
     """
+    can_hedge = greeks and not hedge_of(model.dynamics()).doubt
 
     def read(pricer: Pricer) -> Floats:
-        values = np.full((5, len(chain)), np.nan)
+        values = np.full((len(QUANTITIES), len(chain)), np.nan)
         values[0] = pricer.prices(model)
         if not np.isfinite(values[0]).all():
             raise InputError(f"engine={engine.name} broke down on {model!r}; try another engine, scheme or grid")
         if greeks and (found := pricer.greeks(model)):
-            values[1:] = found.delta, found.gamma, found.vega, found.theta
+            values[1:5] = found.delta, found.gamma, found.vega, found.theta
+            values[5] = found.min_variance_delta if can_hedge else np.nan
         return values
 
-    spare, uneven, sizes = engine.spare_levels(), ~chain.is_plain, _typical_sizes(model, chain)
+    spare, uneven, sizes = engine.spare_levels(), ~chain.is_plain, typical_sizes(model, chain)
     pricer, tolerance = engine.pricer(model, chain, level), vol_tolerance(level)
     spare = min(spare, pricer.most_levels)
-    values, earlier = read(pricer), np.zeros((5, len(chain)))
+    values, earlier = read(pricer), np.zeros((len(QUANTITIES), len(chain)))
     if (stated := pricer.sampling_errors(model)) is not None:
         in_vol = np.where(uneven, stated / sizes[0], _change_in_vol(chain, values[0], values[0] + stated, pricer)[0])
         return Checked(pricer, values, np.vstack([stated, values[1:]]), float(in_vol.max()), values[1:])
@@ -93,8 +96,8 @@ def checked_values(model: SVModel, chain: Chain, engine: Engine, level: int, gre
     return checked
 
 
-def _typical_sizes(model: SVModel, chain: Chain) -> Floats:
-    """(quantity, contract): Black's vega at the money in place of the price, then that option's four Greeks.
+def typical_sizes(model: SVModel, chain: Chain) -> Floats:
+    """(quantity, contract): Black's vega at the money in place of the price, then that option's Greeks.
 
     A delta must be five times as accurate as the others. A digital's are those of a tight call spread.
     """
@@ -102,7 +105,8 @@ def _typical_sizes(model: SVModel, chain: Chain) -> Floats:
     factors = model.dynamics().factors
     deviation = np.array([total_deviation(factors, t) for t in times])[expiry]
     spot, vega = np.where(np.isnan(chain.spot), chain.forward, chain.spot), 0.4 * chain.unit * np.sqrt(time)
-    sizes = np.array([vega, np.full_like(vega, 0.2), 0.4 / (spot * deviation), vega, vega * deviation / time**1.5 / 2])
+    delta = np.full_like(vega, 0.2)
+    sizes = np.array([vega, delta, 0.4 / (spot * deviation), vega, vega * deviation / time**1.5 / 2, delta])
     for row in np.flatnonzero(~chain.is_plain):
         if (terms := chain.terms[row]).payoff == "digital":
             sizes[:, row] *= terms.payout / (chain.strike[row] * deviation[row])

@@ -47,6 +47,9 @@ _DATA = """keys:
 _FITTING = """  filter.min_days=14      which quotes to fit: also max_days, min_moneyness, max_moneyness, ...
   fixed=[rho]             hold parameters at their given values
   bounds.kappa=[1,20]     bound a parameter
+  prior=FOLDER            stay near a saved fit; in history, prior=previous; also prior_strength=
+  feller=true             keep the variance from reaching zero
+  holdout=                strikes, expiries: also report the error on quotes left out
   optimizer=              {optimizer}
   objective.weights=      auto, equal, spread, vega, column; also objective.errors= and objective.loss=
   extrapolate_from_nt=25  with engine.nt=, extrapolate the parameters in the number of time steps

@@ -12,7 +12,7 @@ from sv_models.engines.factor.scales import typical_deviation
 from sv_models.engines.fd.discretisation import Discretisation
 from sv_models.engines.fd.planning import Job, least_intervals, plan_job, split
 from sv_models.engines.fd.portfolio import Legs, Portfolio
-from sv_models.engines.fd.readings import AGEING, BEND, SLOPE, VALUE, VEGA, Reading, solve
+from sv_models.engines.fd.readings import AGEING, BEND, SLOPE, TILT, VALUE, VEGA, Reading, solve
 from sv_models.engines.fd.repricing import reprice
 from sv_models.engines.greeks import Greeks, european_greeks
 from sv_models.engines.schemes import BDF3
@@ -75,11 +75,11 @@ class FdPricer(Pricer):
 
     def _sums(self, by_job: Sequence[Floats], on_forward: bool) -> Floats:
         """(quantity, contract) of one kind of claim, with derivatives in the spot times powers of the spot."""
-        sums = np.zeros((5, len(self.chain)))
+        sums = np.zeros((6, len(self.chain)))
         for job, found in zip(self.jobs, by_job, strict=True):
             legs = job.legs
             if legs.claim.on_forward == on_forward:
-                np.add.at(sums.T, legs.rows, (legs.weights * found * legs.spots ** np.c_[[0, 1, 2, 0, 0]]).T)
+                np.add.at(sums.T, legs.rows, (legs.weights * found * legs.spots ** np.c_[[0, 1, 2, 0, 0, 0]]).T)
         return sums
 
     def _by_parity(self) -> Floats:
@@ -98,11 +98,17 @@ class FdPricer(Pricer):
         forward[SLOPE] += self.portfolio.shares * chain.discount * chain.forward
         plain, spot = european_greeks(chain, *forward), self._in_spot(values)
         return Greeks(
-            plain.delta + spot[SLOPE], plain.gamma + spot[BEND], plain.vega + spot[VEGA], plain.theta - spot[AGEING]
+            plain.delta + spot[SLOPE],
+            plain.gamma + spot[BEND],
+            plain.vega + spot[VEGA],
+            plain.theta - spot[AGEING],
+            plain.min_variance_delta + spot[SLOPE] + spot[TILT],
         )
 
     def least_errors(self, model: SVModel) -> Floats:
-        return _LEFT_OF_CORRECTION * np.abs(self._in_spot([r.corrections for r in self._readings(model, True)]))
+        errors = _LEFT_OF_CORRECTION * np.abs(self._in_spot([r.corrections for r in self._readings(model, True)]))
+        errors[TILT] += errors[SLOPE]
+        return errors
 
     def _in_spot(self, by_job: Sequence[Floats]) -> Floats:
-        return self._sums(by_job, False) / np.nan_to_num(self.chain.spot, nan=1.0) ** np.c_[[0, 1, 2, 0, 0]]
+        return self._sums(by_job, False) / np.nan_to_num(self.chain.spot, nan=1.0) ** np.c_[[0, 1, 2, 0, 0, 1]]

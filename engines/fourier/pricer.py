@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Protocol
 from weakref import WeakKeyDictionary
 
@@ -12,7 +13,7 @@ from sv_models.dynamics import Dynamics, Factor
 from sv_models.engines.engine import Pricer, bump, vol_tolerance
 from sv_models.engines.factor.coefficients import evaluate
 from sv_models.engines.fourier.quadrature import Panel, frequencies, integrate, multiply, panel_weights, shortfalls
-from sv_models.engines.greeks import Greeks, european_greeks
+from sv_models.engines.greeks import Greeks, european_greeks, hedge_of, jump_tilt
 from sv_models.kernels.lanes import WIDE
 from sv_models.market.black import deviations
 from sv_models.market.chain import Chain
@@ -177,11 +178,29 @@ class TransformPricer(Pricer):
             multiply(product, np.ascontiguousarray(other))
         phi, by_vol, by_time = np.moveaxis(to_complex(product), 2, 0)
         z = 0.5 + 1j * self.u[:, None]
-        columns = np.stack([phi, z * phi, z * (z - 1) * phi, by_vol, by_time + exponent * phi], axis=2)
+        ageing, tilt = by_time + exponent * phi, self._tilt(dynamics)
+        columns = np.stack([phi, z * phi, z * (z - 1) * phi, by_vol, ageing, tilt], axis=2)
         columns *= np.exp(exponent * self.times[:, None])[:, :, None]
-        value, slope, bend, vega, ageing = -chain.unit * self._integrate(to_lanes(columns)).T
+        value, slope, *rest = -chain.unit * self._integrate(to_lanes(columns)).T
         value, slope = value + self._ceiling, slope + chain.is_call * self._ceiling
-        return european_greeks(chain, value, slope, bend, vega, ageing)
+        return european_greeks(chain, value, slope, *rest)
+
+    def _tilt(self, dynamics: Dynamics) -> Complexes:
+        """The factors' φ for the tilt of `Hedge`. Each of its terms is a change to one factor's initial law."""
+        hedge, columns = hedge_of(dynamics), []
+        for k, (part, factor) in enumerate(zip(self.parts, dynamics.factors, strict=True)):
+            moved, (points, masses) = [hedge.moved(factor, k)], factor.initial_law
+            if points.size > 1 and k == hedge.lead and not hedge.doubt:
+                mean = masses @ hedge.per_variance
+                moved.append((replace(factor, initial_law=(points, masses * hedge.per_variance / mean)), 1.0))
+            columns.append(np.moveaxis(to_complex(part.transform(factor, moved, self.u, self.horizons)), 2, 0))
+        phi, tilt, *change = columns.pop(hedge.lead)
+        weighted = (phi + sum(change)) * (dynamics.factors[hedge.lead].initial_law[1] @ hedge.per_variance)
+        for phi, moving in columns:
+            tilt, weighted = tilt * phi + weighted * moving, weighted * phi
+        if dynamics.jumps and not hedge.doubt:
+            tilt = tilt + weighted * jump_tilt(dynamics.jumps, self.u)[:, None]
+        return tilt
 
 
 def moved_dynamics(model: SVModel, names: Sequence[str]) -> list[tuple[Dynamics, float]]:

@@ -8,8 +8,8 @@ import numpy as np
 from sv_models.arrays import Floats
 from sv_models.dynamics import Dynamics
 from sv_models.engines.engine import Pricer
-from sv_models.engines.factor.axis import RICHARDSON, vega_weights
-from sv_models.engines.greeks import Greeks, european_greeks
+from sv_models.engines.factor.axis import RICHARDSON, vega_weights, weight_change
+from sv_models.engines.greeks import Greeks, european_greeks, hedge_of
 from sv_models.engines.leverage.density import Density
 from sv_models.engines.leverage.lattice import factor_nodes, period_ends, read_quotes, spot_nodes, time_values
 from sv_models.kernels.threads import parallel_map
@@ -18,7 +18,7 @@ from sv_models.model import SVModel
 
 DOUBLING = math.log(2, 1.5)
 """The rise in level that doubles the nodes."""
-VALUE, SLOPE, BEND, VEGA, AGEING = range(5)
+VALUE, SLOPE, BEND, VEGA, AGEING, TILT = range(6)
 
 
 def march(dynamics: Dynamics, chain: Chain, z: Floats, y: Floats, ends: Floats, steps: int, of: int = VALUE) -> Floats:
@@ -32,6 +32,9 @@ def march(dynamics: Dynamics, chain: Chain, z: Floats, y: Floats, ends: Floats, 
     if of in (SLOPE, BEND):
         below, above = density.plain[2:, centre] if of == SLOPE else 2 * density.plain[:2, centre]
         density.masses[centre - 1 : centre + 2] = np.outer([below, -below - above, above], today)
+    elif of == TILT:
+        moved, step = hedge_of(dynamics).moved(dynamics.factor, 0)
+        density.masses[centre] = weight_change(y, moved.initial_law, today) / step
     elif of != VALUE:
         density.masses[:] = density.change(leverage(0.0, z)) if of == AGEING else 0
         density.masses[centre] += vega_weights(dynamics.factor, y) if of == VEGA else 0
@@ -85,6 +88,6 @@ class ForwardPricer(Pricer):
         return self._known[1]
 
     def greeks(self, model: SVModel) -> Greeks:
-        chain, (slope, bend, vega, ageing) = self.chain, self._extrapolated(model, range(1, 5))
+        chain, (slope, *rest) = self.chain, self._extrapolated(model, range(1, 6))
         slope += chain.is_call * chain.discount * chain.forward
-        return european_greeks(chain, self.prices(model), slope, bend, vega, ageing)
+        return european_greeks(chain, self.prices(model), slope, *rest)
