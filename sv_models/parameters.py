@@ -14,13 +14,17 @@ def parameter(
     default: float,
     *,
     search: tuple[float, float] | None = None,
+    usual: tuple[float, float] | None = None,
     gt: float | None = None,
     ge: float | None = None,
     lt: float | None = None,
     le: float | None = None,
 ) -> Any:
-    """A float field. `gt`, `ge`, `lt` and `le` give its valid range, and `search` the bounds of a fit."""
-    extra: dict[str, Any] = {"search": list(search)} if search else {}
+    """A float field. `gt`, `ge`, `lt` and `le` give its valid range, and `search` the bounds of a fit.
+
+    A fit that ends outside the `usual` range warns that the value is implausible.
+    """
+    extra: dict[str, Any] = {name: list(pair) for name, pair in (("search", search), ("usual", usual)) if pair}
     return Field(default, gt=gt, ge=ge, lt=lt, le=le, json_schema_extra=extra)
 
 
@@ -34,6 +38,7 @@ class Range:
     open_high: bool = True
     search: tuple[float, float] = (-math.inf, math.inf)
     default: float = 0.0
+    usual: tuple[float, float] = (-math.inf, math.inf)
 
     def __contains__(self, value: float) -> bool:
         above = value > self.low if self.open_low else value >= self.low
@@ -104,7 +109,7 @@ def range_of(name: str, field: FieldInfo) -> Range:
     )
     high = min(implied.high, limits.get("lt", limits.get("le", math.inf)))
     open_high = high == math.inf or high == limits.get("lt")
-    extra: Any = field.json_schema_extra
-    first, last = extra.get("search", implied.search) if isinstance(extra, dict) else implied.search
+    extra: Any = field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {}
+    first, last = extra.get("search", implied.search)
     search = max(first, low + 1e-8 * open_low), min(last, high - 1e-8 * open_high)
-    return Range(low, high, open_low, open_high, search, default)
+    return Range(low, high, open_low, open_high, search, default, tuple(extra.get("usual", implied.usual)))

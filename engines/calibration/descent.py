@@ -185,7 +185,7 @@ class Descent:
         while free.any():
             pull = (gradient + hessian @ np.where(free, 0, step))[free]
             target = step.copy()
-            target[free] = _trust_step(hessian[free][:, free], pull, radius)
+            target[free] = trust_step(hessian[free][:, free], pull, radius)
             allowed = np.clip(target, below, above)
             crossing = np.flatnonzero(free & (allowed != target))
             if not crossing.size:
@@ -213,7 +213,7 @@ def _attainable(point: Point, tolerance: float) -> float:
     return max(tolerance, 0.03 * point.known_error)
 
 
-def _trust_step(hessian: Floats, gradient: Floats, radius: float) -> Floats:
+def trust_step(hessian: Floats, gradient: Floats, radius: float) -> Floats:
     """Minimise the quadratic within the radius, by Newton's method on the Levenberg-Marquardt shift."""
     values, vectors = np.linalg.eigh(hessian)
     values = np.abs(values) + 1e-14 * values[-1] + 1e-300

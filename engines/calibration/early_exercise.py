@@ -55,6 +55,8 @@ class Premiums:
         levels = range(target - 1, target + 1 + (0 if self._many else spare)) if spare else [target]
         search.explore(self._residuals(self.chain, self.values), self.fitter)
         self._settle(self._coarse, self._compute(self._coarse))
+        if search.prior:
+            search.approach_prior(search.point.plan.problem.residuals, self.fitter)
         premiums = self._compute(levels[0])
         for level in levels:
             if not self._many:  # along a flat valley, the coarsest slopes would put the optimum in the wrong place

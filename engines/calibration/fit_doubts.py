@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from sv_models.arrays import Bools, Floats
+from sv_models.engines.calibration.misfit import EXPIRY, WINGS
 from sv_models.engines.calibration.optima import CLOSE
 from sv_models.engines.calibration.optimizers import Multistart
 from sv_models.engines.calibration.search import Search
@@ -90,4 +91,4 @@ def is_about_optima(warning: str) -> bool:
 
 def is_about_vols(warning: str) -> bool:
     """Whether it describes a fit's `model_iv`, and so lapses if those are replaced."""
-    return warning.startswith("RMSE_IV") or "below the engine's resolution" in warning
+    return warning.startswith(("RMSE_IV", WINGS, EXPIRY)) or "below the engine's resolution" in warning

@@ -22,18 +22,29 @@ def _outcome(fit: Outcome) -> list[str]:
     engine = fit.engine + (f", {fit.scheme}" if fit.scheme else "")
     rows = {
         "RMSE_IV": f"{fit.rmse_iv:.4%}",
+        **_quality(fit),
         "Converged" if fit.converged else "NOT converged": f"after {len(fit.history) - 1} steps: {fit.stop_reason}",
         "Numerical error": "not checked" if math.isnan(fit.vol_error) else f"{fit.vol_error:.1e} in vol at worst",
         "Time": f"{fit.wall_time_s:.3f} s wall, {fit.cpu_time_s:.3f} s CPU",
     }
-    if (inside := fit.inside_spread) is not None:
-        rows["Inside the spread"] = f"{inside:.1%} of model prices"
     if len(list(fit.model.cores())) == 1 and (feller := fit.model.feller_ratio()) is not None:
         rows["Feller ratio"] = f"{feller:.3g}" + (" (below 1: the variance reaches zero)" if feller < 1 else "")
     if fit.repricings:
         rows["Repricings"] = f"{fit.repricings} solves were repeated in ln S with BDF3"
     title = f"{fit.model.label} fitted to {fit.chain.name}: {len(fit.chain)} quotes, engine {engine}"
     return [title, *(f"  {name:<19}{text}" for name, text in rows.items())]
+
+
+def _quality(fit: Outcome) -> dict[str, str]:
+    zones = {"low wing": fit.low_wing_rmse_iv, "at the money": fit.atm_rmse_iv, "high wing": fit.high_wing_rmse_iv}
+    rows = {"By strike": ", ".join(f"{name} {error:.3%}" for name, error in zones.items() if error is not None)}
+    if (inside := fit.inside_spread) is not None:
+        rows["Inside the spread"] = f"{inside:.1%} of model prices"
+    if fit.holdout_rmse_iv is not None:
+        rows["Holdout"] = f"{fit.holdout_rmse_iv:.4%} on {fit.holdout} that refits left out"
+    if fit.rmse_iv_without_prior is not None:
+        rows["Without the prior"] = f"{fit.rmse_iv_without_prior:.4%}"
+    return rows
 
 
 def _parameters(fit: Outcome) -> list[str]:

@@ -1,19 +1,15 @@
 """Calibrating a leveraged model: first its base, then the leverage function."""
 
 import time
-from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from sv_models.arrays import Bools, Floats
-from sv_models.engines.calibration.arguments import bounds_by_name, check_arguments, fixed_names
+from sv_models.engines.calibration.arguments import Options, bounds_by_name
 from sv_models.engines.calibration.fit import Fit, Iteration
 from sv_models.engines.calibration.fit_doubts import is_about_vols
-from sv_models.engines.calibration.objective import Objective
-from sv_models.engines.calibration.optimizers import LeastSquares
 from sv_models.engines.calibration.parameter_fit import run_calibration
-from sv_models.engines.calibration.space import Bounds
 from sv_models.engines.choice import choose_engine, level_of
 from sv_models.engines.doubts import doubts
 from sv_models.engines.engine import Engine, vol_tolerance
@@ -32,30 +28,21 @@ from sv_models.wrappers.leveraged import Leveraged
 
 
 @serial_blas()
-def fit_leverage(
-    model: Leveraged,
-    chain: Chain,
-    engine: Engine | str,
-    accuracy: str,
-    optimizer: LeastSquares | str,
-    objective: Objective | None,
-    fixed: Iterable[str],
-    bounds: Bounds | None,
-    observer: Callable[[Iteration], None] | None,
-) -> Fit:
+def fit_leverage(model: Leveraged, chain: Chain, options: Options) -> Fit:
     """The options are those of the base's fit, which is skipped if all its parameters are fixed."""
-    check_arguments(model, engine, accuracy, objective, observer)
-    held = [name for name in fixed_names(fixed, model) if name != "mixing"]
-    if "mixing" in bounds_by_name(bounds):
+    held = [name for name in options.fixed if name != "mixing"]
+    if "mixing" in bounds_by_name(options.bounds):
         raise InputError("mixing takes no bounds: the quotes cannot determine it, so it is never fitted")
-    if set(held) == set(model.base.params):
-        base = _as_it_is(model.base, chain, engine, accuracy)
+    if set(held) != set(model.base.params):
+        base = run_calibration(model.base, chain, replace(options, fixed=held))
+    elif options.prior or options.feller:
+        raise InputError("prior and feller would be ignored, because every parameter of the base is fixed")
     else:
-        base = run_calibration(model.base, chain, engine, accuracy, optimizer, objective, held, bounds, observer)
+        base = _as_it_is(model.base, chain, options.engine, options.accuracy)
     if base.stop_reason.startswith("interrupted"):
         return _without_leverage(base)
 
-    cpu, wall, level = time.process_time(), time.perf_counter(), level_of(accuracy)
+    cpu, wall, level = time.process_time(), time.perf_counter(), level_of(options.accuracy)
     model, european = model.model_copy(update={"base": base.model, "surface": None}), as_european(base.chain)
     bands = bands_of(european, base.premium, model.tolerance)
     out = unreachable(european, bands)
@@ -65,14 +52,15 @@ def fit_leverage(
     except KeyboardInterrupt:
         return _without_leverage(base)
     step = Iteration("leverage", found.model.params, rmse(found.vols.vol, european.implied_vol))
-    if observer:
-        observer(step)
+    if options.observer:
+        options.observer(step)
     return replace(
         base,
         model=found.model,
         model_iv=found.vols.vol,
         model_price=np.maximum(found.prices, european.intrinsic) + base.premium,
         rmse_iv=step.rmse_iv,
+        rmse_iv_without_prior=None,
         engine="fd",
         scheme="mcs",
         converged=base.converged and found.holds,

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sv_models.arrays import Floats
+from sv_models.engines.calibration.zones import zones
+from sv_models.engines.vols import rmse
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 
@@ -55,11 +57,34 @@ class Outcome:
     wall_time_s: float
     unreachable: tuple[int, ...] = ()
     """The rows of `chain` that a leverage fit left out, because no arbitrage-free surface meets them and the others."""
+    rmse_iv_without_prior: float | None = None
+    holdout: str | None = None
+    holdout_rmse_iv: float | None = None
+    """On the "strikes" or "expiries" that refits left out, as `holdout` says."""
 
     @property
     def params(self) -> dict[str, float]:
         """All the model's parameters, the fixed ones too."""
         return self.model.params
+
+    @property
+    def atm_rmse_iv(self) -> float | None:
+        """Over the strikes within a standard deviation of the forward, if there are any."""
+        return self._rmse_iv_in(1)
+
+    @property
+    def low_wing_rmse_iv(self) -> float | None:
+        """Over the strikes below those."""
+        return self._rmse_iv_in(0)
+
+    @property
+    def high_wing_rmse_iv(self) -> float | None:
+        """Over the strikes above them."""
+        return self._rmse_iv_in(2)
+
+    def _rmse_iv_in(self, zone: int) -> float | None:
+        rows = zones(self.chain)[zone]
+        return rmse(self.model_iv[rows], self.chain.implied_vol[rows]) if rows.any() else None
 
     @property
     def inside_spread(self) -> float | None:

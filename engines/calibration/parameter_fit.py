@@ -1,20 +1,22 @@
 """Fitting a model's parameters, and summing up the result."""
 
 import copy
+import math
 import time
-from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from sv_models.engines.calibration.arguments import bounds_by_name, check_arguments, fixed_names, optimizer_of
+from sv_models.engines.calibration.arguments import PRIOR_STRENGTH, Options, bounds_by_name, fixed_names, optimizer_of
 from sv_models.engines.calibration.early_exercise import Premiums
-from sv_models.engines.calibration.fit import Fit, Iteration
+from sv_models.engines.calibration.feller import Feller
+from sv_models.engines.calibration.fit import Fit
 from sv_models.engines.calibration.fit_doubts import about_optima, about_parameters, about_vols
+from sv_models.engines.calibration.misfit import about_expiries, about_values, about_wings
 from sv_models.engines.calibration.objective import Objective, Residuals
-from sv_models.engines.calibration.optimizers import LeastSquares
+from sv_models.engines.calibration.prior import Prior
 from sv_models.engines.calibration.search import Search
-from sv_models.engines.calibration.space import Bounds, Space
+from sv_models.engines.calibration.space import Space
 from sv_models.engines.calibration.uncertainty import uncertainty
 from sv_models.engines.choice import choose_engine, level_of
 from sv_models.engines.doubts import doubts
@@ -25,39 +27,35 @@ from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 from sv_models.wrappers.wrapper import Wrapper
 
+_DEFAULTS = Options()
+
 
 @serial_blas()
-def run_calibration(
-    model: SVModel,
-    chain: Chain,
-    engine: Engine | str = "auto",
-    accuracy: str = "default",
-    optimizer: LeastSquares | str = "least_squares",
-    objective: Objective | None = None,
-    fixed: Iterable[str] = (),
-    bounds: Bounds | None = None,
-    observer: Callable[[Iteration], None] | None = None,
-    check: bool = True,
-) -> Fit:
-    """`calibrate` without issuing its warnings. Only a fit that is a step towards another may skip the `check`."""
-    check_arguments(model, engine, accuracy, objective, observer)
-    engine, level, optimizer = choose_engine(engine, model, chain), level_of(accuracy), optimizer_of(optimizer)
+def run_calibration(model: SVModel, chain: Chain, options: Options = _DEFAULTS, check: bool = True) -> Fit:
+    """Fit, without issuing the warnings. Only a fit that is a step towards another may skip the `check`."""
+    engine, level = choose_engine(options.engine, model, chain), level_of(options.accuracy)
+    optimizer = optimizer_of(options.optimizer)
     if isinstance(model, Wrapper):
         model = model.for_expiries(chain.expiries[0].tolist())
-    space = Space(model, fixed_names(fixed, model), bounds_by_name(bounds))
+    space = Space(model, fixed_names(options.fixed, model), bounds_by_name(options.bounds))
+    if options.feller:
+        space = space.penalised(feller=Feller.on(model))
+    strength = PRIOR_STRENGTH if options.prior_strength is None else options.prior_strength
+    prior = Prior.within(space, options.prior, strength) if options.prior else None
     engine.guide_engine()  # loads its kernels before the clock starts
 
     cpu, wall = time.process_time(), time.perf_counter()
     # Engines keep set-up work for as long as a chain lives; a copy lets it go when the fit ends.
-    chain, objective = copy.copy(chain), objective or Objective()
+    chain, objective = copy.copy(chain), options.objective or Objective()
     residuals = _residuals(objective, chain, engine, space)
-    search = Search(space, optimizer, level, observer)
+    search = Search(space, optimizer, level, options.observer, prior)
     premiums = None if chain.is_plain.all() else Premiums(chain, engine, objective, search)
     try:
         if premiums:
             premiums.fit()
         else:
             search.explore(residuals, engine)
+            search.approach_prior(residuals, engine.guide_engine() or engine)
             search.polish(residuals, engine)
             if check:
                 search.check()
@@ -98,6 +96,9 @@ def _summarise(search: Search, engine: Engine, premiums: Premiums | None, cpu: f
     )
     warnings += about_parameters(search, errors) + about_optima(search, errors)
     warnings += about_vols(point.vols.vol, point.vols.resolved, point.chain.implied_vol)
+    if not interrupted:
+        warnings += about_wings(point) + about_expiries(point.chain, point.vols.vol)
+        warnings += about_values(point.model, point.chain, set(space.names) - space.bounded - set(errors.at_bound))
     premium = premiums.values if premiums else np.zeros(len(point.chain))
     return Fit(
         model=point.model,
@@ -106,6 +107,7 @@ def _summarise(search: Search, engine: Engine, premiums: Premiums | None, cpu: f
         model_iv=point.vols.vol,
         model_price=np.maximum(point.prices, point.chain.intrinsic) + premium,
         rmse_iv=point.rmse_iv,
+        rmse_iv_without_prior=None if math.isnan(search.rmse_iv_without_prior) else search.rmse_iv_without_prior,
         engine=engine.name,
         scheme=engine.scheme_name(),
         converged=descent.converged,

@@ -1,7 +1,7 @@
 """A calibration as a function from coordinates to residuals."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -108,9 +108,10 @@ class Point:
         vol = np.maximum(self.vols.vol + tilt[0] @ (x - tilt[1]), 1e-4) if tilt else self.vols.vol
         self.errors, by_vol = plan.problem.residuals.errors(vol, plan.market_vol)
         self.residuals, by_error = plan.problem.residuals.under_loss(self.errors)
-        self._by_vol = by_vol * by_error
-        if penalty := plan.problem.space.penalty:
-            self.residuals = np.append(self.residuals, math.sqrt(prices.size) * (penalty[0] @ x + penalty[1]))
+        self.by_vol = by_vol * by_error
+        """The derivative of each quote's residual in its vol."""
+        for penalty in (space := plan.problem.space).penalties.values():
+            self.residuals = np.append(self.residuals, math.sqrt(prices.size) * penalty.values(space, x, model))
         self.known_error = 0.0
         """The gap to the guide's vols, once `jacobian` has found it too wide to trust the guide."""
         self.cost = float(self.residuals @ self.residuals) / 2
@@ -122,8 +123,20 @@ class Point:
         """d residuals / d coordinates. The rows of a penalty follow those of the quotes."""
         space = self.plan.problem.space
         jacobian = (self._guided() if self.plan.problem.is_guided_coarsely else self._direct()) * space.stretch(self.x)
-        jacobian = jacobian + self._by_vol[:, None] * self._tilt[0] if self._tilt else jacobian
-        return np.vstack([jacobian, math.sqrt(len(jacobian)) * space.penalty[0]]) if space.penalty else jacobian
+        jacobian = jacobian + self.by_vol[:, None] * self._tilt[0] if self._tilt else jacobian
+        rows = [math.sqrt(len(jacobian)) * each.slopes(space, self.x, self.model) for each in space.penalties.values()]
+        return np.vstack([jacobian, *rows]) if rows else jacobian
+
+    def within(self, space: Space) -> "Point":
+        """The same place and prices, under the penalties of another space."""
+        plan = replace(self.plan, problem=replace(self.plan.problem, space=space))
+        return Point(plan, self.x, self.model, self.prices, self._by_param)
+
+    @property
+    def mean_square(self) -> float:
+        """Of the quotes' residuals, without any penalty."""
+        own = self.residuals[: self.prices.size]
+        return float(own @ own) / own.size
 
     def _direct(self) -> Floats:
         plan, by_param, vols = self.plan, self._by_param, self.vols
@@ -134,15 +147,15 @@ class Point:
                 if (gap := float(np.sqrt(np.mean((vols.vol - self.vols.vol) ** 2)))) > _GUIDE_RANGE:
                     self.known_error = gap
                     by_param, vols = plan.pricer.jacobian(self.model, plan.problem.space.names)[1], self.vols
-        return by_param * (self._by_vol * vols.per_price)[:, None]
+        return by_param * (self.by_vol * vols.per_price)[:, None]
 
     def _guided(self) -> Floats:
         """The least change to the coarse Jacobian that makes the gradient exact, and with it the optimum."""
         plan, residuals = self.plan, self.residuals[: self.prices.size]
         assert isinstance(plan.pricer, FourierPricer)
-        coarse = plan.coarse_slopes(self.x, self.model) * self._by_vol[:, None]
+        coarse = plan.coarse_slopes(self.x, self.model) * self.by_vol[:, None]
         exact = plan.pricer.gradient(
-            self.model, plan.problem.space.names, residuals * self._by_vol * self.vols.per_price
+            self.model, plan.problem.space.names, residuals * self.by_vol * self.vols.per_price
         )
         return coarse + np.outer(residuals / (residuals @ residuals + 1e-300), exact - residuals @ coarse)
 

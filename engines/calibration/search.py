@@ -2,29 +2,41 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.engines.calibration.descent import Descent
+from sv_models.engines.calibration.feller import Feller
 from sv_models.engines.calibration.fit import Iteration
 from sv_models.engines.calibration.objective import Residuals
 from sv_models.engines.calibration.optima import ROUGH, Optima, Optimum
 from sv_models.engines.calibration.optimizers import LeastSquares
-from sv_models.engines.calibration.problem import Point, Problem
-from sv_models.engines.calibration.space import Space
+from sv_models.engines.calibration.prior import Prior
+from sv_models.engines.calibration.problem import UNPRICEABLE, Point, Problem
+from sv_models.engines.calibration.space import Penalty, Space
 from sv_models.engines.calibration.starts import first_start, further_starts
 from sv_models.engines.doubts import ERROR_PER_CHANGE, worth_refining
 from sv_models.engines.engine import Engine, Pricer, vol_tolerance
+
+_FELLER_ROUNDS = 12
+_RETREAT, _RETREAT_EVALUATIONS = 0.05, 15
 
 
 class Search:
     """`point` is always the best one so far, so an interrupted search still has a result."""
 
     def __init__(
-        self, space: Space, optimizer: LeastSquares, level: int, observer: Callable[[Iteration], None] | None
+        self,
+        space: Space,
+        optimizer: LeastSquares,
+        level: int,
+        observer: Callable[[Iteration], None] | None,
+        prior: Prior | None,
     ) -> None:
+        self.prior, self.rmse_iv_without_prior = prior, math.nan
         self.space, self.optimizer, self.level, self.observer = space, optimizer, level, observer
         self.tolerance = vol_tolerance(level)
         self.descent = Descent(len(space.names), optimizer.max_evaluations, self._record)
@@ -35,6 +47,7 @@ class Search:
         self.vol_error, self.shift = math.nan, np.full(len(space.names), np.nan)
         """The estimated numerical error in vol, and the step that removing it would cause."""
         self.pricers: set[Pricer] = set()
+        self._has_retreated = False
 
     def _record(self, point: Point) -> None:
         if self.history and point is self.point:
@@ -59,6 +72,8 @@ class Search:
             self.optima.add(Optimum(point, Descent(point.x.size, 0)))
         if self.optimizer.further_starts:
             self.optima.try_starts(problem, further_starts(self.space, residuals.chain), start.x, self._record)
+        if self.prior:
+            self.optima.try_starts(problem, [self.prior.place], start.x, self._record)
         # The coarsest level cannot rank optima that are closer than its own error.
         self.optima.refine(replace(problem, level=self.level), 0.1 * vol_tolerance(0))
         self._record(self.optima.best.point)
@@ -67,9 +82,58 @@ class Search:
     def polish(self, residuals: Residuals, engine: Engine) -> None:
         """Descend on the engine's own prices, at the present level."""
         self._descend(Problem(self.space, residuals, engine, self.level, engine.guide_engine()).plan(self.point.x))
+        if not self._has_retreated:
+            self._has_retreated = True
+            self._retreat()
+
+    def _retreat(self) -> None:
+        """At rho = −1 a wing can fall below the engine's resolution and stop pulling, which makes a false optimum."""
+        point, space = self.point, self.space
+        inward = np.where(space.linear, 1.0 * (point.x <= space.low) - (point.x >= space.high), 0)
+        if point.vols.resolved.all() or not inward.any() or point.plan.problem.is_wide or point.plan.problem.guide:
+            return
+        with suppress(*UNPRICEABLE):
+            start = point.plan.problem.plan(np.clip(point.x + _RETREAT * inward, space.low, space.high))
+            other = Descent(inward.size, _RETREAT_EVALUATIONS).run(start, ROUGH)
+            if other.rms < point.rms - ROUGH:
+                self._descend(other)
 
     def _descend(self, start: Point) -> None:
         self.descent.run(start, self._precision, finish=True)
+        for _ in range(_FELLER_ROUNDS):
+            feller = self.space.penalties.get("feller")
+            if not (isinstance(feller, Feller) and (feller := feller.tightened(self.point.model))):
+                return
+            self.descent.run(self._penalise(feller=feller), self._precision, finish=True)
+        self.descent.converged = False
+        self.descent.stop_reason = "the Feller condition could not be met within the bounds and the fixed parameters"
+
+    def _penalise(self, **penalties: Penalty) -> Point:
+        self.space = self.space.penalised(**penalties)
+        return self.point.within(self.space)
+
+    def approach_prior(self, residuals: Residuals, engine: Engine) -> None:
+        """Find the prior's penalty, which then stays in force. Of the optima that will do, it starts at the nearest."""
+        if (prior := self.prior) is None:
+            return
+        self.polish(residuals, engine)
+        best, problem = self.point, self.point.plan.problem
+        self.rmse_iv_without_prior, limit = best.rmse_iv, math.sqrt(best.mean_square) * (1 + prior.strength)
+        if prior.strength * best.rms < 0.1 * self._precision:  # an exact fit has nothing to give up
+            return
+        rivals = [optimum.point.x for optimum in self.optima.found[1:] if optimum.point.rms < limit + vol_tolerance(0)]
+        for x in sorted((x for x in rivals if prior.distance(x) < prior.distance(best.x)), key=prior.distance):
+            descent = Descent(x.size, self.optimizer.max_evaluations)
+            with suppress(*UNPRICEABLE):
+                if (rival := descent.run(problem.plan(x), self._precision, finish=True)).mean_square < limit**2:
+                    self._record(rival)
+                    break
+
+        def descend(penalty: Penalty) -> Point:
+            self._descend(self._penalise(prior=penalty))
+            return self.point
+
+        prior.approach(self.point, best.mean_square, descend)
 
     def check(self) -> None:
         """Reprice at the next level, and move the fit up to it for as long as the error is too large.

@@ -1,7 +1,9 @@
 """The free parameters of a fit, and the coordinates in which the optimizer moves them."""
 
+import copy
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,6 +14,25 @@ from sv_models.parameters import Range
 from sv_models.wrappers.stepwise import stepwise_layers
 
 Bounds = Mapping[str, Sequence[float]]
+
+
+class Penalty(Protocol):
+    """Vols whose squares add to a fit's mean square."""
+
+    def values(self, space: "Space", x: Floats, model: SVModel) -> Floats: ...
+
+    def slopes(self, space: "Space", x: Floats, model: SVModel) -> Floats: ...
+
+
+class LinearPenalty(NamedTuple):
+    matrix: Floats
+    offset: Floats
+
+    def values(self, space: "Space", x: Floats, model: SVModel) -> Floats:
+        return self.matrix @ x + self.offset
+
+    def slopes(self, space: "Space", x: Floats, model: SVModel) -> Floats:
+        return self.matrix
 
 
 class Space:
@@ -36,24 +57,31 @@ class Space:
         self.limits = np.array([limits[name] for name in self.names], dtype=float).T
         self.linear, self.scale = _scales([ranges[name] for name in self.names], [params[name] for name in self.names])
         self.low, self.high = self._coordinates(self.limits[0]), self._coordinates(self.limits[1])
-        self.penalty = self._penalty(params, ranges)
-        """(P, c) such that P x + c are the jumps between pieces, each times its model's `penalty`; or None."""
+        self.bounded = set(bounds)
+        """The parameters whose bounds the user chose."""
+        self.penalties = self._roughness(params, ranges)
+
+    def penalised(self, **penalties: Penalty) -> "Space":
+        """With these penalties added, in place of any that have their names."""
+        other = copy.copy(self)
+        other.penalties = self.penalties | penalties
+        return other
 
     def _coordinates(self, values: Floats) -> Floats:
         return _coordinates(values, self.linear, self.scale)
 
-    def _penalty(self, params: dict[str, float], ranges: dict[str, Range]) -> tuple[Floats, Floats] | None:
-        """A jump is measured in the coordinates, so it is about a log ratio, or a difference of correlations."""
+    def _roughness(self, params: dict[str, float], ranges: dict[str, Range]) -> dict[str, Penalty]:
+        """The jumps between pieces, in the coordinates: about log ratios, or differences of correlations."""
         names, rows = list(params), []
         for prefix, layer in stepwise_layers(self.model):
             for curve in layer.curves() if layer.penalty else ():
                 for early, late in pairwise(prefix + name for name in layer.names(curve)):
                     rows.append([layer.penalty * ((name == late) - (name == early)) for name in names])
         if not rows:
-            return None
+            return {}
         values, matrix, free = list(params.values()), np.array(rows), np.isin(names, self.names)
         held = _coordinates(np.array(values), *_scales([ranges[name] for name in names], values))[~free]
-        return matrix[:, free], matrix[:, ~free] @ held
+        return {"roughness": LinearPenalty(matrix[:, free], matrix[:, ~free] @ held)}
 
     def locate(self, params: Mapping[str, float]) -> Floats:
         """The coordinates of these values, brought inside the bounds."""

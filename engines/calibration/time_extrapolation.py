@@ -4,9 +4,10 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-from sv_models.engines.calibration.arguments import check_arguments, fixed_names, optimizer_of
+from sv_models.engines.calibration.arguments import Options, check_model, fixed_names, optimizer_of
 from sv_models.engines.calibration.fit import Fit, Iteration
 from sv_models.engines.calibration.fit_doubts import about_vols, is_about_optima, is_about_vols
+from sv_models.engines.calibration.misfit import EXPIRY, WINGS
 from sv_models.engines.calibration.optimizers import LeastSquares
 from sv_models.engines.calibration.parameter_fit import run_calibration
 from sv_models.engines.calibration.space import Bounds, Space
@@ -35,24 +36,26 @@ def extrapolate_in_time(model: SVModel, chain: Chain, engine: FiniteDifference, 
         raise InputError(f"coarse_nt must be a number of time steps a year, not {coarse_nt!r}")
     if not isinstance(engine, FiniteDifference) or engine.nt is None or not 1 <= coarse_nt < engine.nt:
         raise InputError(f"extrapolating in time needs engine=fd with engine.nt above the coarse {coarse_nt}")
-    accuracy = options.get("accuracy", "default")
-    check_arguments(model, engine, accuracy, options.get("objective"), options.get("observer"))
+    check_model(model)
+    fine = Options(engine=engine, **options)
     choose_engine(engine, model, chain)
-    options["fixed"] = fixed_names(options.get("fixed", ()), model)  # an iterator would serve only the first fit
+    fine = replace(fine, fixed=fixed_names(fine.fixed, model))  # an iterator would serve only the first fit
     if not chain.is_plain.all():
         raise InputError("extrapolating in time needs European quotes: early exercise changes the order in time")
-    fit = coarse = run_calibration(model, chain, engine.model_copy(update={"nt": coarse_nt}), check=False, **options)
+    fit = coarse = run_calibration(
+        model, chain, replace(fine, engine=engine.model_copy(update={"nt": coarse_nt})), False
+    )
     if coarse.converged:
         # Both fits must be of one optimum, so the second looks for no other.
-        limit = optimizer_of(options.pop("optimizer", "least_squares")).max_evaluations
+        limit = optimizer_of(fine.optimizer).max_evaluations
         local = LeastSquares(max_evaluations=limit, further_starts=False)
-        fit = run_calibration(coarse.model, chain, engine, optimizer=local, **options)
+        fit = run_calibration(coarse.model, chain, replace(fine, optimizer=local))
         fit = replace(fit, warnings=fit.warnings + tuple(filter(is_about_optima, coarse.warnings)))
     if fit.converged:
-        best = extrapolated(coarse, fit, (engine.nt / coarse_nt) ** engine.scheme.order, options.get("bounds"))
-        priced = value(best, chain, choose_engine("auto", best, chain), level_of(accuracy), greeks=False)
+        best = extrapolated(coarse, fit, (engine.nt / coarse_nt) ** engine.scheme.order, fine.bounds)
+        priced = value(best, chain, choose_engine("auto", best, chain), level_of(fine.accuracy), greeks=False)
         last = Iteration(f"{engine.name} extrapolated", best.params, rmse(priced.implied_vol, chain.implied_vol))
-        warnings = [warning for warning in fit.warnings if not is_about_vols(warning)]
+        warnings = [text for text in fit.warnings if text.startswith((WINGS, EXPIRY)) or not is_about_vols(text)]
         warnings += [*priced.warnings, *about_vols(priced.implied_vol, priced.resolved, chain.implied_vol)]
         fit = replace(
             fit,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sv_models.arrays import Floats
+from sv_models.arrays import Bools, Floats
 from sv_models.engines.calibration.problem import Point
 from sv_models.engines.vols import only_bounds
 
@@ -27,7 +27,7 @@ class Uncertainty:
 
 
 def uncertainty(point: Point, jacobian: Floats, least_error: float) -> Uncertainty:
-    """Takes the quotes' errors as independent, each of its own size, with parameters at a bound held there.
+    """Takes the quotes' errors as independent, each of its own size, and holds any bound or condition that binds.
 
     A parameter is unidentified if its standard error, or what errors of `least_error` in the quotes would give it, is
     about its own size or more.
@@ -36,7 +36,9 @@ def uncertainty(point: Point, jacobian: Floats, least_error: float) -> Uncertain
     names, free = np.array(space.names), (space.low < point.x) & (point.x < space.high)
     # The Jacobian is that of the residuals under the loss, and the sandwich needs that of the errors before it.
     design = jacobian[:, free] / residuals.under_loss(point.errors)[1][:, None]
-    values, vectors = np.linalg.eigh(design.T @ design)
+    along = _along_constraints(point, free)
+    values, vectors = np.linalg.eigh(along.T @ design.T @ design @ along)
+    vectors = along @ vectors
     flat = values <= 1e-13 * values.max(initial=0)
     whiten = vectors[:, ~flat] / np.sqrt(values[~flat])
     basis = design @ whiten
@@ -57,10 +59,20 @@ def uncertainty(point: Point, jacobian: Floats, least_error: float) -> Uncertain
     errors = spread if estimable else np.full(free.size, np.nan)
     return Uncertainty(
         dict(zip(space.names, (errors * space.stretch(point.x)).tolist(), strict=True)),
-        covariance / np.outer(spread, spread),
+        covariance / np.where(spread > 0, spread, np.nan) / np.where(spread > 0, spread, np.nan)[:, None],
         tuple(names[~free].tolist()),
         tuple(names[free & ~(np.fmax(errors, least) < 1)].tolist()),
     )
+
+
+def _along_constraints(point: Point, free: Bools) -> Floats:
+    """An orthonormal basis of the moves that keep a binding Feller condition as it is."""
+    space = point.plan.problem.space
+    feller = space.penalties.get("feller")
+    if not (feller and (normals := feller.slopes(space, point.x, point.model)[:, free]).any()):
+        return np.eye(free.sum())
+    _, sizes, directions = np.linalg.svd(normals)
+    return directions[np.sum(sizes > 1e-6 * sizes[0]) :].T
 
 
 def sandwich(basis: Floats, errors: Floats, rise: Callable[[Floats], Floats] | None) -> Floats:

@@ -26,6 +26,8 @@ Config = FitConfig
 
 Row = dict[str, Any]
 
+_OPTIONAL = ("holdout_rmse_iv", "rmse_iv_without_prior")
+
 
 def work(run: Run, config: FitConfig) -> None:
     """Fit the dates in order. One that cannot be read or fitted is reported, and leaves a gap."""
@@ -86,6 +88,7 @@ class _History:
 
 def _figures(fit: Fit) -> Row:
     figures = {"rmse_iv": fit.rmse_iv, "next_day_rmse_iv": None, **fit.params}
+    figures |= {name: error for name in _OPTIONAL if (error := getattr(fit, name)) is not None}
     figures |= {f"std_error.{name}": error for name, error in fit.std_errors.items()}
     return figures | {"converged": fit.converged, "cpu_time_s": fit.cpu_time_s, "wall_time_s": fit.wall_time_s}
 
@@ -114,7 +117,7 @@ def _summarise(run: Run, rows: list[Row], model: SVModel) -> None:
     columns, fitted = _columns(rows), [row for row in rows if "rmse_iv" in row]
     values = {name: np.array([row[name] for row in fitted if name in row]) for name in model.params}
     moves = {name: _daily_move(series) for name, series in values.items()}
-    errors = {name: _mean(columns[name]) for name in ("rmse_iv", "next_day_rmse_iv")}
+    errors = {name: _mean(columns[name]) for name in ("rmse_iv", "next_day_rmse_iv", *_OPTIONAL) if name in columns}
     run.record.labels["data_hash"] = hashlib.sha256(str(columns["data_hash"]).encode()).hexdigest()[:16]
     run.record.metrics |= errors | {f"daily_move.{name}": move for name, move in moves.items()}
     run.record.metrics |= {name: sum(row[name] for row in fitted) for name in ("n_quotes", "cpu_time_s", "wall_time_s")}

@@ -63,12 +63,16 @@ def build_engine(config: JobConfig) -> Engine | str:
 
 
 def fit_options(config: FitConfig) -> dict[str, Any]:
-    """The keyword arguments of `calibrate`, but for the engine and the observer."""
+    """The keyword arguments of `calibrate`, but for the engine, the observer and the prior."""
     options: dict[str, Any] = {"accuracy": config.accuracy, "fixed": config.fixed, "bounds": config.bounds}
     if is_set(config.optimizer):
         options["optimizer"] = construct(config.optimizer, "optimizer", calibration.LeastSquares)
     if is_set(config.objective):
         options["objective"] = validated(calibration.Objective, "objective", given(config.objective))
+    if config.feller:
+        options["feller"] = True
+    if config.holdout not in (None, "none"):
+        options["holdout"] = config.holdout
     return options
 
 

@@ -59,5 +59,9 @@ class FitConfig(JobConfig):
     objective: Node = Field(default_factory=dict)
     fixed: Names = ()
     bounds: dict[str, tuple[float, float]] = Field(default_factory=dict)
+    prior: Text | None = None
+    prior_strength: float | None = Field(None, ge=0, le=1)
+    feller: bool = False
+    holdout: Literal["strikes", "expiries", "none"] | None = "none"
     extrapolate_from_nt: int | None = Field(None, ge=1)
     study: Node = Field(default_factory=dict)

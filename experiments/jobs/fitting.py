@@ -4,11 +4,13 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 
 import sv_models
 from sv_models.engines import calibration
 from sv_models.engines.calibration.fit import Fit, Iteration
+from sv_models.engines.calibration.progress import describe, progress_bar
 from sv_models.errors import InputError, ResultWarning
 from sv_models.experiments.config.objects import build_engine, fit_options
 from sv_models.experiments.config.schema import FitConfig
@@ -17,48 +19,66 @@ from sv_models.experiments.runs.run import Run
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 
+PREVIOUS = "previous"
 _SECONDS_BETWEEN_LINES = 5.0
 
 
 class Fitter:
-    """Calibrates with a run's engine and options. They are all checked here, before any file is read."""
+    """Calibrates with a run's engine and options. They are all checked here, before any chain is read."""
 
     def __init__(self, run: Run, config: FitConfig) -> None:
         self._run, self._coarse_nt = run, config.extrapolate_from_nt
         self._engine, self._options = build_engine(config), fit_options(config)
         if self._coarse_nt and not getattr(self._engine, "nt", None):
             raise InputError("extrapolate_from_nt needs engine.nt, the finer number of time steps of engine=fd")
+        if self._coarse_nt and (config.prior or self._options.keys() & {"feller", "holdout"}):
+            raise InputError("extrapolate_from_nt takes no prior, feller or holdout, since it moves the optimum")
+        if config.prior_strength is not None and config.prior is None:
+            raise InputError("prior_strength would be ignored, because no prior= is given")
+        self._chained, self._strength = config.prior == PREVIOUS, config.prior_strength
+        if self._chained and run.record.command != "history":
+            raise InputError(f"prior={PREVIOUS} is for history; for a folder of that name, write prior=./{PREVIOUS}")
+        self._prior: SVModel | None
+        self._prior, self._doubts = (None, []) if self._chained or not config.prior else _saved_prior(config.prior)
         run.note_seed(self._options.get("optimizer"), self._engine)
 
     def __call__(self, model: SVModel, chain: Chain) -> Fit:
         """Fit. The warnings are in the result, so they are not issued as well."""
+        options = self._options | ({"prior": self._prior, "prior_strength": self._strength} if self._prior else {})
         with warnings.catch_warnings(), _progress(self._run) as observer:
             warnings.simplefilter("ignore", ResultWarning)
-            if not self._coarse_nt:
-                return sv_models.calibrate(model, chain, engine=self._engine, observer=observer, **self._options)
-            return calibration.extrapolate_in_time(
-                model, chain, self._engine, self._coarse_nt, observer=observer, **self._options
-            )
+            if self._coarse_nt:
+                return calibration.extrapolate_in_time(
+                    model, chain, self._engine, self._coarse_nt, observer=observer, **options
+                )
+            fit = sv_models.calibrate(model, chain, engine=self._engine, observer=observer, **options)
+        if self._chained:
+            self._prior = fit.model
+        return replace(fit, warnings=(*self._doubts, *fit.warnings))
+
+
+def _saved_prior(path: str) -> tuple[SVModel, list[str]]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ResultWarning)
+        model = sv_models.load_fit(path).model
+    return model, [f"about the prior: {each.message}" for each in caught if each.category is ResultWarning]
 
 
 @contextmanager
 def _progress(run: Run) -> Iterator[Callable[[Iteration], None]]:
     """A live line on a terminal, or a line now and then in a log. A quick fit shows neither."""
-    from tqdm import tqdm
+    last_line = time.monotonic()
 
-    live = run.stop_file is None and sys.stderr.isatty()
-    last_line: float | None = None
-    with tqdm(disable=not live, leave=False, delay=0.3, bar_format="{elapsed}  iteration {n}  {desc}") as bar:
+    def log(step: Iteration) -> None:
+        nonlocal last_line
+        if time.monotonic() - last_line > _SECONDS_BETWEEN_LINES:
+            last_line = time.monotonic()
+            complain(f"  fitting {run.record.name}: {describe(step)}")
+
+    with progress_bar() if run.stop_file is None and sys.stderr.isatty() else nullcontext(log) as show:
 
         def observe(step: Iteration) -> None:
-            nonlocal last_line
             run.check_stop()
-            state = f"RMSE_IV {step.rmse_iv:.4%}  ({step.stage})"
-            bar.set_description_str(state, refresh=False)
-            bar.update()
-            last_line = last_line or time.monotonic()
-            if not live and time.monotonic() - last_line > _SECONDS_BETWEEN_LINES:
-                last_line = time.monotonic()
-                complain(f"  fitting {run.record.name}: {state}")
+            show(step)
 
         yield observe

@@ -2,25 +2,19 @@
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from sv_models.arrays import Floats
 from sv_models.experiments.config.plugins import source_hashes
 from sv_models.experiments.jobs.finishing import finish
 from sv_models.experiments.runs.atomic import write_text
 from sv_models.experiments.runs.result import Result
 from sv_models.experiments.runs.run import Run
 from sv_models.experiments.runs.saved_fit import model_spec
-from sv_models.market.black import black_price, black_vols
 from sv_models.market.chain import Chain
-from sv_models.market.write import term_columns
+from sv_models.market.quote_columns import quote_columns
 from sv_models.model import SVModel
 from sv_models.wrappers.stepwise import term_structures
 
 if TYPE_CHECKING:
     from sv_models.engines.calibration.fit import Fit
-
-_SCHEDULES = ("exercise_dates", "monitoring")
 
 
 def save_fit(run: Run, fit: "Fit", chain: Chain) -> Result:
@@ -65,6 +59,7 @@ def record_fit(study: Run, folder: str, name: str, fit: "Fit", chain: Chain | No
 _COPIED = (
     *("engine", "scheme", "std_errors", "rmse_iv", "converged", "stop_reason", "warnings", "cpu_time_s", "wall_time_s"),
     *("fixed", "at_bound", "unidentified", "inside_spread", "vol_error", "param_errors", "repricings"),
+    *("atm_rmse_iv", "low_wing_rmse_iv", "high_wing_rmse_iv", "holdout", "holdout_rmse_iv", "rmse_iv_without_prior"),
 )
 
 
@@ -95,36 +90,3 @@ def save_result(run: Run, model: SVModel, chain: Chain, **fields: Any) -> Result
     run.record.labels |= result.model_dump(include={"model", "engine", "scheme", "chain", "data_hash"})
     run.record.metrics |= {name: None if value is None else float(value) for name, value in result.metrics().items()}
     return result
-
-
-def quote_columns(chain: Chain, model_iv: Floats, model_price: Floats) -> dict[str, Any]:
-    """The columns of `quotes.csv` that fits and pricings share."""
-    columns: dict[str, Any] = {} if np.isnat(chain.expiry).all() else {"expiry": chain.expiry}
-    columns |= {
-        "time_to_expiry": chain.time_to_expiry,
-        "strike": chain.strike,
-        "type": np.where(chain.is_call, "call", "put"),
-        "forward": chain.forward,
-        "market_iv": chain.implied_vol,
-        "model_iv": model_iv,
-        "model_price": model_price,
-        "discount": chain.discount,
-    }
-    if np.isfinite(chain.price).any():
-        columns["market_price"] = chain.price
-    if np.isfinite(chain.bid + chain.ask).any():
-        columns |= {"bid": chain.bid, "ask": chain.ask}
-        columns |= {"bid_iv": _vol_of(chain, chain.bid), "ask_iv": _vol_of(chain, chain.ask)}
-    if not chain.is_plain.all():
-        for name in ("exercise", "payoff", "barrier", "barrier_type", "rebate"):
-            columns[name] = [getattr(terms, name) for terms in chain.terms]
-    # A schedule may list thousands of dates, which belong in the input only.
-    return columns | {name: cells for name, cells in term_columns(chain).items() if name not in _SCHEDULES}
-
-
-def _vol_of(chain: Chain, prices: Floats) -> Floats:
-    """Vols on the footing of `chain.implied_vol`, which for an American is net of the early-exercise premium."""
-    contract = chain.forward, chain.strike, chain.time_to_expiry, chain.is_call, chain.discount
-    premium = np.nan_to_num(chain.price - black_price(chain.implied_vol, *contract))
-    has_vol = chain.is_plain | np.isfinite(chain.implied_vol)
-    return np.where(has_vol, black_vols(prices - premium, *contract).vol, np.nan)

@@ -44,6 +44,7 @@ class Result(Stored):
     holdout: str | None = None
     """What the refits behind `holdout_rmse_iv` left out: "strikes" or "expiries"."""
     holdout_rmse_iv: float | None = None
+    rmse_iv_without_prior: float | None = None
     vol_error: float | None = None
     price_error: float | None = None
     param_errors: dict[str, float | None] = Field(default_factory=dict)
@@ -68,7 +69,7 @@ class Result(Stored):
     def metrics(self) -> dict[str, float | None]:
         """The numbers to track, under the same keys for every model and engine."""
         names = "rmse_iv cpu_time_s wall_time_s n_quotes converged bic vol_error inside_spread repricings".split()  # noqa: SIM905
-        names += ["atm_rmse_iv", "low_wing_rmse_iv", "high_wing_rmse_iv", "holdout_rmse_iv"]
+        names += ["atm_rmse_iv", "low_wing_rmse_iv", "high_wing_rmse_iv", "holdout_rmse_iv", "rmse_iv_without_prior"]
         errors = {f"std_error.{name}": error for name, error in self.std_errors.items()}
         dropped = {"n_dropped": sum(self.dropped.values())}
         return {**self.params, **errors, **dropped} | {name: getattr(self, name) for name in names}

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sv_models.engines.calibration.arguments import Options
 from sv_models.engines.calibration.fit import Fit, Iteration
 from sv_models.engines.calibration.parameter_fit import run_calibration
 from sv_models.engines.engine import Engine
@@ -74,7 +75,7 @@ class Lab:
         if name not in self._fits:
             self.announce(f"fitting {name}")
             start, chain = start or Garch(**START), chain or self.chain
-            fit = run_calibration(start, chain, engine, fixed=fixed, observer=self._observe, check=check)
+            fit = run_calibration(start, chain, Options(engine=engine, fixed=fixed, observer=self._observe), check)
             record_fit(self.run, slug(name), name, fit)
             self._fits[name] = fit
         self.warnings[name] = self._fits[name].warnings

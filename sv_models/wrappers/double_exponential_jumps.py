@@ -17,8 +17,8 @@ class DoubleExponentialJumps(JumpModel):
     """With chance `p_up` ln X is exponential with rate `eta_up`, or else −ln X with `eta_down` (Kou 2002)."""
 
     p_up: float = parameter(0.3, ge=0, le=1, search=(0, 1))
-    eta_up: float = parameter(20.0, gt=1, search=(1.5, 300))
-    eta_down: float = parameter(10.0, gt=0, search=(0.5, 300))
+    eta_up: float = parameter(20.0, gt=1, search=(1.5, 300), usual=(2, 300))
+    eta_down: float = parameter(10.0, gt=0, search=(0.5, 300), usual=(1, 300))
 
     def moment(self, z: Complexes) -> Complexes:
         return self.p_up * self.eta_up / (self.eta_up - z) + (1 - self.p_up) * self.eta_down / (self.eta_down + z)

@@ -19,8 +19,8 @@ class LognormalJumps(JumpModel):
     ln(1 + J) is normal with deviation `jump_vol`, and E[J] = `mean_jump`. Around Heston this is Bates (1996).
     """
 
-    mean_jump: float = parameter(-0.1, gt=-1, search=(-0.9, 1))
-    jump_vol: float = parameter(0.1, ge=0, search=(1e-2, 2))
+    mean_jump: float = parameter(-0.1, gt=-1, search=(-0.9, 1), usual=(-0.8, 1))
+    jump_vol: float = parameter(0.1, ge=0, search=(1e-2, 2), usual=(0, 1))
 
     def moment(self, z: Complexes) -> Complexes:
         return np.exp(z * self.mean_log_jump + (z * self.jump_vol) ** 2 / 2)

@@ -11,7 +11,7 @@ from sv_models.parameters import parameter
 class Heston(MeanRevertingVariance):
     """dv = kappa (v_bar − v) dt + xi √v dZ (Heston 1993)."""
 
-    xi: float = parameter(1.0, ge=0, search=(1e-3, 30))
+    xi: float = parameter(1.0, ge=0, search=(1e-3, 30), usual=(0, 15))
 
     def diffusion(self, y: Floats) -> Floats:
         return self.xi * np.sqrt(y)

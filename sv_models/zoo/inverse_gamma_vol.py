@@ -13,7 +13,7 @@ class InverseGammaVol(SVModel):
     start_field: ClassVar[str] = "sigma0"
 
     sigma0: float = parameter(0.2, ge=0, search=(1e-3, 5))
-    sigma_bar: float = parameter(0.2, ge=0, search=(1e-3, 5))
+    sigma_bar: float = parameter(0.2, ge=0, search=(1e-3, 5), usual=(0, 3))
     kappa: float = parameter(5.0, ge=0, search=(1e-3, 200))
     xi: float = parameter(2.5, ge=0, search=(1e-3, 30))
     rho: float = parameter(-0.7, ge=-1, le=1)

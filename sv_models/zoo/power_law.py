@@ -13,3 +13,7 @@ class PowerLaw(MeanRevertingVariance):
 
     def diffusion(self, y: Floats) -> Floats:
         return self.xi * y**self.p
+
+    def feller_ratio(self) -> float | None:
+        is_heston = self.p == 0.5 and type(self).drift is PowerLaw.drift and type(self).diffusion is PowerLaw.diffusion
+        return 2 * self.kappa * self.v_bar / self.xi**2 if self.xi and is_heston else None

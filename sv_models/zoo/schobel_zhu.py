@@ -16,7 +16,7 @@ class SchobelZhu(SVModel):
     start_field: ClassVar[str] = "sigma0"
 
     sigma0: float = parameter(0.2, ge=0, search=(1e-3, 5))
-    sigma_bar: float = parameter(0.2, ge=0, search=(0, 5))
+    sigma_bar: float = parameter(0.2, ge=0, search=(0, 5), usual=(0, 3))
     kappa: float = parameter(4.0, ge=0, search=(1e-3, 200))
     xi: float = parameter(0.3, ge=0, search=(1e-3, 15))
     rho: float = parameter(-0.7, ge=-1, le=1)

@@ -73,3 +73,21 @@ def test_the_forty_dates_of_early_2018(user, shared):
     assert [date for date, row in rows.items() if not row["rmse_iv"]] == ["2018-01-31", "2018-02-28"]  # expiry days
     worst = max(rows, key=lambda date: float(rows[date]["next_day_rmse_iv"] or 0))
     assert worst == "2018-02-02"  # the Friday before the VIX doubled
+
+
+def test_each_date_stays_near_the_last_on_the_2018_file(user, shared):
+    words = "history", f"chain={shared}/chains/hod_spxw_2018-01_02.csv", "accuracy=fast", "tracking=off"
+    user.run(*words, "hydra.run.dir=free")
+    user.run(*words, "prior=previous", "hydra.run.dir=held")
+    free, held = (user.read(folder, "run.json")["metrics"] for folder in ("free", "held"))
+    assert held["daily_move.kappa"] < free["daily_move.kappa"] / 2 and held["rmse_iv"] < 1.06 * free["rmse_iv"]
+
+
+def test_a_history_takes_a_prior_a_holdout_and_fellers_condition(user):
+    write_days()
+    words = "history", "chain=days.csv", "model=heston", "feller=true", "tracking=off"
+    user.run(*words, "prior=previous", "prior_strength=0.02", "holdout=strikes", "hydra.run.dir=h")
+    first, *later = table("h")
+    assert not first["rmse_iv_without_prior"] and float(first["holdout_rmse_iv"]) > float(first["rmse_iv"])
+    assert all(1 < float(row["rmse_iv"]) / float(row["rmse_iv_without_prior"]) < 1.021 for row in later)
+    assert 1 <= load_fit(f"h/dates/{DATES[-1]}").model.feller_ratio() < 1.001
