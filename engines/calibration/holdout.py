@@ -12,6 +12,7 @@ from sv_models.engines.choice import choose_engine, level_of
 from sv_models.engines.european import as_european
 from sv_models.engines.pricing import value
 from sv_models.errors import InputError, unknown
+from sv_models.kernels.cpu_clock import cpu_time
 from sv_models.market.chain import Chain
 
 _MANY_STRIKES = 9
@@ -50,7 +51,7 @@ def with_holdout(fit: Fit, kind: str, accuracy: str, refit: Callable[[Chain], Fi
     """The fit with its holdout error. Whatever becomes of the refits, the fit itself is kept."""
     if fit.stop_reason.startswith("interrupted"):
         return fit
-    cpu, wall, quotes = time.process_time(), time.perf_counter(), _european_quotes(fit)
+    cpu, wall, quotes = cpu_time(), time.perf_counter(), _european_quotes(fit)
     errors, warnings = [], []
     try:
         for out in splits(quotes, kind):
@@ -71,7 +72,7 @@ def with_holdout(fit: Fit, kind: str, accuracy: str, refit: Callable[[Chain], Fi
     return replace(
         fit,
         warnings=tuple(dict.fromkeys([*fit.warnings, *warnings])),
-        cpu_time_s=fit.cpu_time_s + time.process_time() - cpu,
+        cpu_time_s=fit.cpu_time_s + cpu_time() - cpu,
         wall_time_s=fit.wall_time_s + time.perf_counter() - wall,
     )
 

@@ -20,6 +20,7 @@ from sv_models.engines.leverage.pricer import ForwardPricer
 from sv_models.engines.pricing import value
 from sv_models.engines.vols import model_vols, rmse
 from sv_models.errors import InputError
+from sv_models.kernels.cpu_clock import cpu_time
 from sv_models.kernels.threads import serial_blas
 from sv_models.market.chain import Chain
 from sv_models.market.reading import listing
@@ -42,7 +43,7 @@ def fit_leverage(model: Leveraged, chain: Chain, options: Options) -> Fit:
     if base.stop_reason.startswith("interrupted"):
         return _without_leverage(base)
 
-    cpu, wall, level = time.process_time(), time.perf_counter(), level_of(options.accuracy)
+    cpu, wall, level = cpu_time(), time.perf_counter(), level_of(options.accuracy)
     model, european = model.model_copy(update={"base": base.model, "surface": None}), as_european(base.chain)
     bands = bands_of(european, base.premium, model.tolerance)
     out = unreachable(european, bands)
@@ -70,7 +71,7 @@ def fit_leverage(model: Leveraged, chain: Chain, options: Options) -> Fit:
         vol_error=float(found.vol_errors.max()),
         n_unresolved=int((~found.vols.resolved).sum()),
         history=(*base.history, step),
-        cpu_time_s=base.cpu_time_s + time.process_time() - cpu,
+        cpu_time_s=base.cpu_time_s + cpu_time() - cpu,
         wall_time_s=base.wall_time_s + time.perf_counter() - wall,
         unreachable=tuple(np.flatnonzero(out).tolist()),
     )

@@ -22,6 +22,7 @@ from sv_models.engines.choice import choose_engine, level_of
 from sv_models.engines.doubts import doubts
 from sv_models.engines.engine import Engine
 from sv_models.errors import InputError
+from sv_models.kernels.cpu_clock import cpu_time
 from sv_models.kernels.threads import serial_blas
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
@@ -44,7 +45,7 @@ def run_calibration(model: SVModel, chain: Chain, options: Options = _DEFAULTS, 
     prior = Prior.within(space, options.prior, strength) if options.prior else None
     engine.guide_engine()  # loads its kernels before the clock starts
 
-    cpu, wall = time.process_time(), time.perf_counter()
+    cpu, wall = cpu_time(), time.perf_counter()
     # Engines keep set-up work for as long as a chain lives; a copy lets it go when the fit ends.
     chain, objective = copy.copy(chain), options.objective or Objective()
     residuals = _residuals(objective, chain, engine, space)
@@ -123,6 +124,6 @@ def _summarise(search: Search, engine: Engine, premiums: Premiums | None, cpu: f
         n_unresolved=unresolved,
         repricings=sum(pricer.repricings for pricer in search.pricers),
         history=tuple(search.history),
-        cpu_time_s=time.process_time() - cpu,
+        cpu_time_s=cpu_time() - cpu,
         wall_time_s=time.perf_counter() - wall,
     )

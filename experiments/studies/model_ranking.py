@@ -16,6 +16,7 @@ from sv_models.experiments.jobs.outputs import record_fit
 from sv_models.experiments.reports.leaderboard import format_runs, load_entries
 from sv_models.experiments.runs.atomic import write_text
 from sv_models.experiments.runs.run import Run
+from sv_models.kernels.cpu_clock import cpu_time
 from sv_models.market.read import read_chain
 from sv_models.model import SVModel
 from sv_models.settings import Settings
@@ -43,7 +44,7 @@ def rank_models(run: Run, config: FitConfig, **fields: Any) -> None:
         warnings.simplefilter("ignore", ResultWarning)
         chain = read_chain(config.chain, **read_options(config.read, config.filter))
     run.introduce("zoo", chain)
-    folders, refused, cpu, wall = [], [], time.process_time(), time.perf_counter()
+    folders, refused, cpu, wall = [], [], cpu_time(), time.perf_counter()
     try:
         for count, (name, model) in enumerate(models.items(), 1):
             try:
@@ -61,7 +62,7 @@ def rank_models(run: Run, config: FitConfig, **fields: Any) -> None:
         run.say(f"\n{board}")
     if not folders:
         raise InputError(f"no model could be fitted to {chain.name}")
-    run.record.metrics |= {"cpu_time_s": time.process_time() - cpu, "wall_time_s": time.perf_counter() - wall}
+    run.record.metrics |= {"cpu_time_s": cpu_time() - cpu, "wall_time_s": time.perf_counter() - wall}
 
 
 def _models(config: FitConfig, fields: dict[str, Any]) -> dict[str, SVModel]:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from sv_models.arrays import Floats
-from sv_models.market.black import black_price, black_vols
 from sv_models.market.chain import Chain
+from sv_models.market.spreads import spread_vols
 from sv_models.market.write import term_columns
 
 _SCHEDULES = ("exercise_dates", "monitoring")
@@ -29,17 +29,9 @@ def quote_columns(chain: Chain, model_iv: Floats, model_price: Floats) -> dict[s
         columns["market_price"] = chain.price
     if np.isfinite(chain.bid + chain.ask).any():
         columns |= {"bid": chain.bid, "ask": chain.ask}
-        columns |= {"bid_iv": _vol_of(chain, chain.bid), "ask_iv": _vol_of(chain, chain.ask)}
+        columns["bid_iv"], columns["ask_iv"] = spread_vols(chain)
     if not chain.is_plain.all():
         for name in ("exercise", "payoff", "barrier", "barrier_type", "rebate"):
             columns[name] = [getattr(terms, name) for terms in chain.terms]
     # A schedule may list thousands of dates, which belong in the input only.
     return columns | {name: cells for name, cells in term_columns(chain).items() if name not in _SCHEDULES}
-
-
-def _vol_of(chain: Chain, prices: Floats) -> Floats:
-    """Vols on the footing of `chain.implied_vol`, which for an American is net of the early-exercise premium."""
-    contract = chain.forward, chain.strike, chain.time_to_expiry, chain.is_call, chain.discount
-    premium = np.nan_to_num(chain.price - black_price(chain.implied_vol, *contract))
-    has_vol = chain.is_plain | np.isfinite(chain.implied_vol)
-    return np.where(has_vol, black_vols(prices - premium, *contract).vol, np.nan)
