@@ -72,19 +72,19 @@ def construct(node: Mapping[str, Any], key: str, kind: type, **extra: Any) -> An
     return validated(locate_class(node[TARGET], kind), key, values | extra)
 
 
-def users_targets(node: Any) -> Iterator[str]:
-    """Every `_target_` in a config that lies outside this package."""
+def targets(node: Any) -> Iterator[str]:
+    """Every `_target_` in a config."""
     if isinstance(node, Mapping):
-        if not str(node.get(TARGET) or "sv_models.").startswith("sv_models."):
+        if node.get(TARGET):
             yield str(node[TARGET])
         for child in node.values():
-            yield from users_targets(child)
+            yield from targets(child)
 
 
 def source_hashes(node: Any) -> dict[str, str]:
     """A hash of the file behind each of the user's own classes in a config, which the package version cannot cover."""
     hashes = {}
-    for target in users_targets(node):
+    for target in (target for target in targets(node) if not target.startswith("sv_models.")):
         locate(target)
         spec = find_spec(target.rpartition(".")[0])
         if spec and spec.origin and Path(spec.origin).is_file():

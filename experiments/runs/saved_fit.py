@@ -10,6 +10,7 @@ from typing import Any
 import sv_models
 from sv_models.errors import InputError, ResultWarning
 from sv_models.experiments.config.plugins import TARGET, locate_class, source_hashes, validated
+from sv_models.experiments.runs.foreign_code import import_classes
 from sv_models.experiments.runs.result import Result
 from sv_models.model import SVModel
 from sv_models.wrappers.stepwise import Stepwise
@@ -80,11 +81,13 @@ class SavedFit:
 def load_fit(path: str | Path) -> SavedFit:
     """The fit saved in a run's folder or its `result.json`.
 
-    A model of your own is imported by its name, so its file must be importable; a `ResultWarning` says if it has
-    changed since the fit.
+    A model of your own is imported by its name, which is logged, and never from the run's folder. A `ResultWarning`
+    says if its file has changed since the fit.
     """
-    result = Result.read(Path(path).expanduser() if str(path).startswith("~/") else Path(path))
+    file = Path(path).expanduser() if str(path).startswith("~/") else Path(path)
+    result = Result.read(file)
     try:
+        import_classes(result.model_spec, file)
         model = _rebuild(result.model_spec, result.params)
     except InputError as error:
         raise InputError(f"cannot load the fit in {path}: {error}") from None
