@@ -11,13 +11,17 @@ from pathlib import Path
 
 from sv_models.experiments import usage
 from sv_models.experiments.console import complain, explain
+from sv_models.experiments.jobs import assistants
 
 INTERRUPTED = 130
+_INFO = ("config", "defaults", "defaults-tree", "plugins", "searchpath", "all")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. The exit code is 0, 1 if anything failed, 2 for a usage error, or 130 after Ctrl-C."""
     words = list(sys.argv[1:] if argv is None else argv)
+    if {"-sc", "--shell-completion"}.intersection(words):
+        return _guarded("commands.completion", words)
     top, commands = _parsers()
     if not words or words[0] not in commands:
         top.parse_args(words)
@@ -26,8 +30,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Unlike parse_args, this accepts a flag between two overrides.
     arguments = commands[words[0]].parse_intermixed_args(words[1:], argparse.Namespace(command=words[0]))
     if argv is None:
-        _prepare_process(arguments)
-    module = "jobs.launch" if arguments.command in usage.HYDRA_COMMANDS else f"commands.{arguments.command}"
+        _prepare_process()
+    if arguments.command not in usage.HYDRA_COMMANDS:
+        return _guarded(f"commands.{arguments.command}", arguments)
+    with assistants.employed(_chores(arguments) if argv is None else ()):
+        return _guarded("jobs.launch", arguments)
+
+
+def _guarded(module: str, arguments: object) -> int:
     try:
         return import_module(f"sv_models.experiments.{module}").main(arguments)
     except KeyboardInterrupt:
@@ -40,13 +50,21 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
 
 
-def _prepare_process(arguments: argparse.Namespace) -> None:
+def _chores(arguments: argparse.Namespace) -> list[str]:
+    """Those that this process will probably have, judged before Hydra is loaded. A wrong guess only costs time."""
+    words = set(arguments.overrides)
+    elsewhere = any(word.startswith("hydra/launcher=") for word in words - {"hydra/launcher=basic"})
+    if elsewhere or arguments.cfg or arguments.info:
+        return []
+    is_tracked = words.isdisjoint(["tracking=off", "tracking.enabled=false"])
+    return ["log"] * is_tracked + ["paint"] * (arguments.command == "calibrate")
+
+
+def _prepare_process() -> None:
     """Tune a process that is ours alone, before numpy loads. The workers of every launcher inherit the environment."""
     # The engines run their own threads over small matrices, so BLAS threads would only spin and inflate CPU times.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(name, "1")
-    if arguments.command == "calibrate" and not (arguments.multirun or arguments.resume or arguments.cfg):
-        import_module("sv_models.experiments.reports.plots.painter").start()
     # Imports make a million objects and no garbage. Collecting among them, then and at exit, takes tenths of a second.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
@@ -66,6 +84,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
         "sv-models", description=usage.PRODUCT, epilog=usage.EXAMPLES, formatter_class=argparse.RawTextHelpFormatter
     )
     top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    top.add_argument("-sc", "--shell-completion", metavar="install=SHELL", help="print a script for bash, zsh or fish")
     group = top.add_subparsers(title="commands", metavar="COMMAND [ARGUMENTS]", prog="sv-models")
     commands = {
         name: group.add_parser(
@@ -87,6 +106,17 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
         add("-cd", "--config-dir", type=Path, metavar="FOLDER", help="read configs from FOLDER, besides ./conf")
         add("-cn", "--config-name", metavar="NAME", help=f"start from NAME.yaml in place of {name}.yaml")
         add("-c", "--cfg", choices=["job", "hydra", "all"], help="print the configuration and run nothing")
+        add("--resolve", action="store_true", help="with --cfg, fill in the ${...} references")
+        add("-p", "--package", metavar="KEY", help="with --cfg, print only this node")
+        add(
+            "-i",
+            "--info",
+            nargs="?",
+            const="all",
+            choices=_INFO,
+            metavar="TOPIC",
+            help=f"print Hydra's {', '.join(_INFO)}",
+        )
 
     add = commands["inspect"].add_argument
     add("file", metavar="FILE", help="a chain file, a folder of them, or chain_a")
@@ -96,6 +126,8 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     add = commands["compare"].add_argument
     add("folders", nargs="*", type=Path, metavar="FOLDER", help="folders of runs or sweeps (default: ask MLflow)")
     add("--sweep", metavar="ID", help="only the runs with this sweep tag")
+    add("--by", choices=["rmse_iv", "holdout"], help="what to rank by (default: holdout, where every fit has one)")
+    add("--top", type=int, metavar="N", help="how many rows of a table to show (default: 30)")
     add("-o", "--output", type=Path, metavar="HTML", help="where to write the report (default: under outputs/)")
 
     commands["track"].add_argument("folders", nargs="+", type=Path, metavar="FOLDER", help="of runs or sweeps")

@@ -8,7 +8,8 @@ from pathlib import Path
 from sv_models.errors import InputError
 from sv_models.experiments.config.schema import Tracking
 from sv_models.experiments.console import complain, say
-from sv_models.experiments.reports.leaderboard import format_runs, load_entries, rank, summarised
+from sv_models.experiments.reports.entries import load_entries, summarised
+from sv_models.experiments.reports.leaderboard import format_runs
 from sv_models.experiments.runs.atomic import write_text
 from sv_models.experiments.runs.run import new_output_folder
 from sv_models.experiments.tracking.store import Store
@@ -20,6 +21,8 @@ def main(arguments: Namespace) -> int:
     """Print the leaderboard and write the report."""
     if arguments.folders and (arguments.uri or arguments.experiment):
         raise InputError("give either folders or --uri and --experiment, not both")
+    if arguments.top is not None and arguments.top < 1:
+        raise InputError(f"--top must be at least 1, not {arguments.top}")
     with tempfile.TemporaryDirectory() as scratch:
         if arguments.folders:
             source, roots = ", ".join(map(str, arguments.folders)), arguments.folders
@@ -32,8 +35,8 @@ def main(arguments: Namespace) -> int:
         if not entries:
             raise InputError(f"there are no runs in {source}")
         entries = summarised(entries)
-        say(format_runs(entries))
-        if not rank(entries):
+        say(format_runs(entries, arguments.by, arguments.top))
+        if not any(entry.fit for entry in entries):
             say("\nNone of these runs is a single fit, so there is no report.")
             return int(arguments.output is not None)
 
@@ -41,7 +44,7 @@ def main(arguments: Namespace) -> int:
 
         output = arguments.output or new_output_folder()
         output = output / "report.html" if output.is_dir() or not arguments.output else output
-        write_text(output, render_report(source, entries))
+        write_text(output, render_report(source, entries, arguments.by, arguments.top))
     say(f"\nReport: {output}")
     return 0
 

@@ -5,7 +5,7 @@ from argparse import Namespace
 from sv_models.errors import InputError
 from sv_models.experiments.config.schema import Tracking
 from sv_models.experiments.console import complain, say
-from sv_models.experiments.reports.leaderboard import load_entries, summarised
+from sv_models.experiments.reports.entries import load_entries, summarised
 from sv_models.experiments.tracking.store import Store
 from sv_models.experiments.tracking.upload import log_run
 

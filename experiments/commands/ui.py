@@ -15,10 +15,12 @@ from functools import partial
 from pathlib import Path
 
 from sv_models.errors import InputError
+from sv_models.experiments.config.credentials import scrubbed
 from sv_models.experiments.config.schema import Tracking
 from sv_models.experiments.console import say
+from sv_models.experiments.tracking.connecting import ENVIRONMENT
 from sv_models.experiments.tracking.runs_view import VIEW_TAG, runs_link
-from sv_models.experiments.tracking.store import ENVIRONMENT, Store, without_passwords
+from sv_models.experiments.tracking.store import Store
 
 _HOST = "127.0.0.1"
 _START_SECONDS = 120
@@ -32,7 +34,7 @@ def main(arguments: Namespace) -> int:
     with store.open(create=False) as (client, experiment):
         link = partial(runs_link, experiment=experiment, with_view=VIEW_TAG in client.get_experiment(experiment).tags)
     if served:
-        say(f"The runs are on a server: {link(without_passwords(store.uri))}")
+        say(f"The runs are on a server: {link(str(store))}")
         return 0
 
     say(f"Starting the MLflow UI on {store} ...")
@@ -65,7 +67,7 @@ def serving(uri: str, port: int) -> Iterator["subprocess.Popen[bytes]"]:
             while not _answers(port):
                 if server.poll() is not None or time.monotonic() > deadline:
                     log.seek(0)
-                    last_words = without_passwords(log.read().decode(errors="replace")[-1000:])
+                    last_words = scrubbed(log.read().decode(errors="replace"), uri)[-1000:]
                     raise InputError(f"the MLflow UI did not start:\n{last_words}")
                 time.sleep(0.2)
             yield server

@@ -19,10 +19,11 @@ from yaml import YAMLError
 
 import sv_models.conf
 from sv_models.errors import InputError, unknown
+from sv_models.experiments.config.loader import Loader
 
 
 @contextmanager
-def hydra_app(command: str, config_dir: Path | None = None) -> Iterator[Hydra]:
+def hydra_app(command: str, config_dir: Path | None = None, own_folder: Path | None = Path("conf")) -> Iterator[Hydra]:
     """Hydra, looking in the user's folders first, then in ours, then in its own.
 
     `hydra.main` has the opposite order, and silently ignores a user's file that is named like a shipped one.
@@ -31,7 +32,7 @@ def hydra_app(command: str, config_dir: Path | None = None) -> Iterator[Hydra]:
         raise InputError(f"the config folder {config_dir} does not exist")
     hydra.version.setbase("1.3")
     search_path = ConfigSearchPathImpl()
-    for folder in (config_dir, Path("conf")):
+    for folder in (config_dir, own_folder):
         if folder is not None and folder.is_dir():
             search_path.append("user", f"file://{folder.resolve()}")
     search_path.append("main", f"file://{Path(sv_models.conf.__file__).parent}")
@@ -40,7 +41,8 @@ def hydra_app(command: str, config_dir: Path | None = None) -> Iterator[Hydra]:
         plugin().manipulate_search_path(search_path)  # type: ignore[attr-defined]
     search_path.append("schema", "structured://")
 
-    app = Hydra.create_main_hydra2(command, search_path)
+    app = Hydra(command, Loader(search_path))
+    GlobalHydra.instance().initialize(app)
     try:
         yield app
     except (HydraException, OmegaConfBaseException, YAMLError) as error:

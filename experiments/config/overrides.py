@@ -29,6 +29,11 @@ def key_of(override: str) -> str:
     return override.partition("=")[0].lstrip("+~")
 
 
+def opened(key: str) -> str:
+    """The key with the ++ that lets it be set though no file lists it, if a class of ours is there to check it."""
+    return f"++{key_of(key)}" if _OPEN.match(key.lstrip("+")) else key
+
+
 def literal(text: str) -> str:
     """The override value that is exactly this text, with no interpolation."""
     return _quoted(re.sub(r"(\\*)\$\{", r"\1\1\\${", text))
@@ -54,7 +59,7 @@ def prepare(words: Iterable[str], sweep: bool) -> list[str]:
         if is_text and not _HYDRA_SYNTAX.fullmatch(value):
             whole = not sweep or name.startswith(("hydra.", "tracking.")) or _exists(value)
             value = ",".join(map(_text, [value] if whole else value.split(",")))
-        overrides.append(f"{'++' + name if _OPEN.match(name) else key}={value}")
+        overrides.append(f"{opened(key)}={value}")
         _check(overrides[-1], word, sweep)
     return overrides
 

@@ -1,23 +1,91 @@
 """What follows once a run's results are safe on disk. A failure here is only a warning."""
 
 import json
+import math
+import shlex
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
 
-from sv_models.experiments.reports.plots.painter import paint
+from sv_models.experiments.console import complain
+from sv_models.experiments.jobs import assistants, chores
 from sv_models.experiments.runs.run import Run
-from sv_models.experiments.tracking.upload import track
+from sv_models.experiments.tracking.store import Store
+
+_RETRY_SECONDS = 60
+_MOST_WAITING = 32
+
+_failed_at: dict[Store, float] = {}
+_errands = ThreadPoolExecutor(1, "sv-models-finishing")
+_waiting: deque[Future[bool]] = deque()
 
 
 def finish(run: Run) -> bool:
     """Plot and track a run that has ended, doing nothing twice. True if it is now in MLflow."""
-    if run.record.command == "calibrate" and "result.json" in run.record.files:
-        for name in _pictures(run):
-            if not (picture := run.path(f"{name}.png")).exists():
-                paint(picture)
-    return track(run.shown, run.tracking)
+    catch_up()
+    return _left_to_do(run)()
+
+
+def finish_meanwhile(run: Run) -> None:
+    """`finish`, without waiting if other processes will do the work. `catch_up` waits."""
+    if (run.tracking.enabled and not assistants.is_delegated(chores.log)) or (
+        _pictures(run) and not assistants.is_delegated(chores.paint)
+    ):
+        finish(run)
+    else:
+        catch_up(_MOST_WAITING)
+        _waiting.append(_errands.submit(_left_to_do(run)))
+
+
+def catch_up(behind: int = 0) -> None:
+    """Wait until all but the last `behind` runs have been finished. After a Ctrl-C here, no more of them are."""
+    try:
+        while len(_waiting) > behind:
+            _waiting[0].result()
+            _waiting.popleft()
+    except KeyboardInterrupt:
+        abandon()
+        raise
+
+
+def abandon() -> None:
+    """Leave the runs that are waiting to `--resume`."""
+    while _waiting:
+        _waiting.pop().cancel()
+
+
+def _left_to_do(run: Run) -> Callable[[], bool]:
+    """Whatever reads or changes the run's record, its settings or the working folder happens now."""
+    pictures = [picture for name in _pictures(run) if not (picture := run.path(f"{name}.png")).exists()]
+    store = Store.of(run.tracking) if run.tracking.enabled else None
+    return partial(_do, pictures, store, run.folder, run.shown)
+
+
+def _do(pictures: list[Path], store: Store | None, folder: Path, shown: Path) -> bool:
+    for picture in pictures:
+        if reason := assistants.do(chores.paint, str(picture)):
+            complain(f"Warning: could not draw {picture}: {reason}")
+    return store is not None and track(folder, store, shown)
+
+
+def track(folder: Path, store: Store, shown: Path) -> bool:
+    """Log the run in `folder`. A store that fails costs a warning, and is left alone for a minute."""
+    reason: str | None = f"MLflow at {store} failed a moment ago"
+    if time.monotonic() - _failed_at.get(store, -math.inf) > _RETRY_SECONDS:
+        if not (reason := assistants.do(chores.log, str(folder.absolute()), store.uri, store.experiment)):
+            return True
+        _failed_at[store] = time.monotonic()
+    complain(f"Warning: {reason}.\n  The run is saved. To log it later: sv-models track {shlex.quote(str(shown))}")
+    return False
 
 
 def _pictures(run: Run) -> list[str]:
-    """The modules of `plots` that have something to show of this fit."""
+    """The names of those that have something to show of this run."""
+    if run.record.command != "calibrate" or "result.json" not in run.record.files:
+        return []
     try:
         result = json.loads(run.path("result.json").read_bytes())
     except (OSError, ValueError):

@@ -11,6 +11,7 @@ from sv_models.errors import InputError
 from sv_models.experiments.config.overrides import key_of, literal
 from sv_models.experiments.config.plugins import source_hashes
 from sv_models.experiments.jobs.sweep import SweepRecord
+from sv_models.experiments.runs.foreign_code import SAVED_FIT_KEYS
 from sv_models.experiments.runs.run import Run, RunRecord
 
 
@@ -32,7 +33,7 @@ def recall(arguments: Namespace) -> SweepRecord:
 def inputs_hash(record: RunRecord, config: dict[str, Any]) -> str:
     """Changes with anything that could change the result: the settings, the code, or a file that they name."""
     read = config.get("read")
-    names = [config.get("chain"), config.get("fit"), *(read.values() if isinstance(read, dict) else ())]
+    names = [config.get("chain"), *map(config.get, SAVED_FIT_KEYS), *(read.values() if isinstance(read, dict) else ())]
     stamps = []
     for path in (Path(name) for name in names if isinstance(name, str) and name):
         with contextlib.suppress(OSError):

@@ -1,55 +1,27 @@
 """Finding and opening the MLflow store, safely when many processes do so at once."""
 
-import logging
 import os
 import re
-import shutil
-import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from types import ModuleType
 from typing import TYPE_CHECKING, Self
-from urllib.parse import quote, unquote
+from urllib.parse import quote, unquote, urlsplit
 
 from sv_models.errors import InputError
+from sv_models.experiments.config.credentials import MASK, masked, reveal, scrubbed
 from sv_models.experiments.config.schema import Tracking
-from sv_models.experiments.runs.atomic import atomic
-from sv_models.experiments.tracking.runs_view import VIEW_TAG, saved_view
+from sv_models.experiments.tracking.connecting import impatience, import_mlflow, reach_database
+from sv_models.experiments.tracking.database import prepare, sqlite_uri
+from sv_models.experiments.tracking.relocation import ARTIFACTS
+from sv_models.experiments.tracking.runs_view import VIEW_TAG, is_outdated, saved_view
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
-ENVIRONMENT = {
-    "MLFLOW_DISABLE_TELEMETRY": "true",
-    "MLFLOW_MODEL_CATALOG_URI": "",
-    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
-    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
-    "MLFLOW_LOGGING_LEVEL": "ERROR",
-    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
-    "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "0",
-    "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
-}
-"""Defaults: MLflow contacts nothing but the store, and gives up on it in seconds where its own would take minutes."""
-
-_FIRST_CONTACT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEOUT": "5"}
 _LOCK_SECONDS = 120
-_SQLITE = "sqlite:///"
-
-
-def import_mlflow() -> ModuleType:
-    """MLflow, with our defaults. The import takes over a second, so it is left to the last moment."""
-    for name, value in ENVIRONMENT.items():
-        os.environ.setdefault(name, value)
-    import mlflow
-
-    logging.getLogger("alembic").setLevel(logging.WARNING)
-    return mlflow
-
-
-def _sqlite_uri(file: Path) -> str:
-    return _SQLITE + quote(file.as_posix(), safe="/:")
+_SQLITE = re.compile(r"sqlite(?:\+pysqlite)?:///(?!file:|:memory:)([^?]+)(.*)")
 
 
 @dataclass(frozen=True)
@@ -63,15 +35,15 @@ class Store:
     @classmethod
     def of(cls, tracking: Tracking) -> Self:
         """The store that the settings name, else the environment, else `mlflow.db` in the working folder."""
-        uri = tracking.uri or os.environ.get("MLFLOW_TRACKING_URI") or _SQLITE + "mlflow.db"
+        uri = reveal(tracking.uri or os.environ.get("MLFLOW_TRACKING_URI") or "sqlite:///mlflow.db")
         experiment = tracking.experiment or os.environ.get("MLFLOW_EXPERIMENT_NAME") or "sv-models"
-        if uri.startswith(_SQLITE) and "?" not in uri:
-            file = Path(unquote(uri.removeprefix(_SQLITE))).resolve()
-            return cls(_sqlite_uri(file), experiment, file)
-        return cls(uri, experiment, None)
+        if embedded := _SQLITE.fullmatch(uri):
+            file = Path(unquote(embedded[1])).resolve()
+            return cls(sqlite_uri(file) + embedded[2], experiment, file)
+        return cls(_parsable(uri), experiment, None)
 
     def __str__(self) -> str:
-        return str(self.file) if self.file else without_passwords(self.uri)
+        return str(self.file) if self.file else masked(self.uri).replace(f"{MASK}@", "")
 
     @contextmanager
     def open(self, create: bool) -> Iterator[tuple["MlflowClient", str]]:
@@ -86,19 +58,24 @@ class Store:
         mlflow = import_mlflow()
         try:
             with FileLock(f"{self.file}.lock", timeout=_LOCK_SECONDS) if self.file else nullcontext():
-                if self.file and not (self.file.exists() and self.file.stat().st_size):
-                    _create_database(self.file)
+                if self.file:
+                    prepare(self.file)
+                else:
+                    reach_database(self.uri)
                 client = mlflow.MlflowClient(self.uri)
                 yield client, self._experiment_id(client, create)
         except InputError:
             raise
         except Exception as error:
-            raise InputError(f"cannot use MLflow at {self}: {_gist(error)}") from error
+            raise InputError(f"cannot use MLflow at {self}: {_gist(scrubbed(str(error), self.uri))}") from None
 
     def _experiment_id(self, client: "MlflowClient", create: bool) -> str:
-        with _impatience():
+        with impatience():
             found = client.get_experiment_by_name(self.experiment)
         if found is not None and found.lifecycle_stage == "active":
+            if is_outdated(found.tags.get(VIEW_TAG)):
+                with suppress(Exception):  # a server may let this user only read
+                    client.set_experiment_tag(found.experiment_id, VIEW_TAG, saved_view())
             return found.experiment_id
         if not create:
             names = ", ".join(experiment.name for experiment in client.search_experiments())
@@ -109,7 +86,7 @@ class Store:
             client.rename_experiment(found.experiment_id, f"{self.experiment} (deleted, {found.experiment_id})")
             client.delete_experiment(found.experiment_id)
         try:
-            artifacts = (self.file.parent / "mlartifacts").as_uri() if self.file else None
+            artifacts = (self.file.parent / ARTIFACTS).as_uri() if self.file else None
             return client.create_experiment(self.experiment, artifacts, {VIEW_TAG: saved_view()})
         except Exception:
             # On a server, another job may have just created it.
@@ -118,32 +95,15 @@ class Store:
             return found.experiment_id
 
 
-def without_passwords(text: str) -> str:
-    """`text` without the credentials of any URL in it."""
-    return re.sub(r"://[^/\s]*@", "://", text)
+def _parsable(uri: str) -> str:
+    """Escape the signs in a server's password that would end its address early."""
+    with suppress(ValueError):
+        urlsplit(uri).port  # noqa: B018 (what follows the user's name is then taken for a port)
+        return uri
+    return re.sub(r"^(https?://[^:/]*:)(.*)@", lambda match: f"{match[1]}{quote(match[2], safe='%')}@", uri)
 
 
-def _gist(error: Exception) -> str:
+def _gist(text: str) -> str:
     """MLflow's errors can run to a page."""
-    text = without_passwords(str(error))
     gist = re.search(r"Connection refused|timed out|Name or service not known|No route to host", text)
     return gist[0].lower() if gist else text.partition("\n")[0][:300].rstrip(".")
-
-
-def _create_database(file: Path) -> None:
-    """Run MLflow's migrations elsewhere and move the result in: a half-migrated database is unusable for good."""
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch, atomic(file) as draft:
-        fresh = Path(scratch) / "mlflow.db"
-        import_mlflow().MlflowClient(_sqlite_uri(fresh)).search_experiments()
-        shutil.copyfile(fresh, draft)
-
-
-@contextmanager
-def _impatience() -> Iterator[None]:
-    """Shorter limits for the first request, which tells whether the server is there. A user's own limits stand."""
-    ours = [name for name in _FIRST_CONTACT if os.environ.get(name) == ENVIRONMENT[name]]
-    os.environ.update({name: _FIRST_CONTACT[name] for name in ours})
-    try:
-        yield
-    finally:
-        os.environ.update({name: ENVIRONMENT[name] for name in ours})

@@ -3,14 +3,12 @@
 import math
 import re
 import shlex
-import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sv_models.experiments.config.plugins import TARGET
-from sv_models.experiments.config.schema import Tracking
-from sv_models.experiments.console import complain, explain, printable
+from sv_models.experiments.console import printable
 from sv_models.experiments.runs.run import RunRecord, own_files
 from sv_models.experiments.tracking.store import Store
 
@@ -19,26 +17,6 @@ if TYPE_CHECKING:
 
 _STATUS = {"finished": "FINISHED", "failed": "FAILED", "interrupted": "KILLED", "running": "KILLED"}
 _VALUE_LIMIT = 5000
-_RETRY_SECONDS = 60
-
-_failed_at: dict[Store, float] = {}
-
-
-def track(folder: Path, tracking: Tracking) -> bool:
-    """Log the run in `folder` if tracking is on. A store that fails costs a warning, and is left alone for a minute."""
-    store = Store.of(tracking)
-    if not tracking.enabled:
-        return False
-    reason = f"MLflow at {store} failed a moment ago"
-    if time.monotonic() - _failed_at.get(store, -math.inf) > _RETRY_SECONDS:
-        try:
-            log_run(folder, store)
-        except Exception as error:
-            _failed_at[store], reason = time.monotonic(), explain(error)
-        else:
-            return True
-    complain(f"Warning: {reason}.\n  The run is saved. To log it later: sv-models track {shlex.quote(str(folder))}")
-    return False
 
 
 def log_run(folder: Path, store: Store) -> bool:

@@ -14,8 +14,9 @@ import pytest
 
 from sv_models.experiments.cli import main
 from sv_models.experiments.config.schema import Tracking
-from sv_models.experiments.tracking import upload
-from sv_models.experiments.tracking.store import Store, _create_database
+from sv_models.experiments.jobs import finishing
+from sv_models.experiments.tracking.database import _create
+from sv_models.experiments.tracking.store import Store
 
 PLUGINS = Path(__file__).with_name("samples") / "own"
 
@@ -97,7 +98,7 @@ class User:
 def user(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.setattr(upload, "_failed_at", {})
+    monkeypatch.setattr(finishing, "_failed_at", {})
     for name in ("MLFLOW_TRACKING_URI", "MLFLOW_EXPERIMENT_NAME", "HYDRA_FULL_ERROR", "SV_MODELS_THREADS"):
         monkeypatch.setenv(name, "")  # so that it is restored even if it was not set
         monkeypatch.delenv(name)
@@ -113,7 +114,7 @@ def user(tmp_path, monkeypatch, capsys):
 @pytest.fixture(scope="session")
 def empty_database(tmp_path_factory):
     file = tmp_path_factory.mktemp("store") / "mlflow.db"
-    _create_database(file)
+    _create(file)
     return file
 
 

@@ -1,4 +1,6 @@
 import csv
+import logging
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -42,7 +44,7 @@ assert not {{"numpy", "hydra", "pydantic", "mlflow", "matplotlib"}} & sys.module
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("model=hestn", "unknown model 'hestn'; choose from: crashing, garch, heston"),
+        ("model=hestn", "unknown model 'hestn'; choose from: bergomi, crashing, garch, heston"),
         ("modle=heston", "unknown key 'modle'; choose from: accuracy, approach"),
         ("+modle=heston", "unknown key 'modle'; choose from: accuracy, approach"),
         ("tracking=mlflow tracking.url=x", "choose from: tracking.enabled, tracking.experiment, tracking.uri"),
@@ -128,3 +130,40 @@ def test_inspect_takes_the_overrides_of_calibrate(user):
     assert "would use 37" in out
     assert len(read_chain("clean.csv")) == 37
     assert "only read.* and filter.*" in user.run("inspect", "odd.csv", "model=heston", code=1).err
+
+
+def test_hydras_flags_print_and_run_nothing(user, monkeypatch):
+    monkeypatch.setattr(logging.getLogger(), "handlers", [])
+    monkeypatch.setattr(logging.getLogger(), "level", logging.WARNING)
+    words = "calibrate", "model.kappa=2", "model.xi=${model.kappa}"
+    assert "xi: ${model.kappa}" in user.run(*words, "--cfg", "job").out
+    assert user.run(*words, "--cfg", "job", "--resolve", "-p", "model").out.endswith("kappa: 2\nxi: 2\n")
+    assert "go with --cfg" in user.run(*words, "--resolve", code=1).err
+    assert "model: heston" in user.run("price", "model=heston", "--info", "defaults-tree").out
+    assert "JoblibLauncher" in user.run("calibrate", "-m", "model.kappa=2,3", "--info").out
+    assert [path.name for path in Path().iterdir()] == ["small.csv"]
+
+
+@pytest.mark.parametrize(
+    ("line", "offers"),
+    [
+        ("c", ["calibrate", "compare"]),
+        ("calibrate --resume old model=he", ["model=heston"]),
+        ("calibrate -m model.kappa=2,3 model=garch,ow", ["model=garch,own"]),
+        ("price fi", ["fit="]),
+        ("calibrate hydra/launcher=joblib hydra.launcher.n_", ["hydra.launcher.n_jobs="]),
+        ("compare ", []),
+    ],
+)
+def test_the_shell_is_told_how_a_word_may_end(user, monkeypatch, line, offers):
+    user.add_plugins()
+    monkeypatch.setenv("COMP_LINE", f"sv-models {line}")
+    assert user.run("-sc", "query=bash").out.split() == offers
+
+
+def test_completion_installs_in_bash(user):
+    script = """eval "$(sv-models -sc install=bash)"; complete -p sv-models
+    COMP_LINE="sv-models calibrate jumps=log" COMP_CWORD=2; hydra_bash_completion; echo "${COMPREPLY[@]}" """
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    done = subprocess.run(["bash", "-c", script], env=environment, capture_output=True, text=True, check=True)
+    assert done.stdout.endswith("-F hydra_bash_completion sv-models\njumps=lognormal\n")

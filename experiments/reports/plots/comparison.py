@@ -14,6 +14,8 @@ from sv_models.experiments.reports.plots.style import COLOURS, styled
 from sv_models.experiments.runs.result import Result
 from sv_models.experiments.runs.saved_smiles import Smile
 
+_MOST_LABELS = 30
+
 
 def residual_figure(fits: Sequence[tuple[str, Sequence[Smile]]]) -> Figure:
     """Model less market vol at every quote, by moneyness and expiry, on one colour scale."""
@@ -38,7 +40,7 @@ def residual_figure(fits: Sequence[tuple[str, Sequence[Smile]]]) -> Figure:
 
 
 def cost_figure(results: Sequence[Result]) -> Figure:
-    """The error of the fit, and the numerical error, against CPU time. Points carry their ranks."""
+    """The error of the fit, and the numerical error, against CPU time. The best points carry their ranks."""
     panels = {
         "Fit: RMSE_IV, %": [100 * (result.rmse_iv or math.nan) for result in results],
         "Numerical error in vol, estimated": [result.vol_error or math.nan for result in results],
@@ -46,9 +48,12 @@ def cost_figure(results: Sequence[Result]) -> Figure:
     with styled():
         figure = Figure(figsize=(12, 3.4), layout="constrained")
         for axes, (title, values) in zip(figure.subplots(1, 2), panels.items(), strict=True):
-            for rank, (result, value) in enumerate(zip(results, values, strict=True), 1):
-                point = max(result.cpu_time_s, 1e-4), value
-                axes.plot(*point, "o", color=COLOURS[rank - 1] if rank <= len(COLOURS) else "#bbbbbb", ms=8)
+            points = [(max(result.cpu_time_s, 1e-4), value) for result, value in zip(results, values, strict=True)]
+            is_crowded = len(points) > _MOST_LABELS
+            axes.plot(*np.array(points).T, "o", color="#bbbbbb", ms=4 if is_crowded else 8)
+            for point, colour in reversed(list(zip(points, COLOURS, strict=False))):
+                axes.plot(*point, "o", color=colour, ms=8)
+            for rank, point in enumerate(points[: len(COLOURS)] if is_crowded else points, 1):
                 axes.annotate(str(rank), point, xytext=(6, 4), textcoords="offset points")
             axes.set_title(title, loc="left")
             axes.set_xlabel("CPU time, s")

@@ -1,8 +1,12 @@
+import json
 import math
 import re
+import shutil
 from pathlib import Path
 
 import pytest
+
+from sv_models.experiments.reports import page
 
 
 def test_only_runs_on_the_same_quotes_are_ranked_together(user):
@@ -51,3 +55,63 @@ def test_a_damaged_run_is_named_and_the_rest_are_compared(user):
 def test_having_no_runs_is_an_error_that_creates_nothing(user, words):
     assert re.search("no MLflow store|no runs|does not exist", user.run(*words, code=1).err)
     assert [path.name for path in Path().iterdir()] == ["small.csv"]
+
+
+def copies(user, changes):
+    """The run in `fit`, once in `runs` for each of these changes to its result."""
+    for place, change in enumerate(changes):
+        shutil.copytree("fit", f"runs/{place}")
+        Path(f"runs/{place}/result.json").write_text(json.dumps(user.read("fit") | change))
+        Path(f"runs/{place}/run.json").write_text(json.dumps(user.read("fit", "run.json") | {"name": f"run{place}"}))
+
+
+def test_fits_are_ranked_by_their_holdout_error_if_all_have_the_same_kind(user):
+    def order(*words):
+        out = user.run("compare", *words, "-o", "report.html").out
+        places = [int(place) for place in re.findall(r"^ +\d  run(\d)", out, re.MULTILINE)]
+        assert (
+            places == [int(place) for place in re.findall(r">run(\d)<", Path("report.html").read_text())][: len(places)]
+        )
+        return places, "ranked by the error on held-out strikes" in out
+
+    user.fit()
+    errors = [(0.01, "strikes", 0.04), (0.02, "strikes", 0.03), (0.005, None, None), (0.03, "expiries", 0.01)]
+    copies(user, [dict(zip(("rmse_iv", "holdout", "holdout_rmse_iv"), each, strict=True)) for each in errors])
+    assert order("runs/0", "runs/1") == ([1, 0], True)
+    assert order("runs/0", "runs/1", "--by", "rmse_iv") == ([0, 1], False)
+    assert order("runs/0", "runs/1", "runs/2") == ([2, 0, 1], False)
+    assert order("runs/0", "runs/1", "runs/2", "--by", "holdout") == ([1, 0, 2], True)
+    assert order("runs/0", "runs/3") == ([0, 3], False)
+    assert "do not compare" in user.run("compare", "runs", "--by", "holdout", code=1).err
+    assert "none of these runs has a holdout" in user.run("compare", "runs/2", "--by", "holdout", code=1).err
+
+
+def test_only_the_columns_that_some_run_has_are_shown_and_they_fit_a_terminal(user):
+    user.fit()
+    zones = {"atm_rmse_iv": 0.0011, "low_wing_rmse_iv": 0.0022, "high_wing_rmse_iv": 0.0033}
+    copies(
+        user, [dict.fromkeys(zones), zones | {"inside_spread": 0.875, "holdout": "expiries", "holdout_rmse_iv": 0.04}]
+    )
+    for text in (user.run("compare", "runs/0", "-o", "report.html").out, Path("report.html").read_text()):
+        assert not re.search(r"(  |<th>)(ATM|low K|in spread|holdout|held-out)", text)
+    out = user.run("compare", "runs", "-o", "report.html").out
+    assert re.search(r"run1 .* 4.0000% +0.22% +0.11% +0.33% +87.5%", out)
+    assert max(map(len, out.splitlines())) <= 120
+    assert "<td>4.0000%</td><td>0.22%</td><td>0.11%</td><td>0.33%</td><td>87.5%</td>" in Path("report.html").read_text()
+
+
+@pytest.mark.parametrize("chains", [1, 40])
+def test_many_runs_stay_readable(user, chains, monkeypatch):
+    monkeypatch.setattr(page, "_embedded", lambda figure: "figure")
+    user.fit()
+    changes = [
+        {"rmse_iv": 1 / (n + 9), "data_hash": str(n % chains), "warnings": ["common", f"own {n}"]} for n in range(80)
+    ]
+    copies(user, changes)
+    out = user.run("compare", "runs", "-o", "report.html").out
+    assert len(out.splitlines()) < 70 and f"and {10 if chains > 1 else 50} more rows" in out
+    assert ("Warning (rank 1-30): common" if chains == 1 else "The best run on each of 40 sets") in out
+    html = Path("report.html").read_text()
+    assert all(f">run{n}<" in html for n in range(80)) and "<details>" in html and html.count("<img") <= 30
+    if chains == 1:
+        assert "80  run0 " in user.run("compare", "runs", "--top", "80", "-o", "report.html").out

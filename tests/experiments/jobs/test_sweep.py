@@ -1,14 +1,18 @@
+import gc
 import os
 import re
 from pathlib import Path
 
+from omegaconf import DictConfig
+
+from sv_models.experiments.jobs import job
 from sv_models.kernels.threads import thread_count
 
 
 def test_a_sweep_ranks_comparable_runs_and_survives_its_failures(user, store):
     user.add_plugins()
     outcome = user.fit("-m", "model=garch,misspelt,quitting,power_law,heston", "tracking=mlflow", code=1)
-    errors = {user.read(f"fit/{job}")["model"]: user.read(f"fit/{job}")["rmse_iv"] for job in (0, 3, 4)}
+    errors = {user.read(f"fit/{n}")["model"]: user.read(f"fit/{n}")["rmse_iv"] for n in (0, 3, 4)}
     assert re.findall(r"^ +\d  (\w+)", outcome.out, re.MULTILINE) == sorted(errors, key=errors.get)
     assert "FAILED misspelt on small: AttributeError" in outcome.out and "3 of 5 runs finished" in outcome.err
 
@@ -36,7 +40,7 @@ def test_resuming_skips_only_what_finished_on_the_same_inputs(user, store):
 
     def rerun(*words):
         out = user.run("calibrate", "--resume", "fit", *words).out
-        return [int(job) - 1 for job in re.findall(r"\[(\d)/6\].*: finished,", out)]
+        return [int(n) - 1 for n in re.findall(r"\[(\d)/6\].*: finished,", out)]
 
     Path("late.csv").write_text(Path("small.csv").read_text())
     assert rerun() == [2, 5]
@@ -65,3 +69,36 @@ def test_joblib_runs_a_users_model_on_a_share_of_the_cores(user):
 def test_slurm_is_refused_where_there_is_none(user, monkeypatch):
     monkeypatch.setenv("PATH", os.devnull)
     assert "sbatch is not on the PATH" in user.fit("-m", "model=garch,heston", "hydra/launcher=slurm", code=1).err
+
+
+def test_the_user_may_name_the_folders(user):
+    words = "model.kappa=2,3", "hydra.sweep.subdir=kappa/${model.kappa}"
+    assert not user.fit("-m", *words).err
+    assert user.read("fit/kappa/3", "run.json")["config"]["model"]["kappa"] == 3
+    resumed = user.run("calibrate", "--resume", "fit", "model.kappa=3,30").out
+    assert re.findall(r"^ +\d  garch (\S+)", resumed, re.MULTILINE) in (
+        ["model.kappa=3", "model.kappa=30"],
+        ["model.kappa=30", "model.kappa=3"],
+    )
+    assert resumed.count("finished earlier") == 1
+    assert "hydra.sweep.subdir: " in user.fit("-m", "model=garch,heston", words[1], code=1).err
+
+
+def test_runs_that_would_share_a_folder_do_not(user):
+    out = user.fit("-m", "model=garch,heston", "model.kappa=2", "hydra.sweep.subdir=${model.kappa}").out
+    assert "Run 2 goes to" in out and "   2  " in out
+    assert [user.read(f"fit/{name}")["model"] for name in ("2", "2_1")] == ["garch", "heston"]
+    assert user.run("calibrate", "--resume", "fit").out.count("finished earlier") == 2
+
+
+def test_a_sweep_keeps_no_config_of_the_jobs_that_have_ended(user, monkeypatch):
+    alive, finish = [], job.finish_meanwhile
+
+    def count(run):
+        gc.collect()
+        alive.append(sum(type(each) is DictConfig for each in gc.get_objects()))
+        finish(run)
+
+    monkeypatch.setattr(job, "finish_meanwhile", count)
+    user.fit("-m", "model.kappa=range(1,6)", "chain=absent.csv", code=1)
+    assert alive[-1] == alive[1]

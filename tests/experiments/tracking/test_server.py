@@ -45,11 +45,11 @@ def test_the_ui_shows_a_sweep_with_its_errors_times_and_smiles(user, store):
 
     with browsers.sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE)
-        page = browser.new_page(viewport={"width": 1900, "height": 900})
+        page = browser.new_page(viewport={"width": 2400, "height": 900})
         page.set_default_timeout(120_000)
         page.route(re.compile(r"^https?://(?!127\.0\.0\.1:)"), lambda route: route.abort())
         page.goto(link)
-        for name in ("rmse_iv", "cpu_time_s"):
+        for name in ("rmse_iv", "cpu_time_s", "atm_rmse_iv"):
             page.locator(f'.ag-cell[col-id="metrics.`{name}`"]', has_text=str(result[name])[:8]).wait_for()
         page.get_by_text(user.read("fit", "sweep.json")["id"]).nth(1).wait_for()
         page.get_by_role("link", name="heston on <u>small").click()

@@ -1,11 +1,15 @@
 import socket
-from importlib.metadata import version
+from importlib.metadata import requires, version
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 from sv_models.experiments.config.schema import Tracking
-from sv_models.experiments.tracking.store import Store, import_mlflow
+from sv_models.experiments.tracking import connecting
+from sv_models.experiments.tracking.connecting import import_mlflow
+from sv_models.experiments.tracking.store import Store
+from sv_models.kernels.cache_folder import cache_folder
 
 
 def test_a_run_records_its_settings_figures_and_files(user, store, monkeypatch):
@@ -36,7 +40,8 @@ def test_the_environment_names_the_store_and_the_experiment(user, store, monkeyp
 
 
 @pytest.mark.parametrize("answer", ["connection refused", "timed out"])
-def test_a_server_that_is_down_costs_a_warning_and_the_runs_are_logged_later(user, store, answer):
+def test_a_server_that_is_down_costs_a_warning_and_the_runs_are_logged_later(user, store, answer, monkeypatch):
+    monkeypatch.setattr(connecting, "_FIRST_CONTACT_SECONDS", 1)
     with socket.socket() as server:
         server.bind(("127.0.0.1", 0))
         if answer == "timed out":
@@ -83,3 +88,31 @@ def test_a_key_that_mlflow_refuses_does_not_lose_the_run(user, store):
     record.write_text(record.read_text().replace('"accuracy"', '"a=[b], c%"'))
     user.run("track", "fit")
     assert user.runs()[0].data.params["a__b__ c_"] == "default"
+
+
+@pytest.mark.parametrize("answer", ["connection refused", "timed out"])
+def test_an_sql_store_that_is_down_is_tried_once(user, answer, monkeypatch):
+    monkeypatch.setattr(connecting, "_FIRST_CONTACT_SECONDS", 1)
+    monkeypatch.setattr(import_mlflow(), "MlflowClient", lambda _: pytest.fail("MLflow would retry for 101 s"))
+    with socket.socket() as server:
+        server.bind(("127.0.0.1", 0))
+        if answer == "timed out":
+            server.listen()
+        address = f"127.0.0.1:{server.getsockname()[1]}/runs"
+        outcome = user.fit(f"tracking.uri=mysql+pymysql://me:secret@{address}")
+    assert f"cannot use MLflow at mysql+pymysql://{address}: {answer}" in outcome.err
+    assert user.read("fit")["converged"]
+
+
+def test_sqlalchemy_2_0_is_ruled_out():
+    """It takes the %20 in an address literally, and so logged from `My Project` to `My%20Project`."""
+    (floor,) = (each for each in map(Requirement, requires("sv-models")) if each.name == "sqlalchemy")
+    assert not floor.marker and "2.0.99" not in floor.specifier
+
+
+def test_a_damaged_template_of_the_store_is_made_again(user, empty_database, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(Path("cache").resolve()))
+    template = cache_folder() / f"empty-mlflow-{version('mlflow')}.db"
+    template.write_bytes(empty_database.read_bytes()[:9000])
+    assert not user.fit("tracking=mlflow").err
+    assert template.stat().st_size > 9000 and len(user.runs()) == 1

@@ -1,0 +1,55 @@
+"""Mending an embedded store whose folder has been moved, renamed or copied.
+
+MLflow keeps the absolute path of every run's files, and has no call to change one, so this alone writes to its tables.
+"""
+
+import os
+import re
+import sqlite3
+from contextlib import suppress
+from pathlib import Path
+from urllib.parse import unquote
+
+from sv_models.experiments.tracking.runs_view import VIEW_TAG
+
+ARTIFACTS = "mlartifacts"
+"""The folder beside the database that holds the runs' files."""
+
+# MLflow itself chooses mlruns/N for an experiment that we did not create.
+_BESIDE = re.compile(rf"(?P<scheme>file://|(?=/))(?P<root>.*)/(?P<inner>(?:{ARTIFACTS}|mlruns/\d+)(?:/\w+/artifacts)?)")
+
+
+def relocate(database: sqlite3.Connection, folder: Path) -> None:
+    """Point at `folder` the runs whose files are now in it, and the place for new runs. Others stay as they are."""
+    here, moved = folder.as_uri().rstrip("/") + "/", set()
+    elsewhere = "SELECT run_uuid, experiment_id, artifact_uri FROM runs WHERE substr(artifact_uri, 1, ?) != ?"
+    own = f"{here}{ARTIFACTS}/"
+    for run, experiment, uri in database.execute(elsewhere, (len(own), own)).fetchall():
+        if (old := _elsewhere(uri, folder)) and (folder / old[1]).is_dir():
+            moved.add(experiment)
+            database.execute("UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?", (here + old[1], run))
+            _move_tag(database, run, old[0], folder)
+
+    ours = {
+        number for (number,) in database.execute("SELECT experiment_id FROM experiment_tags WHERE key = ?", [VIEW_TAG])
+    }
+    for experiment, uri in database.execute("SELECT experiment_id, artifact_location FROM experiments").fetchall():
+        if (old := _elsewhere(uri, folder)) and experiment in {0, *ours, *moved}:  # 0 is MLflow's Default
+            change = "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?"
+            database.execute(change, (here + ARTIFACTS, experiment))
+
+
+def _elsewhere(uri: str | None, folder: Path) -> tuple[Path, str] | None:
+    """The folder that held the database when `uri` was written, and the path within it, if that was another folder."""
+    if match := _BESIDE.fullmatch(uri or ""):
+        root = Path((unquote(match["root"], errors="surrogateescape") if match["scheme"] else match["root"]) + "/")
+        if os.path.normpath(root) != str(folder):
+            return root, match["inner"]
+    return None
+
+
+def _move_tag(database: sqlite3.Connection, run: str, old: Path, folder: Path) -> None:
+    for (path,) in database.execute("SELECT value FROM tags WHERE run_uuid = ? AND key = 'folder'", [run]).fetchall():
+        with suppress(ValueError):  # the run's folder was not in the one that moved
+            moved = folder / Path(path).relative_to(old)
+            database.execute("UPDATE tags SET value = ? WHERE run_uuid = ? AND key = 'folder'", (str(moved), run))
