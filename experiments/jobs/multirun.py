@@ -8,6 +8,7 @@ import shutil
 import zlib
 from argparse import Namespace
 from functools import partial
+from importlib.metadata import version
 from pathlib import Path
 
 from hydra._internal.hydra import Hydra
@@ -39,8 +40,7 @@ def run_sweep(app: Hydra, name: str, overrides: list[str], arguments: Namespace,
     config = compose(app, name, overrides)
     folder, sweeper = Path(config.hydra.sweep.dir), config.hydra.sweeper
     on_slurm = config.hydra.launcher._target_.endswith("SlurmLauncher")
-    if on_slurm and not shutil.which("sbatch"):
-        raise InputError("this launcher needs Slurm, and sbatch is not on the PATH; try hydra/launcher=joblib")
+    _check_plugins(sweeper, on_slurm)
     tracking = validated(Tracking, "tracking", config.get("tracking") or {})
     store = Store.of(tracking) if tracking.enabled else None
     sweep_id, axes = earlier.id if earlier else new_sweep_id(), _axes(app, config, overrides)
@@ -89,6 +89,13 @@ def run_sweep(app: Hydra, name: str, overrides: list[str], arguments: Namespace,
             with contextlib.suppress(KeyboardInterrupt):
                 finishing.catch_up()
     return _close(sweep, folder, max(expected, sweep.first + supervisor.launched), store, crash)
+
+
+def _check_plugins(sweeper: DictConfig, on_slurm: bool) -> None:
+    if on_slurm and not shutil.which("sbatch"):
+        raise InputError("this launcher needs Slurm, and sbatch is not on the PATH; try hydra/launcher=joblib")
+    if sweeper._target_.endswith("OptunaSweeper") and sweeper.get("storage") and version("optuna").startswith("2."):
+        raise InputError("Optuna 2 cannot use hydra.sweeper.storage with SQLAlchemy 2; --resume continues a study")
 
 
 def _axes(app: Hydra, config: DictConfig, overrides: list[str]) -> dict[str, int]:

@@ -5,6 +5,7 @@ MLflow keeps the absolute path of every run's files, and has no call to change o
 
 import os
 import re
+import shutil
 import sqlite3
 from contextlib import suppress
 from pathlib import Path
@@ -21,20 +22,21 @@ _BESIDE = re.compile(rf"(?P<scheme>file://|(?=/))(?P<root>.*)/(?P<inner>(?:{ARTI
 
 def relocate(database: sqlite3.Connection, folder: Path) -> None:
     """Point at `folder` the runs whose files are now in it, and the place for new runs. Others stay as they are."""
-    here, moved = folder.as_uri().rstrip("/") + "/", set()
-    elsewhere = "SELECT run_uuid, experiment_id, artifact_uri FROM runs WHERE substr(artifact_uri, 1, ?) != ?"
+    here = folder.as_uri().rstrip("/") + "/"
     own = f"{here}{ARTIFACTS}/"
-    for run, experiment, uri in database.execute(elsewhere, (len(own), own)).fetchall():
-        if (old := _elsewhere(uri, folder)) and (folder / old[1]).is_dir():
-            moved.add(experiment)
-            database.execute("UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?", (here + old[1], run))
-            _move_tag(database, run, old[0], folder)
+    query = "SELECT run_uuid, experiment_id, artifact_uri FROM runs WHERE substr(artifact_uri, 1, ?) != ?"
+    runs = [(*run, *old) for *run, uri in database.execute(query, (len(own), own)) if (old := _elsewhere(uri, folder))]
+    moved = {(experiment, root) for _, experiment, root, inner in runs if (folder / inner).is_dir()}
+    for run, experiment, root, inner in runs:
+        if (experiment, root) in moved and _fetch(root / inner, folder / inner):
+            database.execute("UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?", (here + inner, run))
+            _move_tag(database, run, root, folder)
 
     ours = {
         number for (number,) in database.execute("SELECT experiment_id FROM experiment_tags WHERE key = ?", [VIEW_TAG])
     }
     for experiment, uri in database.execute("SELECT experiment_id, artifact_location FROM experiments").fetchall():
-        if (old := _elsewhere(uri, folder)) and experiment in {0, *ours, *moved}:  # 0 is MLflow's Default
+        if (old := _elsewhere(uri, folder)) and experiment in {0, *ours, *dict(moved)}:  # 0 is MLflow's Default
             change = "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?"
             database.execute(change, (here + ARTIFACTS, experiment))
 
@@ -46,6 +48,14 @@ def _elsewhere(uri: str | None, folder: Path) -> tuple[Path, str] | None:
         if os.path.normpath(root) != str(folder):
             return root, match["inner"]
     return None
+
+
+def _fetch(old: Path, new: Path) -> bool:
+    """After a move, the first release went on logging to the old place. Copy such a run's files in; True if there."""
+    if not new.is_dir():
+        with suppress(OSError):
+            shutil.copytree(old, new.with_suffix(".part"), dirs_exist_ok=True).rename(new)
+    return new.is_dir()
 
 
 def _move_tag(database: sqlite3.Connection, run: str, old: Path, folder: Path) -> None:

@@ -47,3 +47,7 @@ def test_a_study_minimises_the_holdout_error_where_there_is_one(user):
     user.fit(*OPTUNA, "model.rho=choice(-0.7)", "hydra.sweeper.n_trials=1", "holdout=strikes")
     best = yaml.safe_load(Path("fit/optimization_results.yaml").read_text())["best_value"]
     assert best == user.read("fit/0")["holdout_rmse_iv"]
+
+
+def test_a_storage_that_optuna_cannot_use_is_refused(user):
+    assert "--resume continues a study" in user.fit(*OPTUNA, "hydra.sweeper.storage='sqlite:///study.db'", code=1).err

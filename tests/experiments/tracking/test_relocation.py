@@ -47,6 +47,17 @@ def test_runs_follow_their_folder(user, project, monkeypatch, action):
     assert pictures(project) == [project] * 2 if action is shutil.copytree else not project.exists()
 
 
+def test_a_run_that_the_first_release_logged_to_the_old_folder_is_fetched(user, project, monkeypatch):
+    user.fit("tracking=mlflow", "model=heston")
+    late = Path("mlartifacts", user.runs()[1].info.run_id)
+    new = project.rename(project.with_name("new"))
+    shutil.move(new / late, project / late)
+    monkeypatch.chdir(new)
+    user.runs()
+    shutil.rmtree(project)
+    assert pictures(new) == [new, new]
+
+
 def test_files_that_were_left_behind_are_found_there_until_they_follow(user, project, monkeypatch):
     (new := project.with_name("new")).mkdir()
     for name in ("mlflow.db", "small.csv"):
