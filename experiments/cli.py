@@ -12,6 +12,7 @@ from pathlib import Path
 from sv_models.experiments import usage
 from sv_models.experiments.console import complain, explain
 from sv_models.experiments.jobs import assistants
+from sv_models.kernels.cache_folder import cache_folder
 
 INTERRUPTED = 130
 _INFO = ("config", "defaults", "defaults-tree", "plugins", "searchpath", "all")
@@ -65,6 +66,10 @@ def _prepare_process() -> None:
     # The engines run their own threads over small matrices, so BLAS threads would only spin and inflate CPU times.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # Without a home, matplotlib would list the fonts anew for each command, and leave a folder behind.
+    home = os.path.expanduser("~")  # noqa: PTH111 (pathlib raises if there is none)
+    if not (os.path.isdir(home) and os.access(home, os.W_OK)) and (cache := cache_folder()):  # noqa: PTH112
+        os.environ.setdefault("MPLCONFIGDIR", str(cache / "matplotlib"))
     # Imports make a million objects and no garbage. Collecting among them, then and at exit, takes tenths of a second.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)

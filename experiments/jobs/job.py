@@ -49,7 +49,7 @@ def run_job(command: str, sweep: Sweep | None, node: DictConfig) -> float:
     folders = [Path(source.path).parent for source in hydra.runtime.config_sources if source.provider == "user"]
 
     with contextlib.chdir(hydra.runtime.cwd):
-        if not encloses_working_folder(_named(node, key) for key in SAVED_FIT_KEYS):
+        if not encloses_working_folder(_value(node, key) for key in SAVED_FIT_KEYS):
             folders.insert(0, Path.cwd())
         sys.path += [str(folder) for folder in dict.fromkeys(folders) if str(folder) not in sys.path]
         run = _new_run(command, sweep, hydra, Path(hydra.runtime.output_dir))
@@ -99,9 +99,7 @@ def _new_run(command: str, sweep: Sweep | None, hydra: Any, folder: Path) -> Run
     typed: Any = OmegaConf.to_container(hydra.overrides.task)
     overrides = [word.lstrip("+") for word in typed if not key_of(word).startswith(("tracking", "hydra"))]
     details = [
-        re.sub(r"='(.*)'$", r"=\1", word)
-        for word in overrides
-        if "." not in key_of(word) or (sweep and key_of(word) in sweep.keys)
+        _shortened(word) for word in overrides if "." not in key_of(word) or (sweep and key_of(word) in sweep.keys)
     ]
     record = RunRecord(
         format_version=1,
@@ -115,7 +113,13 @@ def _new_run(command: str, sweep: Sweep | None, hydra: Any, folder: Path) -> Run
     return Run(folder, record, stop_file=sweep.stop_file if sweep else None, details=details)
 
 
-def _named(node: DictConfig, key: str) -> object:
+def _shortened(override: str) -> str:
+    """Without its quotes, and without the last digits of a -0.6499999999999999 that `range` made."""
+    unquoted = re.sub(r"='(.*)'$", r"=\1", override)
+    return re.sub(r"=(-?\d+\.\d{12,})$", lambda match: f"={float(match[1]):.10g}", unquoted)
+
+
+def _value(node: DictConfig, key: str) -> object:
     return OmegaConf.select(node, key, throw_on_resolution_failure=False)
 
 
@@ -123,7 +127,7 @@ def _protect_inputs(folder: Path, node: DictConfig) -> None:
     """Refuse, before anything is moved, to write where an input would have to make way."""
     outputs = {(folder / name).resolve() for name in ("", "result.json", "quotes.csv", "history.csv")}
     for key in ("chain", *SAVED_FIT_KEYS):
-        name = _named(node, key)
+        name = _value(node, key)
         with contextlib.suppress(OSError):
             if isinstance(name, str) and name and Path(name).exists() and Path(name).resolve() in outputs:
                 raise InputError(f"the output would replace {key}={name}; choose another hydra.run.dir")

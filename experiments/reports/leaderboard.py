@@ -57,8 +57,9 @@ def _ranking(ranking: Ranking, top: int) -> str:
         # CPU times on different numbers of threads would mislead without it.
         if width > room and not (header == "threads" and len(set(columns[header])) > 1):
             columns.pop(header, None)
+    shared = [f"All with {' '.join(ranking.shared)}"] if ranking.shared else []
     warnings = [f"Warning (rank {ranks}): {text}" for text, ranks in ranking.warnings(top).items()]
-    return "\n".join([ranking.title, _table(columns, top), *warnings])
+    return "\n".join([ranking.title, *shared, _table(columns, top), *warnings])
 
 
 def _other_table(entries: Sequence[Entry], top: int) -> str:

@@ -45,6 +45,7 @@ def _tables(ranking: Ranking) -> dict[str, Any]:
     names = list(dict.fromkeys(name for result in results for name in _constants(result)))
     return {
         "title": ranking.title,
+        "shared": " ".join(ranking.shared),
         "rows": _rows(ranking.columns()),
         "warnings": list(ranking.warnings().items()),
         "parameters": names,

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -35,11 +36,22 @@ class Ranking:
         return f"{result.chain}: {result.n_quotes:,} quotes{date} (data hash {result.data_hash}){order}"
 
     @cached_property
-    def names(self) -> list[str]:
-        """The runs' names, less the chain's, which the title gives."""
+    def _words(self) -> list[list[str]]:
+        """Each run's name without the chain's, which the title gives, cut before each of its overrides."""
         chains = {result.chain for _, result in self.fits}
         common = f" on {chains.pop()}" if len(chains) == 1 else ""
-        return [entry.record.name.replace(common, "", 1) for entry, _ in self.fits]
+        return [re.split(r" (?=[\w./]+=)", entry.record.name.replace(common, "", 1)) for entry, _ in self.fits]
+
+    @cached_property
+    def shared(self) -> list[str]:
+        """The overrides in every name, which are said once."""
+        first, *others = self._words
+        return [word for word in first[1:] if others and all(word in other[1:] for other in others)]
+
+    @cached_property
+    def names(self) -> list[str]:
+        """What tells the runs apart."""
+        return [" ".join(word for word in words if word not in self.shared) for words in self._words]
 
     def columns(self) -> dict[str, list[str]]:
         """The leaderboard, without the columns that no run has."""

@@ -25,7 +25,11 @@ def relocate(database: sqlite3.Connection, folder: Path) -> None:
     here = folder.as_uri().rstrip("/") + "/"
     own = f"{here}{ARTIFACTS}/"
     query = "SELECT run_uuid, experiment_id, artifact_uri FROM runs WHERE substr(artifact_uri, 1, ?) != ?"
-    runs = [(*run, *old) for *run, uri in database.execute(query, (len(own), own)) if (old := _elsewhere(uri, folder))]
+    runs = [
+        (run, experiment, old[0], old[1])
+        for run, experiment, uri in database.execute(query, (len(own), own))
+        if (old := _elsewhere(uri, folder))
+    ]
     moved = {(experiment, root) for _, experiment, root, inner in runs if (folder / inner).is_dir()}
     for run, experiment, root, inner in runs:
         if (experiment, root) in moved and _fetch(root / inner, folder / inner):

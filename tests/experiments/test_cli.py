@@ -167,3 +167,14 @@ def test_completion_installs_in_bash(user):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     done = subprocess.run(["bash", "-c", script], env=environment, capture_output=True, text=True, check=True)
     assert done.stdout.endswith("-F hydra_bash_completion sv-models\njumps=lognormal\n")
+
+
+def test_a_user_without_a_home_gets_a_picture_and_leaves_one_cache(user, monkeypatch):
+    (scratch := Path("tmp").resolve()).mkdir()
+    for name in ("XDG_CACHE_HOME", "XDG_CONFIG_HOME", "MPLCONFIGDIR"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("HOME", os.devnull)
+    monkeypatch.setenv("TMPDIR", str(scratch))
+    user.wait(user.start("calibrate", "chain=small.csv", "tracking=off", "hydra.run.dir=fit"))
+    assert Path("fit/smiles.png").exists()
+    assert [path.name for path in scratch.iterdir()] == [f"sv-models-{os.getuid()}"]

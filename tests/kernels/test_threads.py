@@ -3,10 +3,10 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-import numpy  # noqa: F401 (loads a BLAS)
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
+from sv_models import Garch, calibrate, read_chain
 from sv_models.kernels import cores
 from sv_models.kernels.cpu_clock import cpu_time
 from sv_models.kernels.threads import parallel_map, serial_blas, thread_count
@@ -68,3 +68,10 @@ def test_the_clock_counts_the_pools_work_for_this_thread_and_no_other_work(monke
         host.submit(burn, 0.2)
         parallel_map(burn, [0.1, 0.1])
     assert 0.2 <= cpu_time() - start < 0.3
+
+
+def test_fits_on_several_threads_do_not_count_each_others_time():
+    chain, start = read_chain("chain_a"), time.process_time()
+    with ThreadPoolExecutor(4) as host:
+        fits = list(host.map(lambda _: calibrate(Garch(), chain), range(4)))
+    assert 0 < sum(fit.cpu_time_s for fit in fits) <= time.process_time() - start

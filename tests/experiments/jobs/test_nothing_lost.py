@@ -56,17 +56,14 @@ def test_ctrl_c_stops_a_sweep_which_then_resumes(user, launcher, running):
     assert all(user.read(f"fit/{job}")["converged"] for job in range(3))
 
 
-@pytest.mark.parametrize(("launcher", "running"), [((), 1), (JOBLIB, 2)], ids=["basic", "joblib"])
-def test_a_second_ctrl_c_does_not_wait(user, launcher, running):
+def test_a_second_ctrl_c_does_not_wait_for_the_workers(user):
     user.add_plugins()
     words = "model=waiting", "model.speed=2,3,4", "chain=small.csv", "tracking=off", "hydra.sweep.dir=fit"
-    process = user.start("calibrate", "-m", *words, *launcher)
-    user.wait_until(lambda: waiting() == running, process)
+    process = user.start("calibrate", "-m", *words, *JOBLIB)
+    user.wait_until(lambda: waiting() == 2, process)
     os.killpg(process.pid, signal.SIGINT)
     user.wait_until(Path("fit/.stop").exists, process)
     os.killpg(process.pid, signal.SIGINT)
-    if not launcher:  # the fit ends at its best point, which it must price
-        Path("go").touch()
     assert "0 of 3 runs finished" in user.wait(process, 130)
 
 

@@ -22,7 +22,8 @@ def test_every_trial_is_in_the_table_and_a_failed_one_does_not_end_the_study(use
     errors = {record["config"]["model"]["rho"]: record["metrics"].get("rmse_iv") for record in records}
     valid = sorted((rho for rho in errors if rho >= -1), key=errors.get)
     assert 1 < len(valid) < 6 and min(list(errors)[:4]) < -1
-    assert [float(rho) for rho in re.findall(r"^ +\d  heston.* model.rho=(\S+)", outcome.out, re.MULTILINE)] == valid
+    ranked = re.findall(r"^ +\d  heston.* model.rho=(\S+)", outcome.out, re.MULTILINE)
+    assert list(map(float, ranked)) == pytest.approx(valid, rel=1e-9)
     assert f"{len(valid)} of 6 runs finished" in outcome.err
     assert yaml.safe_load(Path("fit/optimization_results.yaml").read_text())["best_value"] == errors[valid[0]]
 

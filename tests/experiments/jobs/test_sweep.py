@@ -5,7 +5,8 @@ from pathlib import Path
 
 from omegaconf import DictConfig
 
-from sv_models.experiments.jobs import job
+from sv_models.experiments.jobs import job, multirun
+from sv_models.experiments.jobs.sweep import Sweep
 from sv_models.kernels.threads import thread_count
 
 
@@ -29,7 +30,8 @@ def test_a_misspelt_option_stops_a_sweep_before_its_first_job(user):
 
 
 def test_swept_values_name_the_runs(user):
-    user.fit("-m", "model.rho=-0.5,-0.9", "fixed=[rho]", "model.kappa=2")
+    out = user.fit("-m", "model.rho=-0.5,-0.8999999999999999", "fixed=[rho]", "model.kappa=2").out
+    assert "All with fixed=[rho]\n" in out and "  garch model.rho=-0.9  " in out
     assert user.read("fit/1", "run.json")["name"] == "garch on small model.rho=-0.9 fixed=[rho]"
 
 
@@ -64,6 +66,12 @@ def test_joblib_runs_a_users_model_on_a_share_of_the_cores(user):
     assert "2 of 3 runs finished" in output and "no attribute 'sped'" in output
     assert user.read("fit/0")["model"] == "own"
     assert user.read("fit/2", "run.json")["threads"] == max(1, thread_count() // 2)
+
+
+def test_the_submitter_logs_for_jobs_that_cannot_share_its_store(user, store, monkeypatch):
+    monkeypatch.setattr(multirun, "Sweep", lambda **fields: Sweep(**fields | {"tracks_at_end": True}))
+    user.fit("-m", "chain=small.csv,absent.csv", "tracking=mlflow", code=1)
+    assert [run.info.status for run in user.runs()] == ["FINISHED", "FAILED"]
 
 
 def test_slurm_is_refused_where_there_is_none(user, monkeypatch):
