@@ -5,6 +5,7 @@ import os
 import sys
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from sv_models.experiments.console import explain
 
@@ -40,11 +41,15 @@ def get_ready(chore: str) -> None:
         import_module(f"{_PLOTS}.run_smiles").warm_up()
         return
     import_module("sv_models.experiments.tracking.upload")
-    # MLflow does without pandas, as in its own skinny package, and then loads a quarter faster.
-    sys.modules["pandas"] = None  # type: ignore[assignment]
+    with contextlib.suppress(AttributeError, OSError):
+        os.nice(3)  # logging comes last, so on few cores it gives way a little to the fit and the picture
+    # MLflow does without these, as in its own skinny package, and then loads a quarter faster.
+    hidden: dict[str, Any] = dict.fromkeys(["numpy", "pandas"])
+    sys.modules.update(hidden)
     import_module("sv_models.experiments.tracking.connecting").import_mlflow()
     if not os.environ.get("MLFLOW_TRACKING_URI", "").startswith("http"):
         with contextlib.suppress(ImportError):
             import_module("mlflow.store.tracking.sqlalchemy_store")
             import_module("sqlalchemy.orm").configure_mappers()
-    del sys.modules["pandas"]
+    for name in hidden:
+        del sys.modules[name]
