@@ -4,3 +4,4 @@ defaults:
   - _self_
 
 fit: null  # a result.json or its folder, in place of the model
+sensitivities: false  # also give each price's derivative in each parameter

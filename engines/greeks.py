@@ -1,5 +1,6 @@
 """The Greeks and their conventions."""
 
+import contextlib
 import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -8,8 +9,14 @@ import numpy as np
 
 from sv_models.arrays import Complexes, Floats
 from sv_models.dynamics import Dynamics, Factor, JumpLaw
+from sv_models.errors import InputError
+from sv_models.function_checks import check_start
 from sv_models.market.chain import Chain
 from sv_models.memo import by_identity
+from sv_models.model import SVModel
+
+CENTRAL, ONE_SIDED = [(-1, -0.5), (1, 0.5)], [(0, -1.5), (1, 2.0), (2, -0.5)]
+"""First derivatives to second order: the steps at which to read a function, and their weights."""
 
 _JUMP_SIZES = np.exp(0.02 * np.sinh(np.linspace(-7, 8.5, 776)))
 """From 2e-5 to 2e21, and closest together around 1."""
@@ -57,6 +64,32 @@ def underlying(chain: Chain) -> Floats:
     return np.where(np.isnan(chain.spot), chain.forward * chain.discount, chain.spot)
 
 
+def parameter_scale(model: SVModel, name: str) -> float:
+    """A large change in a parameter: its own size, unless it is near zero only by chance."""
+    valid, value = model.ranges()[name], model.params[name]
+    if valid.low < 0 or not value:
+        return max(abs(value), min(abs(valid.default), 1) or 0.1)
+    return max(abs(value), 0.01 * min(abs(valid.default), 1))
+
+
+def differences(model: SVModel, name: str, share: float) -> list[tuple[SVModel, float]]:
+    """Nearby models, and the weights on their prices that give the derivative in a parameter."""
+    valid, value, step = model.ranges()[name], model.params[name], share * parameter_scale(model, name)
+    for size in (step, step / 8, step / 64):
+        for rule, way in ((CENTRAL, size), (ONE_SIDED, size), (ONE_SIDED, -size)):
+            with contextlib.suppress(InputError):
+                if value + 2 * way in valid and (rule is ONE_SIDED or value - 2 * way in valid):
+                    return [(_moved(model, name, at * way), weight / way) for at, weight in rule]
+    raise InputError(f"{model.label} has no sensitivity to {name}, since it refuses every value near {value:g}")
+
+
+def _moved(model: SVModel, name: str, step: float) -> SVModel:
+    moved = model.replace(**{name: model.params[name] + step}) if step else model
+    for factor in moved.dynamics().factors:
+        check_start(factor)
+    return moved
+
+
 class Hedge(NamedTuple):
     """What the minimum-variance delta takes from a model. S times its excess over delta is the tilt
 
@@ -70,6 +103,8 @@ class Hedge(NamedTuple):
     """For each factor rho b σ L, which for the lead is over D."""
     per_variance: Floats
     """1 / D."""
+    of_jumps: float
+    """Their part of D."""
     doubt: str | None = None
     """Why there is no such delta. The arrays are then zero."""
 
@@ -106,9 +141,9 @@ def _hedge(dynamics: Dynamics) -> Hedge:
     elif not (near <= 2 * far + 1e-3 and np.isfinite(per_variance).all()):
         doubt = "the spot's variance is zero today, while the factor still moves"
     else:
-        return Hedge(lead, moves, per_variance)
+        return Hedge(lead, moves, per_variance, of_jumps)
     zeros = [np.zeros_like(each) for each in moves]
-    return Hedge(lead, zeros, zeros[lead], f"there is no minimum-variance delta: {doubt}")
+    return Hedge(lead, zeros, zeros[lead], 0.0, f"there is no minimum-variance delta: {doubt}")
 
 
 hedge_of = by_identity(_hedge, 4)

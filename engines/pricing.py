@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,13 +16,19 @@ from sv_models.engines.european import as_european
 from sv_models.engines.factor.axis import vega_doubt
 from sv_models.engines.greeks import hedge_of
 from sv_models.engines.self_check import QUANTITIES, Checked, checked_values, greek_tolerance
+from sv_models.engines.sensitivities import Sensitivities, find_sensitivities
 from sv_models.engines.vols import model_vols
+from sv_models.errors import InputError
 from sv_models.kernels.threads import serial_blas
-from sv_models.market.chain import Chain
+from sv_models.market.chain import Chain, contract_columns
+from sv_models.market.display import Display, data_frame, is_known
 from sv_models.model import SVModel
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Valuation:
     """Arrays follow the chain, with NaN for what does not apply or was not asked for. `Greeks` has the conventions."""
 
@@ -36,6 +43,8 @@ class Valuation:
     vega: Floats
     theta: Floats
     min_variance_delta: Floats
+    sensitivities: dict[str, Floats]
+    """The derivative of the price in each of the model's parameters, with the others and any leverage function held."""
     std_error: Floats
     """Of a Monte Carlo price."""
     vol_error: float
@@ -48,19 +57,61 @@ class Valuation:
     vega_error: Floats
     theta_error: Floats
     min_variance_delta_error: Floats
+    sensitivity_errors: dict[str, Floats]
     engine: str
     scheme: str | None
     repricings: int
     warnings: tuple[str, ...]
     cpu_time_s: float
     wall_time_s: float
+    _chain: Chain
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each contract: its terms, and each figure that was found, with its error."""
+        prices = {"price": self.price, "implied_vol": self.implied_vol}
+        return data_frame(contract_columns(self._chain) | prices | figure_columns(self, known_only=True))
+
+    def _display(self) -> Display:
+        figures = {name: getattr(self, name) for name in ("price", "implied_vol", "std_error", *QUANTITIES[1:])}
+        title = (
+            f"Valuation: {self.price.size:,} contract(s) on {self.engine}, to {self.price_error:.1e} in price and "
+            f"{self.vol_error:.1e} in vol"
+        )
+        title += f", with sensitivities to {len(self.sensitivities)} parameters" if self.sensitivities else ""
+        known = {name: values for name, values in figures.items() if is_known(values)}
+        return Display(title, contract_columns(self._chain) | known, self.warnings)
+
+    def __repr__(self) -> str:
+        return self._display().text()
+
+    def _repr_html_(self) -> str:
+        return self._display().html()
+
+
+def figure_columns(valuation: Valuation, known_only: bool = False) -> dict[str, Any]:
+    """All but the prices and the vols, under the names that they have in a table."""
+    columns = {name: getattr(valuation, name) for name in QUANTITIES[1:]} | {"price_error": valuation.price_errors}
+    columns |= {f"{name}_error": getattr(valuation, f"{name}_error") for name in QUANTITIES[1:]}
+    columns |= {f"sensitivity_{name}": values for name, values in valuation.sensitivities.items()}
+    columns |= {f"sensitivity_{name}_error": errors for name, errors in valuation.sensitivity_errors.items()}
+    columns |= {"std_error": valuation.std_error} if is_known(valuation.std_error) else {}
+    columns |= {} if valuation.resolved.all() else {"resolved": valuation.resolved}
+    return {name: values for name, values in columns.items() if is_known(values) or not known_only}
 
 
 def price(
-    model: SVModel, chain: Chain, *, engine: Engine | str = "auto", accuracy: str = "default", greeks: bool = True
+    model: SVModel,
+    chain: Chain,
+    *,
+    engine: Engine | str = "auto",
+    accuracy: str = "default",
+    greeks: bool = True,
+    sensitivities: bool = False,
 ) -> Valuation:
     """Price every contract, refining until the estimated error meets the accuracy, and warning if it does not."""
-    valuation = value(model, chain, choose_engine(engine, model, chain), level_of(accuracy), greeks)
+    if not isinstance(sensitivities, bool | np.bool_):
+        raise InputError(f"sensitivities must be True, for all the parameters, or False, not {sensitivities!r}")
+    valuation = value(model, chain, choose_engine(engine, model, chain), level_of(accuracy), greeks, sensitivities)
     announce(valuation.warnings)
     return valuation
 
@@ -73,7 +124,9 @@ def implied_vols(model: SVModel, chain: Chain, *, engine: Engine | str = "auto",
 
 
 @serial_blas()
-def value(model: SVModel, chain: Chain, engine: Engine, level: int, greeks: bool) -> Valuation:
+def value(
+    model: SVModel, chain: Chain, engine: Engine, level: int, greeks: bool, sensitivities: bool = False
+) -> Valuation:
     """`price` without issuing its warnings."""
     plain = chain.is_plain
     calls_and_puts = plain if plain.all() else np.array([terms.has_vol for terms in chain.terms])
@@ -94,11 +147,16 @@ def value(model: SVModel, chain: Chain, engine: Engine, level: int, greeks: bool
         if not chain.dividends:
             values[0, others] = np.maximum(values[0, others], twin.price)
 
-    sampling = pricer.sampling_errors(model)
+    sampling, errors = pricer.sampling_errors(model), checked.errors.copy()
+    found = find_sensitivities(model, chain, engine, level, checked) if sensitivities else Sensitivities({}, {}, [])
+    if found.hedge:
+        values[-1], errors[-1] = found.hedge
     warnings = doubts(model, chain, vol_error, vol_tolerance(level), int((~resolved).sum()), pricer.floor)
     return Valuation(
         **dict(zip(QUANTITIES, values, strict=True)),
-        **{f"{name}_error": errors for name, errors in zip(QUANTITIES[1:], checked.errors[1:], strict=True)},
+        **{f"{name}_error": each for name, each in zip(QUANTITIES[1:], errors[1:], strict=True)},
+        sensitivities=found.values,
+        sensitivity_errors=found.errors,
         implied_vol=implied_vol,
         resolved=resolved,
         std_error=np.full(len(chain), np.nan) if sampling is None else sampling,
@@ -108,9 +166,10 @@ def value(model: SVModel, chain: Chain, engine: Engine, level: int, greeks: bool
         engine=engine.name,
         scheme=engine.scheme_name(),
         repricings=pricer.repricings,
-        warnings=(*warnings, *_greek_doubts(model, checked, level)),
+        warnings=(*warnings, *_greek_doubts(model, checked, level), *found.doubts),
         cpu_time_s=time.process_time() - cpu,
         wall_time_s=time.perf_counter() - wall,
+        _chain=chain,
     )
 
 

@@ -17,7 +17,7 @@ from sv_models.model import SVModel
 
 QUANTITIES = ("price", "delta", "gamma", "vega", "theta", "min_variance_delta")
 
-_ERROR_PER_EARLIER_CHANGE = 0.3
+ERROR_PER_EARLIER_CHANGE = 0.3
 _LEAST_CLAIM = np.c_[[0.1, 0.03, 0.03, 0.03, 0.03, 0.03]]
 """Two levels can agree by chance, so no error is stated as less than this share of its tolerance."""
 
@@ -80,7 +80,7 @@ def checked_values(model: SVModel, chain: Chain, engine: Engine, level: int, gre
             pricer, values = finer, better
         allowed = np.vstack([tolerance * sizes[0], greek_tolerance(level) * np.maximum(sizes[1:], np.abs(values[1:]))])
         change = np.abs(better - before)
-        seen = np.fmax(_ERROR_PER_EARLIER_CHANGE * earlier, pricer.least_errors(model) if uneven.any() else 0)
+        seen = np.fmax(ERROR_PER_EARLIER_CHANGE * earlier, pricer.least_errors(model) if uneven.any() else 0)
         errors = np.maximum(ERROR_PER_CHANGE * change, np.maximum(uneven * seen, _LEAST_CLAIM * allowed))
 
         # A European is judged in its own vol, and the worst of them shows what any other may have had by chance.

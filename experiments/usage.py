@@ -15,34 +15,44 @@ EXAMPLES = """examples:
 COMMANDS = {
     "calibrate": "fit a model to a chain",
     "price": "price contracts under a model or a saved fit",
+    "simulate": "write paths of the spot and its variance to Parquet",
     "history": "fit every quote date in a file, each starting from the last",
     "inspect": "show how a chain file is read and cleaned",
     "compare": "rank fits and write an HTML report",
     "ui": "open the runs in the MLflow UI",
     "track": "log finished runs to MLflow from their folders",
 }
-HYDRA_COMMANDS = ("calibrate", "price", "history")
+HYDRA_COMMANDS = ("calibrate", "price", "simulate", "history")
 
-_DATA = """keys:
+_CHAIN = """keys:
   chain=FILE              a vendor's file, a plain CSV, a folder, or chain_a (the default)
   read.spot=4100          what the file does not say: also quote_date, rate, dividend_yield, underlying_type, ...
   read.ignore=[a,b]       columns to pass over; +read.columns.barrier=HEADER says what one holds
-  model=                  {model}
+"""
+_MODEL = """  model=                  {model}
   model.kappa=3           a parameter of the model; likewise randomize.alpha= and jumps.jump_vol=
   randomize=              {randomize}
   second=                 none, or any model as an independent factor; second.kappa= sets a parameter
   term=                   {term}; also term.breaks=[0.25,1], term.vary=[xi,rho], term.penalty=
   jumps=                  {jumps}
   leverage=               {leverage}; with fitted, also leverage.mixing= and leverage.tolerance=
-  engine=                 {engine}
+"""
+_ENGINE = """  engine=                 {engine}
   accuracy=               fast, default, reference
   scheme=                 {scheme}
   grid=                   {grid}
   approach=               single_sweep, per_expiry, per_option
   engine.ns=60            a setting of the engine: for fd also nv, nt, coordinate, richardson, reprice, guide
-  tracking=               {tracking}; also tracking.uri= and tracking.experiment=
+"""
+_RUN = """  tracking=               {tracking}; also tracking.uri= and tracking.experiment=
   hydra.run.dir=FOLDER    where to write (hydra.sweep.dir= for a sweep)
   hydra/launcher=         joblib, slurm: run a sweep in parallel
+"""
+_DATA = _CHAIN + _MODEL + _ENGINE + _RUN
+_SAVED = "  fit=FOLDER              take the model from a saved fit\n"
+_PATHS = """  times=[0.25,0.5,1]      in years; or else horizon=1 with times_per_year=12, which is the default
+  paths=10000             how many; also seed=0
+  spot=1                  today's; also rate=0 and dividend_yield=0, as decimals
 """
 _FITTING = """  filter.min_days=14      which quotes to fit: also max_days, min_moneyness, max_moneyness, ...
   fixed=[rho]             hold parameters at their given values
@@ -57,7 +67,8 @@ _FITTING = """  filter.min_days=14      which quotes to fit: also max_days, min_
 _DETAILS = {
     "calibrate": _DATA + _FITTING + "  experiment=             {experiment}\n",
     "history": _DATA + _FITTING,
-    "price": _DATA + "  fit=FOLDER              take the model from a saved fit\n",
+    "price": _DATA + _SAVED + "  sensitivities=true      also give each price's derivative in each parameter\n",
+    "simulate": "keys:\n" + _SAVED + _PATHS + _MODEL + _RUN,
 }
 
 

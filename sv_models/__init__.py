@@ -39,8 +39,10 @@ _HOMES = {
     "calibrate": "engines.calibration.calibrate",
     "Fit": "engines.calibration.fit",
     "load_fit": "experiments.runs.saved_fit",
+    "plot": "experiments.reports.plots.figure",
     "price": "engines.pricing",
     "implied_vols": "engines.pricing",
+    "simulate": "engines.simulation",
 }
 
 __all__ = list(_HOMES)

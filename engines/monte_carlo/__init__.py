@@ -1,1 +1,1 @@
-"""Simulation, as a check that shares no numerics with the PDE engines."""
+"""Simulated paths, and prices from them. Their steps share no numerics with the PDE engines."""

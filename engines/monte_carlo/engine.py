@@ -1,8 +1,8 @@
 """The Monte Carlo engine."""
 
 import math
-from itertools import pairwise
-from typing import ClassVar
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -10,14 +10,20 @@ from pydantic import Field
 from sv_models.arrays import Floats
 from sv_models.dynamics import Dynamics
 from sv_models.engines.engine import Engine, Pricer, refinement
-from sv_models.engines.monte_carlo.paths import Paths, Shocks
-from sv_models.engines.monte_carlo.payoffs import BarrierWatch, european_values
+from sv_models.engines.monte_carlo.normals import generator, normals
+from sv_models.engines.monte_carlo.paths import BLOCK, draw_jumps, draw_starts
+from sv_models.engines.monte_carlo.payoffs import BarrierWatch, Conditioned, european_values
+from sv_models.engines.monte_carlo.schedule import divided, with_breaks
+from sv_models.engines.monte_carlo.tables import Tables
 from sv_models.errors import InputError
 from sv_models.kernels.threads import parallel_map
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 
-_BATCH = 8192
+GROUPS = 64
+
+Nudge = Callable[[Floats, np.random.Generator], tuple[Floats, Floats, Floats]]
+"""From the factors' starts to others, the start of ln(S/F), and a weight for each path."""
 
 
 class MonteCarlo(Engine):
@@ -35,74 +41,91 @@ class MonteCarlo(Engine):
 
     def pricer(self, model: SVModel, chain: Chain, level: int) -> Pricer:
         paths, steps_per_year = self.paths or 2 ** (14 + level), self.steps_per_year or 500 * refinement(level)
-        breaks = [time for factor in model.dynamics().factors for time in factor.breaks]
-        return _Simulation(chain, breaks, paths, steps_per_year, self.seed)
+        return SamplePricer(model.dynamics(), chain, paths, steps_per_year, self.seed)
 
     def finer(self, model: SVModel, chain: Chain, level: int) -> None:
         return None
 
 
-class _Simulation(Pricer):
-    """Batches have their own seeds, so the result does not depend on the number of threads."""
+class Estimate(NamedTuple):
+    """Means over the paths, by contract."""
 
-    def __init__(self, chain: Chain, breaks: list[float], paths: int, steps_per_year: float, seed: int) -> None:
+    value: Floats
+    square: Floats
+    change: Floats
+    """From the long steps to the short."""
+    groups: Floats
+    """(group, contract): the values again, for `GROUPS` independent parts of the paths."""
+
+
+class SamplePricer(Pricer):
+    """Nearby models take the same random numbers."""
+
+    def __init__(self, dynamics: Dynamics, chain: Chain, paths: int, steps_per_year: float, seed: int) -> None:
         self.chain, self.paths, self.seed = chain, paths, seed
         self.floor = 1 / paths  # rarer payoffs are missed together with their standard errors
         dates = np.unique([0, *chain.time_to_expiry, *(t for terms in set(chain.terms) for t in terms.monitor_times)])
-        apart = [time for time in breaks if time < dates[-1] and np.abs(dates - time).min() > 1e-9]
-        dates, self.times = np.union1d(dates, apart), np.zeros(1)
-        for start, end in pairwise(dates):  # an even number of steps between dates, and at least 48 to any expiry
-            expiry = chain.time_to_expiry[chain.time_to_expiry >= end - 1e-9].min()
-            steps = 2 * math.ceil((end - start) * max(steps_per_year, 48 / expiry) / 2)
-            self.times = np.append(self.times, np.linspace(start, end, steps + 1)[1:])
-        self._known: tuple[SVModel, Floats, Floats] | None = None
+        dates, expiries = with_breaks(dates, dynamics), chain.expiries[0]
+        # An even number of steps between dates, and at least 48 to any expiry.
+        pace = np.maximum(steps_per_year, 48 / expiries[expiries.searchsorted(dates[1:] - 1e-9)])
+        self.times = divided(dates, 2 * np.ceil(np.diff(dates) * pace / 2))
+        self._most_jumps = 1.2 * dynamics.jumps.jump_intensity + 0.02 if dynamics.jumps else 0.0
+        self._known: tuple[SVModel, Estimate] | None = None
 
     def prices(self, model: SVModel) -> Floats:
-        return self._estimate(model)[0]
+        return self.of_model(model).value
 
     def sampling_errors(self, model: SVModel) -> Floats:
-        return self._estimate(model)[1]
+        mean, square, change, _ = self.of_model(model)
+        return np.sqrt(np.maximum(square - mean**2, 0) / (self.paths - 1) + (change / 4) ** 2)
 
-    def _estimate(self, model: SVModel) -> tuple[Floats, Floats]:
+    def of_model(self, model: SVModel) -> Estimate:
         if self._known is None or self._known[0] is not model:
-            firsts, dynamics = range(0, self.paths, _BATCH), model.dynamics()
-            sums = np.sum(parallel_map(lambda first: self._batch(dynamics, first), firsts), axis=0) / self.paths
-            mean, square, correction = sums
-            if not np.isfinite(sums).all():
-                raise InputError(f"the simulation of {model!r} overflowed; try more steps_per_year")
-            self._known = (
-                model,
-                mean,
-                np.sqrt(np.maximum(square - mean**2, 0) / (self.paths - 1) + (correction / 4) ** 2),
-            )
-        return self._known[1:]
+            self._known = model, self.estimate(model.dynamics())
+        return self._known[1]
 
-    def _batch(self, dynamics: Dynamics, first: int) -> Floats:
-        """Sums over the paths, as (value, value², correction) by contract."""
-        chain, times, size = self.chain, self.times, min(_BATCH, self.paths - first)
-        rng, laws = np.random.default_rng([self.seed, first]), [factor.initial_law for factor in dynamics.factors]
-        starts = [rng.choice(points, size, p=masses / masses.sum()) for points, masses in laws]
-        runs = Paths(dynamics, starts), Paths(dynamics, starts)
+    def estimate(self, dynamics: Dynamics, nudge: Nudge | None = None) -> Estimate:
+        tables, blocks = Tables(dynamics), range(math.ceil(self.paths / BLOCK))
+        sums = np.zeros((3 + GROUPS, len(self.chain)))
+        for at in blocks[::256]:
+            sums += np.sum(parallel_map(lambda block: self._block(tables, block, nudge), blocks[at : at + 256]), axis=0)
+        if not np.isfinite(sums).all():
+            raise InputError(f"the simulation of {dynamics.factors[0]!r} overflowed; try more steps_per_year")
+        sizes = (self.paths + GROUPS - 1 - np.arange(GROUPS)) // GROUPS
+        value, square, change = sums[:3] / self.paths
+        return Estimate(value, square, change, sums[3:] / sizes[:, None])
+
+    def _block(self, tables: Tables, block: int, nudge: Nudge | None) -> Floats:
+        """The sums for an `Estimate`, as rows."""
+        chain, times, size = self.chain, self.times.tolist(), min(BLOCK, self.paths - block * BLOCK)
+        law, (rng, of_jumps, of_nudge) = tables.dynamics.jumps, generator(self.seed, block).spawn(3)
+        starts = draw_starts(tables, rng, size)
+        starts, x, weights = nudge(starts, of_nudge) if nudge else (starts, np.zeros(size), 1.0)
+        runs = Conditioned(tables, starts, x), Conditioned(tables, starts, x)
         barriers = [row for row, terms in enumerate(chain.terms) if terms.has_barrier]
-        watches = [{row: BarrierWatch(chain, row, times[::stride], size) for row in barriers} for stride in (1, 2)]
-        sums = np.zeros((3, len(chain)))
+        watches = [{row: BarrierWatch(chain, row, self.times[::stride], x) for row in barriers} for stride in (1, 2)]
+        sums, groups = np.zeros((3 + GROUPS, len(chain))), np.arange(size) % GROUPS
 
-        def advance(run: int, step: int, dt: float, shocks: Shocks) -> None:
-            runs[run].advance(dt, shocks)
+        def advance(run: int, step: int, shocks: Floats, jumps: Floats) -> None:
+            runs[run].advance(times[step - 1 - run], times[step], shocks, jumps)
             for watch in watches[run].values():
-                watch.observe(step, runs[run])
+                watch.observe(step >> run, runs[run])
 
-        for step in range(2, times.size, 2):
-            dt = times[step] - times[step - 1]
-            early, late = Shocks.draw(rng, dynamics, dt, size), Shocks.draw(rng, dynamics, dt, size)
-            advance(0, step - 1, dt, early)
-            advance(0, step, dt, late)
-            advance(1, step // 2, 2 * dt, early.then(late))
+        for step in range(2, len(times), 2):
+            dt, (early, late) = times[step] - times[step - 1], normals(rng, 2, (len(starts) + 1) * size)
+            first, second = (
+                draw_jumps(law, of_jumps, dt, size, self._most_jumps) if law else np.zeros(3) for _ in runs
+            )
+            advance(0, step - 1, early, first)
+            advance(0, step, late, second)
+            advance(1, step, (early + late) * math.sqrt(0.5), first + second)
             for row in np.flatnonzero(chain.time_to_expiry == times[step]).tolist():
                 fine, coarse = (
-                    watch.pop(row).values(run) if row in watch else european_values(chain, row, run)
+                    weights * (watch.pop(row).values(run) if row in watch else european_values(chain, row, run))
                     for run, watch in zip(runs, watches, strict=True)
                 )
-                values = 2 * fine - coarse
-                sums[:, row] = values.sum(), np.square(values).sum(), (fine - coarse).sum()
+                # The steps are of second order, but the bridge between them is of first.
+                values = fine + (fine - coarse) / (1 if row in barriers else 3)
+                sums[:3, row] = values.sum(), np.square(values).sum(), (fine - coarse).sum()
+                sums[3:, row] = np.bincount(groups, values, GROUPS)
         return sums

@@ -7,11 +7,47 @@ from scipy.special import ndtr
 
 from sv_models.arrays import Floats
 from sv_models.engines.carry import integrals
+from sv_models.engines.monte_carlo.kernels import MOVE, OWN, WHOLE
 from sv_models.engines.monte_carlo.paths import Paths
+from sv_models.engines.monte_carlo.tables import Tables
 from sv_models.market.chain import Chain
 
 
-def european_values(chain: Chain, row: int, paths: Paths) -> Floats:
+class Conditioned:
+    """Paths on which, given the factors and the number of jumps, ln(S/F) is normal with `mean` and `variance`.
+
+    A European's expectation is then Black's formula, and `x` is one draw from that law, for barriers. Under a leverage
+    the vol depends on `x`, which is then all that is known.
+    """
+
+    def __init__(self, tables: Tables, starts: Floats, x: Floats) -> None:
+        self._paths, self.mean, self.variance = Paths(tables, starts), x.copy(), np.zeros(x.size)
+        self.x = self._paths.x
+        self.x += x
+        self.today = np.exp(x)
+        self.before_jumps, self.step_variance = self.x, self.variance
+        self.heavy_tail = False
+        """Whether the spot has risen with its vol at any time so far."""
+
+    def advance(self, start: float, end: float, normals: Floats, jumps: Floats) -> None:
+        """Take a step with these normals, and these rows of `JumpModel.draw`."""
+        tables = self._paths.tables
+        dynamics, step = tables.dynamics, tables.step(start, end)
+        result = self._paths.advance(step, normals.reshape(-1, self.x.size))
+        self.heavy_tail, self.step_variance = self.heavy_tail or step.rises_with_vol, result[WHOLE]
+        self.mean += result[MOVE]
+        self.variance += result[OWN]
+        if law := dynamics.jumps:
+            drift = law.jump_intensity * law.mean_growth * (end - start)
+            self.before_jumps = self.x - drift
+            self.x[:] = self.before_jumps + jumps[2]
+            self.mean += jumps[0] - drift
+            self.variance += jumps[1]
+        if dynamics.leverage:
+            self.mean[:], self.variance[:] = self.x, 0
+
+
+def european_values(chain: Chain, row: int, paths: Conditioned) -> Floats:
     """Present values given the factor's path, from the out-of-the-money side and parity.
 
     A positive correlation can give the spot a tail that no sample captures, so then it is always from the put.
@@ -24,20 +60,20 @@ def european_values(chain: Chain, row: int, paths: Paths) -> Floats:
     side = 1 if strike > forward and not paths.heavy_tail else -1
     spot = forward * np.exp(paths.mean + paths.variance / 2)
     values = side * (spot * ndtr(side * (d2 + deviation)) - strike * ndtr(side * d2))
-    return chain.discount[row] * (values + (forward - strike) * (int(is_call) - (side > 0)))
+    return chain.discount[row] * (values + (forward * paths.today - strike) * (int(is_call) - (side > 0)))
 
 
 class BarrierWatch:
     """The chance that a contract's barrier has not been hit, path by path, with a Brownian bridge between steps."""
 
-    def __init__(self, chain: Chain, row: int, times: Floats, size: int) -> None:
+    def __init__(self, chain: Chain, row: int, times: Floats, x: Floats) -> None:
         self.chain, self.row, self.terms, self.times = chain, row, chain.terms[row], times
         interest, growth = integrals(chain, row, times)
         self.discounts = np.exp(-interest)
         with np.errstate(divide="ignore"):
             self.levels = np.log(np.divide(self.terms.corridor, chain.spot[row])) - growth[:, None]
-        self.rooms = self._rooms(0, np.zeros(size))
-        self.alive = np.ones(size) if self.terms.monitor_times else (self.rooms > 0).all(axis=0).astype(float)
+        self.rooms = self._rooms(0, x)
+        self.alive = np.ones(x.size) if self.terms.monitor_times else (self.rooms > 0).all(axis=0).astype(float)
         self.hit_value = 1 - self.alive
         """The present value of 1 paid at the hit."""
 
@@ -46,7 +82,7 @@ class BarrierWatch:
         low, high = self.levels[step]
         return np.maximum([side * (level - x) for side, level in ((-1, low), (1, high)) if math.isfinite(level)], 0)
 
-    def observe(self, step: int, paths: Paths) -> None:
+    def observe(self, step: int, paths: Conditioned) -> None:
         """Take in the step that ends at times[step]."""
         rooms = self._rooms(step, paths.x)
         survival, discount = (rooms > 0).all(axis=0) * 1.0, self.discounts[step]
@@ -58,7 +94,7 @@ class BarrierWatch:
         self.hit_value += self.alive * (1 - survival) * discount
         self.alive, self.rooms = self.alive * survival, rooms
 
-    def values(self, paths: Paths) -> Floats:
+    def values(self, paths: Conditioned) -> Floats:
         """Present values, at expiry."""
         chain, row, terms = self.chain, self.row, self.terms
         gain = (chain.forward[row] * np.exp(paths.x) - chain.strike[row]) * (1 if chain.is_call[row] else -1)

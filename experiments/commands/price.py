@@ -6,46 +6,45 @@ from typing import Any
 import numpy as np
 
 import sv_models
-from sv_models.errors import InputError, ResultWarning
-from sv_models.experiments.config.objects import build_engine, build_model, is_set, read_options
-from sv_models.experiments.config.plugins import TARGET
-from sv_models.experiments.config.schema import WRAPPERS, PriceConfig
+from sv_models.arrays import Floats
+from sv_models.engines.pricing import figure_columns
+from sv_models.errors import ResultWarning
+from sv_models.experiments.commands.given_model import described, given_model
+from sv_models.experiments.config.objects import build_engine, read_options
+from sv_models.experiments.config.schema import PriceConfig
 from sv_models.experiments.console import format_table, number
 from sv_models.experiments.jobs.outputs import quote_columns, save_result
 from sv_models.experiments.runs.result import Result
 from sv_models.experiments.runs.run import Run
-from sv_models.experiments.runs.saved_fit import load_fit
 from sv_models.market.read import read_contracts
-from sv_models.model import SVModel
 
-Config = PriceConfig
-
-_ROWS_SHOWN = 20
-_GREEKS = ("delta", "gamma", "vega", "theta")
+_ROWS_SHOWN, _COLUMNS_SHOWN = 20, 6
+_GREEKS = ("delta", "gamma", "vega", "theta", "min_variance_delta")
 _AMOUNTS = ("barrier", "lower_barrier", "upper_barrier", "rebate", "payout")
 _STYLES = {"strike": "g", "model_price": ".6g", "std_error": ".2g", "market_iv": ".3%", "model_iv": ".3%"}
 _COPIED = ("engine", "scheme", "vol_error", "price_error", "repricings", "cpu_time_s", "wall_time_s")
 
 
-def work(run: Run, config: PriceConfig) -> None:
+class Config(PriceConfig):
+    """`sv-models price`."""
+
+    sensitivities: bool = False
+
+
+def work(run: Run, config: Config) -> None:
     """Price, save and show."""
-    model, doubts = _model(config, run.record.overrides)
+    model, doubts = given_model(config, run.record.overrides)
     engine = build_engine(config)
     run.note_seed(engine)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ResultWarning)
         chain = read_contracts(config.chain, **read_options(config.read, {}))
         run.introduce(model.label, chain)
-        valuation = sv_models.price(model, chain, engine=engine, accuracy=config.accuracy)
+        valuation = sv_models.price(
+            model, chain, engine=engine, accuracy=config.accuracy, sensitivities=config.sensitivities
+        )
 
-    columns = quote_columns(chain, valuation.implied_vol, valuation.price)
-    columns |= {name: getattr(valuation, name) for name in _GREEKS}
-    columns["price_error"] = valuation.price_errors
-    columns |= {f"{name}_error": getattr(valuation, f"{name}_error") for name in _GREEKS}
-    if np.isfinite(valuation.std_error).any():
-        columns["std_error"] = valuation.std_error
-    if not valuation.resolved.all():
-        columns["resolved"] = valuation.resolved
+    columns = quote_columns(chain, valuation.implied_vol, valuation.price) | figure_columns(valuation)
     run.write_table("quotes.csv", columns)
 
     quoted = np.isfinite(chain.implied_vol)
@@ -64,29 +63,13 @@ def work(run: Run, config: PriceConfig) -> None:
         stop_reason=None,
         warnings=doubts,
     )
-    run.say("\n".join(["", _summary(result, columns), "", _table(columns), *(f"Warning: {doubt}" for doubt in doubts)]))
-
-
-def _model(config: PriceConfig, overrides: list[str]) -> tuple[SVModel, list[str]]:
-    """The model, and the reasons to doubt that it is the one meant."""
-    if config.fit is None:
-        model = build_model(config)
-        defaults = ", ".join(name for name in model.params if name not in model.given())
-        return model, [f"no value was given for {defaults}, so the defaults were used"] if defaults else []
-    chosen = config.model != {TARGET: "sv_models.Garch"} or "model=garch" in overrides
-    if chosen or any(is_set(getattr(config, group)) for group in WRAPPERS):
-        raise InputError(f"fit= supplies the whole model, so model, {', '.join(WRAPPERS)} would be ignored")
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ResultWarning)
-        model = load_fit(config.fit).model
-    return model, [str(warning.message) for warning in caught if warning.category is ResultWarning]
+    parts = [described(model), _summary(result, columns), "", _table(columns), *_sensitivities(valuation.sensitivities)]
+    run.say("\n".join(["", *parts, *(f"Warning: {doubt}" for doubt in doubts)]))
 
 
 def _summary(result: Result, columns: dict[str, Any]) -> str:
-    params = "  ".join(f"{name} {value:.6g}" for name, value in result.params.items())
     engine = f"{result.engine} ({result.scheme})" if result.scheme else result.engine
     lines = [
-        f"{result.model}:  {params}",
         f"Priced {result.n_quotes:,} contracts on {engine} in {result.wall_time_s:.2f} s. Estimated numerical error: "
         f"{number(result.price_error, '.1e')} in price, {number(result.vol_error, '.1e')} in vol.",
     ]
@@ -94,6 +77,16 @@ def _summary(result: Result, columns: dict[str, Any]) -> str:
     if worst := [f"{np.nanmax(own):.1e} in {name}" for name, own in errors.items() if not np.isnan(own).all()]:
         lines.append(f"In the Greeks, at worst: {', '.join(worst)}.")
     return "\n".join(lines + ([] if result.rmse_iv is None else [f"RMSE_IV {result.rmse_iv:.4%}"]))
+
+
+def _sensitivities(by_name: dict[str, Floats]) -> list[str]:
+    """A row for each parameter, since a curve has dozens, and a column for each of the first contracts."""
+    if not by_name:
+        return []
+    cells = {"price per unit of": list(by_name)}
+    for row, values in enumerate(np.transpose(list(by_name.values()))[:_COLUMNS_SHOWN], 1):
+        cells[f"contract {row}"] = [number(value, ".4g") for value in values]
+    return ["", format_table(cells), "quotes.csv has these for every contract, with their errors."]
 
 
 def _table(columns: dict[str, Any]) -> str:

@@ -3,7 +3,7 @@
 import hashlib
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import date
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -16,11 +16,14 @@ from sv_models.errors import InputError, ResultWarning
 from sv_models.market.cash_dividends import Dividends, to_dividends
 from sv_models.market.coercion import check_alignment, days, numbers, require, sides
 from sv_models.market.curve import Curve
+from sv_models.market.display import Display, data_frame, is_known
 from sv_models.market.plausibility import chain_doubts, check_quotes, check_vols
 from sv_models.market.reading import Reading
 from sv_models.market.terms import EUROPEAN, Terms
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from sv_models.market.black import BlackVols
 
 # A column's default is a scalar, which is spread over the contracts.
@@ -50,7 +53,7 @@ _COLUMNS: dict[str, Callable[[Any, str], NDArray[Any]]] = {
 }
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Chain:
     """One array entry per contract; a scalar stands for all of them. What is unknown is NaN.
 
@@ -177,6 +180,27 @@ class Chain:
     def __len__(self) -> int:
         return self.strike.size
 
+    def to_frame(self) -> "DataFrame":
+        """A row for each contract, without the columns that are unknown or have their usual value throughout."""
+        return data_frame(self._columns())
+
+    def _columns(self) -> dict[str, Any]:
+        names = ("spot", "forward", "discount", "implied_vol", "price", "bid", "ask", "weight")
+        return contract_columns(self) | {name: getattr(self, name) for name in names if is_known(getattr(self, name))}
+
+    def _display(self) -> Display:
+        times, day = self.expiries[0], f" of {self.quote_date}" if self.quote_date else ""
+        span = f"{times.size} expiries from {times[0]:.3g} to" if times.size > 1 else "one expiry of"
+        title = f"Chain {self.name}{day}: {len(self):,} contract(s) on {span} {times[-1]:.3g} years"
+        title += f", with {len(self.dividends)} cash dividend(s)" if self.dividends else ""
+        return Display(title, self._columns(), self.reading.warnings if self.reading else ())
+
+    def __repr__(self) -> str:
+        return self._display().text()
+
+    def _repr_html_(self) -> str:
+        return self._display().html()
+
     def select(self, rows: Any) -> Self:
         """The contracts picked by a mask or by indices."""
         try:
@@ -234,3 +258,15 @@ class Chain:
         european = (t is EUROPEAN or (t.exercise == "european" and t.has_vol) for t in self.terms)
         before_dividends = self.time_to_expiry < min((t for t, _ in self.dividends), default=np.inf)
         return np.fromiter(european, bool, len(self)) & (before_dividends | self.on_future)
+
+
+def contract_columns(chain: Chain) -> dict[str, Any]:
+    """What tells the contracts apart: dates, strikes, sides, and the terms in which some are not European."""
+    columns: dict[str, Any] = {"expiry": chain.expiry} if is_known(chain.expiry) else {}
+    columns |= {"time_to_expiry": chain.time_to_expiry, "strike": chain.strike}
+    columns["type"] = np.where(chain.is_call, "call", "put")
+    kinds = set(chain.terms)
+    for term in fields(Terms):
+        if any(getattr(terms, term.name) != term.default for terms in kinds):
+            columns[term.name] = [getattr(terms, term.name) for terms in chain.terms]
+    return columns

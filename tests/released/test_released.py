@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 import sv_models
-from sv_models import aliases, implied_vols
-from sv_models.engines import FiniteDifference
+from sv_models import aliases, implied_vols, price
+from sv_models.engines import FiniteDifference, MonteCarlo
 from sv_models.experiments.config.plugins import locate
 
 HERE = Path(__file__).parent
@@ -20,6 +20,12 @@ def test_a_program_prints_what_it_did():
     printed = subprocess.run([sys.executable, "-P", HERE / "program.py"], capture_output=True, text=True, check=True)
     found, expected = json.loads(printed.stdout), json.loads((HERE / "program.json").read_text())
     assert found.keys() == expected.keys()
+    # A seed now draws other paths, so the two samples of 500 can agree only within their standard errors.
+    chain = sv_models.Chain(time_to_expiry=0.5, strike=[90, 100, 110], forward=102.020134)
+    with pytest.warns(sv_models.ResultWarning):
+        sample = price(sv_models.LognormalJumps(base=sv_models.Heston()), chain, engine=MonteCarlo(paths=500, seed=1))
+    assert found["paths"] == pytest.approx(sample.price, rel=1e-6)
+    assert all(abs(sample.price - expected.pop("paths")) < 3 * 2**0.5 * sample.std_error)
     for name, values in expected.items():
         # American prices have since become more accurate, and a fit may end elsewhere within its tolerance.
         assert found[name] == pytest.approx(values, rel=2e-4 if name in ("american", "fit") else 1e-6), name

@@ -8,7 +8,6 @@ import QuantLib as ql
 
 from sv_models import Chain, Heston, Leveraged, Terms, calibrate, implied_vols, price
 from sv_models.engines import FiniteDifference, MonteCarlo
-from sv_models.engines.monte_carlo.paths import Paths, Shocks
 from sv_models.market.black import black_vols
 
 pytestmark = pytest.mark.filterwarnings("ignore::sv_models.errors.ResultWarning")
@@ -121,16 +120,16 @@ def test_the_forward_skew(contracts):
     k = np.array([0.5, 0.7, 0.8, 0.9, 1, 1.1, 1.25, 1.5, 1.75, 2])
     published = [0.37804, 0.346608, 0.330682, 0.314978, 0.300399, 0.287273, 0.272916, 0.26518, 0.268663, 0.277052]
     chain = flat_vols(contracts, [50, 70, 100, 140, 200], [6, 12, 24])
-    dynamics = held(Heston(v0=0.09, kappa=2, v_bar=0.06, xi=0.6, rho=-0.75), chain).model.dynamics()
-
-    def batch(seed, size=8192):
-        rng, paths = np.random.default_rng(seed), Paths(dynamics, [np.full(size, 0.09)])
-        for step in range(1, 199):
-            paths.advance(0.01, Shocks.draw(rng, dynamics, 0.01, size))
-            if step in (98, 198):
-                yield paths.x
-
-    reset, end = np.hstack([list(batch(seed)) for seed in range(60)])
+    leverage = held(Heston(v0=0.09, kappa=2, v_bar=0.06, xi=0.6, rho=-0.75), chain).model.dynamics().leverage
+    rng, v, end = np.random.default_rng(0), np.full(491_520, 0.09), np.zeros(491_520)
+    scale = 0.045 * -np.expm1(-0.02)
+    for step in range(198):  # the variance by its exact law, and L frozen over each step as it is in QuantLib's paths
+        after = scale * rng.noncentral_chisquare(4 / 3, v * np.exp(-0.02) / scale)
+        total, vol = 0.005 * (v + after), leverage(0.01 * step + 0.005, np.exp(end))
+        move = -1.25 * (after - v - 0.0012 + 2 * total) + np.sqrt(0.4375 * total) * rng.standard_normal(v.size)
+        v, end = after, end + vol * move - vol**2 * total / 2
+        if step == 97:
+            reset = end
     # The growth's mean is known, and taking its sampling error out spares a million paths.
     growth = np.exp(0.03 + end - reset)[:, None] * np.exp(reset).sum() / np.exp(end).sum()
     side = np.where(k < 1, -1, 1)

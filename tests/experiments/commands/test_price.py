@@ -40,3 +40,17 @@ def test_the_advice_for_a_refused_column_works(user):
     shown = user.run("price", "chain=book.csv", *WORDS, advice).out
     assert "not used: Notional (USD), Fwd Start, qty held" in shown
     assert "Warning: the column 'qty held' is ignored" in shown
+
+
+def test_sensitivities_are_shown_and_saved(user):
+    Path("book.csv").write_text("time_to_expiry,strike,forward\n0.5,90,100\n1,110,100\n")
+    shown = user.run("price", "chain=book.csv", *WORDS, "sensitivities=true", "hydra.run.dir=out").out
+    rows = list(csv.DictReader(Path("out/quotes.csv").read_text().splitlines()))
+    direct = price(MODEL, read_contracts("book.csv"), sensitivities=True)
+    assert [float(row["min_variance_delta"]) for row in rows] == pytest.approx(direct.min_variance_delta)
+    for name, values in direct.sensitivities.items():
+        assert [float(row[f"sensitivity_{name}"]) for row in rows] == pytest.approx(values)
+        assert [float(row[f"sensitivity_{name}_error"]) for row in rows] == pytest.approx(
+            direct.sensitivity_errors[name]
+        )
+        assert f"{values[1]:.4g}" in shown

@@ -33,6 +33,7 @@ class Bachelier(Heston):
         def leverage(time, moneyness):
             return (1 + time) / np.maximum(moneyness, 0.05)
 
+        leverage.doubts = lambda horizon: []
         return replace(super().dynamics(), leverage=leverage)
 
 
