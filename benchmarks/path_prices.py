@@ -38,7 +38,8 @@ def leveraged(base: sv.SVModel, mixing: float) -> sv.SVModel:
 MODELS: dict[str, sv.SVModel | Callable[[], sv.SVModel]] = {
     "heston": HESTON,
     "feller_0.1": sv.Heston(v0=0.04, v_bar=0.04, kappa=1.25, xi=1, rho=-0.9),
-    "heston_rho_-1": HESTON.replace(rho=-1),
+    "heston_rho_-0.97": HESTON.replace(rho=-0.97),
+    "heston_rho_-1": sv.Heston(v0=0.04, v_bar=0.04, kappa=2, xi=0.4, rho=-1),
     "garch": GARCH,
     "garch_rho_-1": GARCH.replace(rho=-1),
     "power_law": POWER_LAW,

@@ -76,7 +76,7 @@ def main() -> None:
         )
         for threads in ("1", ""):
             os.environ["SV_MODELS_THREADS"] = threads
-            total, paths = timed(run, 3)
+            total, paths = timed(run, 7)
             seconds.append(total / len(paths.spot))
         bias = Bias(Tables(model.dynamics()), np.ones(1))
         ours = bias.of(np.linspace(0, 1, paths.steps + 1), 1)[0] * PATHS**0.5

@@ -42,8 +42,13 @@ class Bias:
         # Frequencies count up to a few times that at which φ has fallen as a normal's does at one over its deviation.
         size = np.clip(np.minimum.accumulate(np.abs(self.exact), axis=1), 1e-300, 1 - 1e-15)
         usual = np.array([np.interp(-0.6 * row[0], -row, self.u) for row in size])
-        usual = np.minimum(usual, 1.25 * np.sqrt((self.u[0] ** 2 + 0.25) / (1e-300 - 2 * np.log(size[:, 0]))))
+        highest = 7.5 * np.sqrt((self.u[0] ** 2 + 0.25) / (1e-300 - 2 * np.log(size[:, 0])))
+        usual = np.minimum(usual, highest / 6)
+        # A φ that has not died away by then means a law piled against an edge, whose options have little noise.
+        left = np.array([np.interp(top, self.u, row) for top, row in zip(highest, size, strict=True)])
+        self.piled = np.where(size[:, 0] < 1 - 1e-6, np.clip(5 * left - 1, 0, 1), 0)
         self.weights = np.clip(2 - self.u / usual[:, None] / 3, 0, 1) / np.sqrt(np.maximum(1 - size**2, 1e-6))
+        self.weights *= 1 + 4 * self.piled[:, None]
 
     def of(self, ends: Floats, count: int) -> Floats:
         """The worst gap at each of the first `count` times, for steps with these ends, in deviations of one path."""

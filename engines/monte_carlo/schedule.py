@@ -7,6 +7,7 @@ import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.dynamics import Dynamics
+from sv_models.engines.factor.horizon import extremes
 from sv_models.engines.monte_carlo.bias import Bias
 from sv_models.engines.monte_carlo.normals import generator, normals
 from sv_models.engines.monte_carlo.paths import Paths, draw_starts
@@ -32,8 +33,15 @@ def choose_steps(tables: Tables, times: Floats, paths: int) -> tuple[Floats, lis
     dynamics = tables.dynamics
     knots = with_breaks(np.append(0, times), dynamics)
     spans = np.maximum(np.diff(times, prepend=0), np.minimum(times, _MONTH))[times.searchsorted(knots[1:])]
-    gap, ends = _refined(Bias(tables, checkpoints(times, 1.6)), knots, np.diff(knots) / np.sqrt(spans), paths)
+    bias = Bias(tables, checkpoints(times, 1.6))
+    gap, ends = _refined(bias, knots, np.diff(knots) / np.sqrt(spans), paths)
     doubts = []
+    rhos = (then.rho for factor in dynamics.factors for _, then in extremes(factor, float(times[-1])))
+    if bias.piled.max() > 0.2 and max(map(abs, rhos)) > 0.99:
+        doubts.append(
+            "with rho so near ±1 and a variance so often near zero, the spot piles up against a bound; options struck "
+            "just inside it are worth almost nothing, but may be out by many standard errors"
+        )
     if gap > _LIMIT:
         doubts.append(
             f"the bias of the {ends.size - 1:,} steps could not be brought well below the sampling error: a European "

@@ -30,9 +30,7 @@ def heston_of(case, **more):
 
 
 @pytest.mark.filterwarnings("ignore::sv_models.errors.ResultWarning")
-@pytest.mark.parametrize(
-    "name", [name for name in MODELS if name not in ("leveraged_garch", "local_vol", "heston_rho_-1")]
-)
+@pytest.mark.parametrize("name", [name for name in MODELS if name not in ("leveraged_garch", "local_vol")])
 def test_europeans_and_the_forward_meet_the_pde_engines(name):
     model, times = given() if callable(given := MODELS[name]) else given, (0.05, 0.35)
     found = simulate(model, times, paths=40_000, seed=1)
@@ -196,6 +194,11 @@ class Capped(Heston):
 def test_bad_input_is_named(changes, message):
     with pytest.raises(InputError, match=message):
         simulate(**{"model": CALM, "times": [1]} | changes)
+
+
+def test_a_spot_that_piles_up_against_a_bound_is_reported():
+    with pytest.warns(ResultWarning, match="piles up against a bound"):
+        simulate(HESTON.replace(rho=-1), 0.1, paths=10)
 
 
 def test_a_strict_local_martingale_is_reported():
