@@ -23,6 +23,7 @@ _GUIDE_RANGE = 1e-3
 """A guide whose vols are further than this from the engine's, root mean square, would lead to another optimum."""
 _WIDE = 24
 _SLOPE_RANGE = 0.1
+_ANCHOR_RANGE = 0.03
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,24 @@ class Problem:
         return Point(plan, x, model, pricer.prices(model))
 
 
+def vol_slopes(pricer: Pricer, model: SVModel, problem: Problem) -> Floats:
+    """d vol / d parameter, as (quote, parameter)."""
+    prices, by_param = pricer.jacobian(model, problem.space.names)
+    return by_param * model_vols(problem.residuals.chain, prices, pricer.floor).per_price[:, None]
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """What a finer level adds to a coarse pricer's `vol_slopes` at x. It hardly changes nearby."""
+
+    x: Floats
+    coarse: Pricer
+    correction: Floats
+
+    def covers(self, x: Floats) -> bool:
+        return bool(np.abs(x - self.x).max() < _ANCHOR_RANGE)
+
+
 @dataclass(frozen=True)
 class Plan:
     """A frozen discretisation, chosen at `centre`, on which the residuals are smooth."""
@@ -70,15 +89,14 @@ class Plan:
     pricer: Pricer
     guide: Pricer
     market_vol: Floats
+    anchor: Anchor | None = None
     slopes: list[tuple[Floats, Floats]] = field(default_factory=list)
     """Places, and a coarse guide's derivatives of the vols there."""
 
     def coarse_slopes(self, x: Floats, model: SVModel) -> Floats:
         """They serve only as curvature, so those of a place nearby will do."""
         if not self.slopes or np.abs(self.slopes[0][0] - x).max() > _SLOPE_RANGE:
-            prices, by_param = self.guide.jacobian(model, self.problem.space.names)
-            per_price = model_vols(self.problem.residuals.chain, prices, self.guide.floor).per_price
-            self.slopes[:] = [(x, by_param * per_price[:, None])]
+            self.slopes[:] = [(x, vol_slopes(self.guide, model, self.problem))]
         return self.slopes[0][1]
 
     def at(self, x: Floats, last: "Point | None" = None) -> "Point":
@@ -88,7 +106,7 @@ class Plan:
             point = Point(self, x, model, self.pricer.prices(model))
             point.jacobian = last.jacobian
             return point
-        if self.pricer.cheap_jacobian and not self.problem.is_wide:
+        if self.pricer.cheap_jacobian and not (self.problem.is_wide or (self.anchor and self.anchor.covers(x))):
             return Point(self, x, model, *self.pricer.jacobian(model, self.problem.space.names))
         return Point(self, x, model, self.pricer.prices(model))
 
@@ -122,7 +140,8 @@ class Point:
     def jacobian(self) -> Floats:
         """d residuals / d coordinates. The rows of a penalty follow those of the quotes."""
         space = self.plan.problem.space
-        jacobian = (self._guided() if self.plan.problem.is_guided_coarsely else self._direct()) * space.stretch(self.x)
+        jacobian = self._guided() if self.plan.problem.is_guided_coarsely else self.slopes * self.by_vol[:, None]
+        jacobian = jacobian * space.stretch(self.x)
         jacobian = jacobian + self.by_vol[:, None] * self._tilt[0] if self._tilt else jacobian
         rows = [math.sqrt(len(jacobian)) * each.slopes(space, self.x, self.model) for each in space.penalties.values()]
         return np.vstack([jacobian, *rows]) if rows else jacobian
@@ -130,7 +149,13 @@ class Point:
     def within(self, space: Space) -> "Point":
         """The same place and prices, under the penalties of another space."""
         plan = replace(self.plan, problem=replace(self.plan.problem, space=space))
-        return Point(plan, self.x, self.model, self.prices, self._by_param)
+        return self._on(plan)
+
+    def _on(self, plan: Plan) -> "Point":
+        point = Point(plan, self.x, self.model, self.prices, self._by_param)
+        if "slopes" in vars(self):
+            point.slopes, point.known_error = self.slopes, self.known_error
+        return point
 
     @property
     def mean_square(self) -> float:
@@ -138,8 +163,17 @@ class Point:
         own = self.residuals[: self.prices.size]
         return float(own @ own) / own.size
 
-    def _direct(self) -> Floats:
+    def anchored(self, coarse: "Point") -> "Point":
+        """This point, on a plan whose later Jacobians cost those of `coarse`, which is at the same place."""
+        anchor = Anchor(self.x, coarse.plan.pricer, self.slopes - coarse.slopes)
+        return self._on(replace(self.plan, anchor=anchor))
+
+    @cached_property
+    def slopes(self) -> Floats:
+        """d vol / d parameter."""
         plan, by_param, vols = self.plan, self._by_param, self.vols
+        if by_param is None and plan.anchor and plan.anchor.covers(self.x):
+            return vol_slopes(plan.anchor.coarse, self.model, plan.problem) + plan.anchor.correction
         if by_param is None:
             prices, by_param = plan.guide.jacobian(self.model, plan.problem.space.names)
             if plan.guide is not plan.pricer:
@@ -147,7 +181,7 @@ class Point:
                 if (gap := float(np.sqrt(np.mean((vols.vol - self.vols.vol) ** 2)))) > _GUIDE_RANGE:
                     self.known_error = gap
                     by_param, vols = plan.pricer.jacobian(self.model, plan.problem.space.names)[1], self.vols
-        return by_param * (self.by_vol * vols.per_price)[:, None]
+        return by_param * vols.per_price[:, None]
 
     def _guided(self) -> Floats:
         """The least change to the coarse Jacobian that makes the gradient exact, and with it the optimum."""

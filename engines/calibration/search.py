@@ -19,6 +19,7 @@ from sv_models.engines.calibration.problem import UNPRICEABLE, Point, Problem
 from sv_models.engines.calibration.space import Penalty, Space
 from sv_models.engines.calibration.starts import first_start, further_starts
 from sv_models.engines.doubts import ERROR_PER_CHANGE, worth_refining
+from sv_models.engines.fourier.engine import Fourier
 from sv_models.engines.engine import Engine, Pricer, vol_tolerance
 
 _FELLER_ROUNDS = 12
@@ -81,7 +82,11 @@ class Search:
 
     def polish(self, residuals: Residuals, engine: Engine) -> None:
         """Descend on the engine's own prices, at the present level."""
-        self._descend(Problem(self.space, residuals, engine, self.level, engine.guide_engine()).plan(self.point.x))
+        problem, before = Problem(self.space, residuals, engine, self.level, engine.guide_engine()), self.point
+        start = problem.plan(before.x)
+        if isinstance(engine, Fourier) and before.plan.problem.level == 0 < self.level - 1 and not problem.is_wide:
+            start = start.anchored(before)
+        self._descend(start)
         if not self._has_retreated:
             self._has_retreated = True
             self._retreat()

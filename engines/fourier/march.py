@@ -9,10 +9,11 @@ import numpy as np
 
 from sv_models.arrays import Complexes, Floats, Ints
 from sv_models.kernels.jit import helper, kernel
-from sv_models.kernels.lanes import ROW, WIDE, WIDTH, Lanes, load_complex, load_wide, pair, store, turned
+from sv_models.kernels.lanes import ROW, WIDE, WIDTH, Lanes, claim, load_complex, load_wide, pair, store, total, turned
 
 # The work array has these rows for each node, and then a state and a solved row for each tangent.
 _STATE, _SOLVED, _CARRY, _PIVOT = range(0, 4 * ROW, ROW)
+_DEAD = 1e-15
 
 
 @helper
@@ -79,7 +80,7 @@ def _solve(bands: Floats, weights: Floats, u: Lanes, stage: Complexes, work: Flo
 def _solve_tangents(
     bands: Floats, weights: Floats, u: Lanes, stage: Complexes, work: Floats, base: int, pitch: int, corner: Lanes
 ) -> None:
-    """The same stage for each derivative φ′, whose equation is (shift − A) x′ = φ′ + A′ x."""
+    """The same stage for each derivative φ′, whose equation is (shift − A) x′ = φ′ + A′ x. It solves for gain × x′."""
     n, keep, gain = len(bands), stage[1].real, stage[2]
     decay = 0.5 * u * u + 0.125
     for j in range(n):
@@ -87,17 +88,18 @@ def _solve_tangents(
         here = load_complex(work, at + _SOLVED)
         down = load_complex(work, at + (-pitch if j else 2 * pitch) + _SOLVED) - here
         up = load_complex(work, at + (pitch if j < n - 1 else 0) + _SOLVED) - here
-        lower, pivot = _neighbour(bands, weights, j, 0, u), load_complex(work, at + _PIVOT)
+        cross = turned(down * weights[j, 4] + up * weights[j, 5]) * u
+        pivot = load_complex(work, at + _PIVOT)
+        lower, pivot = _neighbour(bands, weights, j, 0, u) * pivot, pivot * gain
         for p in range(1, bands.shape[1]):
             own = at + (1 + p) * 2 * ROW
             source = load_complex(work, own + _STATE) + down * bands[j, p, 0] + up * bands[j, p, 1]
             if bands[j, p, 2] != 0:
-                source = source + turned(down * weights[j, 4] + up * weights[j, 5]) * (u * bands[j, p, 2])
+                source = source + cross * bands[j, p, 2]
             if bands[j, p, 3] != 0:
                 source = source - load_complex(work, at + _SOLVED) * (decay * bands[j, p, 3])
-            if j:
-                source = source + lower * load_complex(work, own - pitch + _SOLVED)
-            store(work, own + _SOLVED, source * pivot)
+            source = source * pivot
+            store(work, own + _SOLVED, source + lower * load_complex(work, own - pitch + _SOLVED) if j else source)
     for j in range(n - 1, -1, -1):
         carry = load_complex(work, base + j * pitch + _CARRY)
         for p in range(1, bands.shape[1]):
@@ -108,56 +110,64 @@ def _solve_tangents(
             if j == 0:
                 solved = solved + corner * load_complex(work, own + 2 * pitch + _SOLVED)
             store(work, own + _SOLVED, solved)
-            store(work, own + _STATE, load_complex(work, own + _STATE) * keep + solved * gain)
+            store(work, own + _STATE, load_complex(work, own + _STATE) + solved if keep else solved)
 
 
 @kernel(
-    "void(f8[:, :, ::1], i8, f8[:, ::1], f8[:, ::1], c16[:, ::1], i8[::1], f8[:, ::1], i8[:, ::1], f8[:, :, :, ::1])"
+    "void(f8[:, :, ::1], UniTuple(f8[:, ::1], 2), UniTuple(f8[:, ::1], 2), c16[:, ::1], i8[::1], f8[:, ::1],"
+    " i8[:, ::1], i8[::1], f8[:, :, :, :, ::1])"
 )
 def march(
     coefficients: Floats,
-    stride: int,
-    weights: Floats,
-    readers: Floats,
+    weights: tuple[Floats, Floats],
+    readers: tuple[Floats, Floats],
     stages: Complexes,
     ends: Ints,
     frequencies: Floats,
-    jobs: Ints,
+    tasks: Ints,
+    counter: Ints,
     out: Floats,
 ) -> None:
-    """Add what `readers` read off φ at each expiry to `out`, for some panels of frequencies.
+    """Put what `readers` read off φ at each expiry in `out`, on a fine grid and on every second node of it.
 
-    coefficients: (1 + tangents, 4, fine node), of `generator` and its derivatives; this grid has every `stride`-th node
-    weights: (node, 6), of `difference_weights`
-    readers: (reader, node); the first also reads the tangents
+    coefficients: (1 + tangents, 4, fine node), of `generator` and its derivatives
+    weights: for each grid (node, 6), of `difference_weights`
+    readers: for each grid (reader, node); the first also reads the tangents
     stages: (stage, 3) of shift, keep, gain; expiry e is reached after ends[e] stages
     frequencies: (panel, WIDE)
-    jobs: (job, 2) of a panel and how many expiries it is needed for
-    out: (panel, expiry, reader then tangent, ROW)
+    tasks: (task, 3) of a grid, a panel and how many expiries it is needed for, unless φ dies away before
+    counter: from 0. Threads that call this with the same one share out the tasks
+    out: (grid, panel, expiry, reader then tangent, ROW), of zeros
     """
-    n, sets = weights.shape[0], coefficients.shape[0]
-    bands = _bands(coefficients, stride, weights)
+    sets = coefficients.shape[0]
+    all_bands = _bands(coefficients, 1, weights[0]), _bands(coefficients, 2, weights[1])
     pitch = (2 * sets + 2) * ROW if sets > 1 else 3 * ROW
-    work = np.empty(n * pitch + WIDTH)
+    work = np.empty(len(weights[0]) * pitch + WIDTH)
     base = int(-(np.int64(work.ctypes.data) >> 3) % WIDTH)  # starts the rows on a cache line
 
-    for job in range(jobs.shape[0]):
-        panel = jobs[job, 0]
-        u = load_wide(frequencies, panel * WIDE)
-        for j in range(n):
+    for _ in range(len(tasks)):
+        task = claim(counter)
+        if task >= len(tasks):
+            break
+        grid, panel = tasks[task, 0], tasks[task, 1]
+        bands, own, u = all_bands[grid], weights[grid], load_wide(frequencies, panel * WIDE)
+        for j in range(len(own)):
             for p in range(sets):
                 store(work, base + j * pitch + (2 * (1 + p) * ROW if p else 0), pair(u * 0.0 + (p == 0) * 1.0, u * 0.0))
-        for expiry in range(jobs[job, 1]):
+        for expiry in range(tasks[task, 2]):
             for stage in range(ends[expiry - 1] if expiry else 0, ends[expiry]):
-                corner = _solve(bands, weights, u, stages[stage], work, base, pitch)
+                corner = _solve(bands, own, u, stages[stage], work, base, pitch)
                 if sets > 1:
-                    _solve_tangents(bands, weights, u, stages[stage], work, base, pitch, corner)
-            for column in range(out.shape[2]):
-                p = max(column + 1 - readers.shape[0], 0)
-                reader, state = readers[0 if p else column], base + (2 * (1 + p) * ROW if p else 0)
-                at = ((panel * out.shape[1] + expiry) * out.shape[2] + column) * ROW
-                reading = load_complex(out, at)
-                for j in range(n):
+                    _solve_tangents(bands, own, u, stages[stage], work, base, pitch, corner)
+            found = out[grid, panel, expiry]
+            for column in range(len(found)):
+                p = max(column + 1 - len(readers[grid]), 0)
+                reader, state = readers[grid][0 if p else column], base + (2 * (1 + p) * ROW if p else 0)
+                reading = pair(u * 0.0, u * 0.0)
+                for j in range(len(own)):
                     if reader[j] != 0:
                         reading = reading + load_complex(work, state + j * pitch) * reader[j]
-                store(out, at, reading)
+                store(found, column * ROW, reading)
+            real, imaginary = load_wide(found, 0), load_wide(found, WIDE)
+            if total(real * real + imaginary * imaginary) < _DEAD**2:
+                break

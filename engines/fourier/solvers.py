@@ -124,34 +124,13 @@ class Backward(Solver):
     def _solve(self, coefficients: Floats, readers: Readers, u: Floats, horizons: Ints) -> Floats:
         """(panel, expiry, reader then tangent, lanes), extrapolated."""
         out = np.zeros((len(self.grids), len(u), self.times.size, len(readers) + len(coefficients) - 1, ROW))
-        stacked = [weight * np.array([r[g] for r in readers]) for g, (_, weight) in enumerate(RICHARDSON)]
-        # The grids of a panel are separate tasks, dealt out from the largest to whichever thread has least so far.
+        stacked = tuple(weight * np.array([r[g] for r in readers]) for g, (_, weight) in enumerate(RICHARDSON))
         stages = self.ends[horizons - 1].tolist()
-        tasks = sorted(((-n * y.size, g, p) for g, y in enumerate(self.grids) for p, n in enumerate(stages)))
-        threads = max(min(thread_count(), sum(stages) * self.y.size * len(coefficients) // _WORTH_A_THREAD), 1)
-        loads = [0] * threads
-        shares: list[list[list[tuple[int, int]]]] = [[[] for _ in self.grids] for _ in loads]
-        for work, g, p in tasks:
-            least = loads.index(min(loads))
-            loads[least] -= work
-            shares[least][g].append((p, horizons[p]))
-
-        def solve(share: list[list[tuple[int, int]]]) -> None:
-            for g, (stride, _) in enumerate(RICHARDSON):
-                if share[g]:
-                    march(
-                        coefficients,
-                        stride,
-                        self.differences[g],
-                        stacked[g],
-                        self.stages,
-                        self.ends,
-                        u,
-                        np.array(share[g]),
-                        out[g],
-                    )
-
-        parallel_map(solve, shares)
+        largest_first = sorted((-n * y.size, g, p) for g, y in enumerate(self.grids) for p, n in enumerate(stages))
+        tasks = np.array([(g, p, horizons[p]) for _, g, p in largest_first])
+        job = coefficients, self.differences, stacked, self.stages, self.ends, u, tasks, np.zeros(1, np.int64), out
+        work = sum(stages) * self.y.size * len(coefficients)
+        parallel_map(lambda _: march(*job), range(max(min(thread_count(), work // _WORTH_A_THREAD, len(tasks)), 1)))
         return out[0] + out[1]
 
 

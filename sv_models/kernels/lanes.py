@@ -9,6 +9,7 @@ operation means, and are what runs under NUMBA_DISABLE_JIT=1.
 """
 
 import operator
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -17,7 +18,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from sv_models.arrays import Floats
+from sv_models.arrays import Floats, Ints
 
 Lanes = Any
 WIDTH = 8
@@ -25,6 +26,7 @@ WIDE = 16
 """Two vectors side by side, which hides the latency of a recurrence."""
 ROW = 2 * WIDE
 """The doubles in one set of complex lanes."""
+_CLAIMING = threading.Lock()
 
 
 def load(array: Floats, offset: int) -> Lanes:
@@ -67,6 +69,13 @@ def transpose(source: Floats, start: int, stride: int, target: Floats, to: int, 
     """Copy a square tile of side `WIDTH`, transposed. The strides are the distances between its rows."""
     for i, row in enumerate(np.transpose([load(source, start + j * stride) for j in range(WIDTH)])):
         store(target, to + i * to_stride, row)
+
+
+def claim(counter: Ints) -> int:
+    """The next number from counter[0], which no other thread gets: how threads share out one kernel's tasks."""
+    with _CLAIMING:
+        counter[0] += 1
+        return int(counter[0]) - 1
 
 
 class _LanesType(types.Type):
@@ -156,6 +165,10 @@ class _Emitter:
             value = self.builder.fadd(*halves)
         return self.builder.extract_element(value, ir.IntType(32)(0))
 
+    def claim(self) -> Any:
+        data = self.context.make_array(self.kinds[0])(self.context, self.builder, self.values[0]).data
+        return self.builder.atomic_rmw("add", data, ir.IntType(64)(1), "monotonic")
+
     def transpose(self) -> None:
         steps = [ir.IntType(64)(i) for i in range(WIDTH)]
         rows = [self.read(WIDTH, self.builder.mul(self.values[2], step)) for step in steps]
@@ -203,6 +216,7 @@ _define(store, [(*_PLACE, _LanesType)], lambda a, i, lanes: types.none, _Emitter
 _define(pair, [(_LanesType, _LanesType)], lambda a, b: _LanesType(a.width, True), lambda e: e.pack(list(e.values)))
 _define(turned, [(_LanesType,)], lambda a: a, lambda e: e.pack([e.builder.fneg(e.parts(0)[1]), e.parts(0)[0]]))
 _define(total, [(_LanesType,)], lambda lanes: types.f8, _Emitter.total)
+_define(claim, [(types.Array,)], lambda counter: types.i8, _Emitter.claim)
 _define(transpose, [(*_PLACE, types.Integer) * 2], lambda a, i, s, b, j, t: types.none, _Emitter.transpose)
 
 
