@@ -45,6 +45,9 @@ class Pricer(ABC):
     most_levels: int = 4
     """How many levels finer it can afford to go, if that is fewer than its engine's `spare_levels`."""
 
+    vols: Floats | None = None
+    """About those of the model that it was set up for, if it had to find them. They are a good guess at others."""
+
     repricings: int = 0
     """How many solves have been repeated on a more robust configuration."""
 

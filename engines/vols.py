@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sv_models.arrays import Bools, Floats
+from sv_models.kernels.slices import in_slices
 from sv_models.market.black import deviations
 from sv_models.market.chain import Chain
 
@@ -36,10 +37,18 @@ def model_vols(chain: Chain, prices: Floats, floor: float, guess: Floats | None 
         squeeze = 1 / (3 - 2 * np.minimum(values / floors, 1))
         gain = squeeze**2 * (values <= ceilings)
         values = np.where(values < floors, floors * (1 + squeeze) / 2, np.minimum(values, ceilings))
-    deviation, slope = deviations(
+    deviation, slope = shared_deviations(
         chain.log_moneyness, values, (chain.implied_vol if guess is None else guess) * root_time
     )
     return ModelVols(deviation / root_time, gain / (slope * root_time * chain.unit), resolved)
+
+
+def shared_deviations(log_moneyness: Floats, values: Floats, guess: Floats) -> tuple[Floats, Floats]:
+    """Black's `deviations`, on several threads if there are many."""
+    parts = in_slices(lambda rows: deviations(log_moneyness[rows], values[rows], guess[rows]), values.size, 2e-7)
+    return (
+        parts[0] if len(parts) == 1 else (np.concatenate([s for s, _ in parts]), np.concatenate([d for _, d in parts]))
+    )
 
 
 def rmse(vols: Floats, market: Floats) -> float:

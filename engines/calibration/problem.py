@@ -65,7 +65,7 @@ class Problem:
 def vol_slopes(pricer: Pricer, model: SVModel, problem: Problem) -> Floats:
     """d vol / d parameter, as (quote, parameter)."""
     prices, by_param = pricer.jacobian(model, problem.space.names)
-    return by_param * model_vols(problem.residuals.chain, prices, pricer.floor).per_price[:, None]
+    return by_param * model_vols(problem.residuals.chain, prices, pricer.floor, pricer.vols).per_price[:, None]
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,7 @@ class Point:
             )
         self.plan, self.x, self.model, self.prices, self._by_param = plan, x, model, prices, by_param
         self.chain = plan.problem.residuals.chain
-        self.vols = model_vols(self.chain, prices, plan.pricer.floor)
+        self.vols = model_vols(self.chain, prices, plan.pricer.floor, plan.pricer.vols)
         self._tilt = tilt = plan.problem.residuals.tilt
         vol = np.maximum(self.vols.vol + tilt[0] @ (x - tilt[1]), 1e-4) if tilt else self.vols.vol
         self.errors, by_vol = plan.problem.residuals.errors(vol, plan.market_vol)

@@ -19,8 +19,8 @@ from sv_models.engines.calibration.problem import UNPRICEABLE, Point, Problem
 from sv_models.engines.calibration.space import Penalty, Space
 from sv_models.engines.calibration.starts import first_start, further_starts
 from sv_models.engines.doubts import ERROR_PER_CHANGE, worth_refining
-from sv_models.engines.fourier.engine import Fourier
 from sv_models.engines.engine import Engine, Pricer, vol_tolerance
+from sv_models.engines.fourier.engine import Fourier
 
 _FELLER_ROUNDS = 12
 _RETREAT, _RETREAT_EVALUATIONS = 0.05, 15

@@ -51,7 +51,8 @@ class FourierPricer(TransformPricer):
         """`weights` times the Jacobian. For a factor that changes with time, the cost hardly grows with the names."""
         dynamics, moved, u, horizons = model.dynamics(), moved_dynamics(model, names), self.u, self.horizons
         by_expiry = (self.expiry == np.arange(self.times.size)[:, None]) * (-weights * self.chain.unit)
-        lanes = np.array([by_expiry @ self._weights[panel] for panel in self.panels])
+        table, slots = self._quadrature.weights(self.panels, horizons)
+        lanes = np.array([by_expiry @ table[slot] for slot in slots])
         on_phi = to_complex(lanes) * (np.arange(self.times.size) < horizons[:, None])[:, :, None]
 
         pairs, jumps = list(zip(self.solvers, dynamics.factors, strict=True)), self._jumps(dynamics, moved, u)

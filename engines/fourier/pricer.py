@@ -12,17 +12,17 @@ from sv_models.arrays import Complexes, Floats, Ints
 from sv_models.dynamics import Dynamics, Factor
 from sv_models.engines.engine import Pricer, bump, vol_tolerance
 from sv_models.engines.factor.coefficients import evaluate
-from sv_models.engines.fourier.quadrature import Panel, frequencies, integrate, multiply, panel_weights, shortfalls
+from sv_models.engines.fourier.quadrature import Panel, Quadrature, frequencies, multiply, shortfalls
 from sv_models.engines.greeks import Greeks, european_greeks, hedge_of, jump_tilt
+from sv_models.engines.vols import shared_deviations
 from sv_models.kernels.lanes import WIDE
-from sv_models.market.black import deviations
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 
 Moved = Sequence[tuple[Factor, float]]
 """The factor with each parameter moved in turn, and the step taken."""
 
-_weights_by_chain: WeakKeyDictionary[Chain, dict[Panel, Floats]] = WeakKeyDictionary()
+_quadratures: WeakKeyDictionary[Chain, Quadrature] = WeakKeyDictionary()
 
 
 def to_complex(lanes: Floats) -> Complexes:
@@ -64,40 +64,44 @@ class TransformPricer(Pricer):
         self.panels: list[Panel] = []
         self.horizons: Ints = np.empty(0, dtype=np.int64)
         """For each panel, how many expiries come before φ has died away on it."""
-        self._weights = _weights_by_chain.setdefault(chain, {})
+        self._quadrature = _quadratures.get(chain) or _quadratures.setdefault(
+            chain, Quadrature(chain.log_moneyness, self.expiry)
+        )
         self._ceiling = chain.discount * np.where(chain.is_call, chain.forward, chain.strike)
         # The limits rise with the level, so that the check of a level sees the error of stopping at one.
         self._most_panels, self._highest = 28 + 10 * level, 4.0 ** (9 + level)
         self._known: tuple[SVModel, Floats] | None = None
 
     def adapt(self, model: SVModel, reach: float) -> Floats:
-        """Choose the panels, starting with enough for frequencies up to `reach`. Returns each quote's vol √T.
+        """Choose the panels, starting with enough for frequencies up to `reach`. Returns each quote's vol √T, roughly.
 
         Panels are added until φ has decayed, and halved until it is resolved, as judged by the quotes' own vegas.
         """
-        chain, dynamics, tolerance = self.chain, model.dynamics(), 0.1 * vol_tolerance(self.level)
+        chain, dynamics = self.chain, model.dynamics()
         fresh: list[Panel] = [(0.0, 4.0), (4.0, 16.0)]
         while fresh[-1][1] < min(reach, self._highest):
             fresh.append((fresh[-1][1], 4 * fresh[-1][1]))
         found: dict[Panel, Floats] = {}
-        needed = np.full(len(fresh), self.times.size)
-        deviation = np.full(len(chain), np.nan)
-        bound = np.exp(-np.abs(chain.log_moneyness) / 2)
+        needed, counts = np.full(len(fresh), self.times.size), np.arange(1, self.times.size + 1)
+        root_time, bound = np.sqrt(chain.time_to_expiry), np.exp(-np.abs(chain.log_moneyness) / 2)
+        deviation, (slope, values) = chain.implied_vol * root_time, np.zeros((2, len(chain)))
         while fresh:
             found |= zip(fresh, self._product(dynamics, (), frequencies(fresh), needed), strict=True)
             self.panels = sorted(found)
-            self.horizons = np.full(len(found), self.times.size)
             phi = np.array([found[panel] for panel in self.panels])
-            values = np.clip(bound - self._integrate(phi)[:, 0], self.floor, bound * (1 - 1e-6))
-            deviation, slope = deviations(chain.log_moneyness, values, deviation)
-            allowed = tolerance * np.maximum(slope, self.floor) * np.sqrt(chain.time_to_expiry)
+            self.horizons = (phi[:, :, 0].any(axis=2) * counts).max(axis=1)
+            before, values = values, np.clip(bound - self._integrate(phi)[:, 0], self.floor, bound * (1 - 1e-6))
+            rows = np.flatnonzero(~(np.abs(values - before) < 1e-3 * values))
+            deviation[rows], slope[rows] = shared_deviations(chain.log_moneyness[rows], values[rows], deviation[rows])
+            allowed = 0.1 * vol_tolerance(self.level) * np.maximum(slope, self.floor) * root_time
             rough, part = shortfalls(self.panels, phi, chain.log_moneyness, self.expiry, allowed)
-            self.horizons = ((part > 0.1) * np.arange(1, self.times.size + 1)).max(axis=1)
+            self.horizons = ((part > 0.1) * counts).max(axis=1)
             fresh, needed = self._refinements(found, phi, rough, part)
         keep = self.horizons > 0
         self.panels, self.horizons = [p for p, k in zip(self.panels, keep, strict=True) if k], self.horizons[keep]
         self.u = frequencies(self.panels)
         self._known = model, self._ceiling - chain.unit * self._integrate(phi[keep])[:, 0]
+        self.vols = deviation / root_time
         return deviation
 
     def _refinements(
@@ -140,13 +144,7 @@ class TransformPricer(Pricer):
         return jumps
 
     def _integrate(self, phi: Floats) -> Floats:
-        """(quote, column): E[min(S, K)] / √(FK) for each column of φ."""
-        out = np.zeros((len(self.chain), phi.shape[2]))
-        for panel, values, horizon in zip(self.panels, phi, self.horizons.tolist(), strict=True):
-            if panel not in self._weights:
-                self._weights[panel] = panel_weights(panel, self.chain.log_moneyness)
-            integrate(self._weights[panel], values, self.expiry, horizon, out)
-        return out
+        return self._quadrature.integrate(self.panels, phi, self.horizons)
 
     def prices(self, model: SVModel) -> Floats:
         if self._known and self._known[0] is model:
@@ -154,10 +152,8 @@ class TransformPricer(Pricer):
         return self.jacobian(model, ())[0]
 
     def jacobian(self, model: SVModel, names: Sequence[str]) -> tuple[Floats, Floats]:
-        moved = moved_dynamics(model, names)
-        parts = -self.chain.unit[:, None] * self._integrate(
-            self._product(model.dynamics(), moved, self.u, self.horizons)
-        )
+        phi = self._product(model.dynamics(), moved_dynamics(model, names), self.u, self.horizons)
+        parts = -self.chain.unit[:, None] * self._integrate(phi)
         return self._ceiling + parts[:, 0], parts[:, 1:]
 
     def greeks(self, model: SVModel) -> Greeks:

@@ -7,6 +7,8 @@ against the interpolant, since ∫ P_n(x) exp(iωx) dx = 2 iⁿ j_n(ω) for Lege
 """
 
 import math
+import threading
+from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -14,6 +16,7 @@ from numpy.polynomial import legendre
 from sv_models.arrays import Floats, Ints
 from sv_models.kernels.jit import helper, kernel
 from sv_models.kernels.lanes import ROW, WIDE, load_complex, load_wide, pair, store, total
+from sv_models.kernels.slices import in_slices
 
 Panel = tuple[float, float]
 
@@ -62,37 +65,97 @@ def _spherical_bessel(omega: float, values: Floats) -> int:
     return min(top + top % 2, _TERMS)
 
 
-@kernel("f8[:, ::1](f8[::1], f8, f8, f8[:, ::1])")
-def _weights(log_moneyness: Floats, middle: float, half: float, expansion: Floats) -> Floats:
-    weights, bessel = np.empty((log_moneyness.size, ROW)), np.empty(2 * _TERMS)
+@kernel("void(f8[::1], i8[::1], i8, i8, f8, f8, f8[:, ::1], f8[:, ::1])")
+def _fill_weights(
+    log_moneyness: Floats,
+    expiry: Ints,
+    first: int,
+    last: int,
+    middle: float,
+    half: float,
+    expansion: Floats,
+    out: Floats,
+) -> None:
+    """The weights of φ at one panel's nodes, as (quote, lanes), for the expiries from `first` to before `last`."""
+    bessel = np.empty(2 * _TERMS)
     for q in range(log_moneyness.size):
-        k = log_moneyness[q]
-        even = load_wide(expansion, 0) * 0.0
-        odd = even * 0.0
-        for n in range(0, _spherical_bessel(abs(k) * half, bessel), 2):
-            even = even + load_wide(expansion, n * WIDE) * bessel[n]
-            odd = odd + load_wide(expansion, (n + 1) * WIDE) * bessel[n + 1]
-        turn = complex(math.cos(k * middle), math.sin(k * middle))
-        store(weights, q * ROW, pair(even, odd * math.copysign(1.0, k)) * turn)
-    return weights
+        if first <= expiry[q] < last:
+            k = log_moneyness[q]
+            even = load_wide(expansion, 0) * 0.0
+            odd = even * 0.0
+            for n in range(0, _spherical_bessel(abs(k) * half, bessel), 2):
+                even = even + load_wide(expansion, n * WIDE) * bessel[n]
+                odd = odd + load_wide(expansion, (n + 1) * WIDE) * bessel[n + 1]
+            turn = complex(math.cos(k * middle), math.sin(k * middle))
+            store(out, q * ROW, pair(even, odd * math.copysign(1.0, k)) * turn)
 
 
-def panel_weights(panel: Panel, log_moneyness: Floats) -> Floats:
-    """(quote, complex lanes): the weights of φ at the panel's nodes."""
+@lru_cache(256)
+def _expansion(panel: Panel) -> tuple[float, float, Floats]:
+    """Its middle and half width, and the Legendre series of each node's interpolant over u² + ¼."""
     middle, half = (panel[1] + panel[0]) / 2, (panel[1] - panel[0]) / 2
     factor = 2 * half / math.pi / ((middle + half * _FINE) ** 2 + 0.25)
-    return _weights(log_moneyness, middle, half, _SIGNS * ((_FINE_TO_LEGENDRE * factor) @ _BASIS))
+    return middle, half, _SIGNS * ((_FINE_TO_LEGENDRE * factor) @ _BASIS)
 
 
-@kernel("void(f8[:, ::1], f8[:, :, ::1], i8[::1], i8, f8[:, ::1])")
-def integrate(weights: Floats, phi: Floats, expiry: Ints, horizon: int, out: Floats) -> None:
-    """Add one panel's part to out[quote, column], for expiries below `horizon`. phi is (expiry, column, lanes)."""
-    columns = phi.shape[1]
-    for q in range(expiry.size):
-        if expiry[q] < horizon:
-            weight = load_complex(weights, q * ROW)
-            for column in range(columns):
-                out[q, column] += total(weight * load_complex(phi, (expiry[q] * columns + column) * ROW))
+@kernel("void(f8[:, :, ::1], i8[::1], f8[:, :, :, ::1], i8[::1], i8[::1], i8, i8, f8[:, ::1])")
+def _integrate(
+    weights: Floats, slots: Ints, phi: Floats, expiry: Ints, horizons: Ints, first: int, last: int, out: Floats
+) -> None:
+    """out[quote, column] for a range of quotes. Panel p has weights[slots[p]]; phi is (panel, expiry, column, lanes)."""
+    expiries, columns = phi.shape[1:3]
+    for q in range(first, last):
+        for column in range(columns):
+            part = load_wide(phi, 0) * 0.0
+            for p in range(slots.size):
+                if expiry[q] < horizons[p]:
+                    own, at = (slots[p] * expiry.size + q) * ROW, ((p * expiries + expiry[q]) * columns + column) * ROW
+                    part = part + load_wide(weights, own) * load_wide(phi, at)
+                    part = part - load_wide(weights, own + WIDE) * load_wide(phi, at + WIDE)
+            out[q, column] = total(part)
+
+
+class Quadrature:
+    """The weights of one chain's quotes. Each is found when it is first needed, and serves all its pricers."""
+
+    def __init__(self, log_moneyness: Floats, expiry: Ints) -> None:
+        self._log_moneyness, self._expiry, self._lock = log_moneyness, expiry, threading.Lock()
+        self._table = np.zeros((16, expiry.size, ROW))
+        self._slots: dict[Panel, int] = {}
+        self._horizons: dict[Panel, int] = {}
+
+    def weights(self, panels: list[Panel], horizons: Ints) -> tuple[Floats, Ints]:
+        """A table of (slot, quote, lanes), and each panel's slot in it."""
+        with self._lock:
+            wanted = zip(panels, horizons.tolist(), strict=True)
+            if missing := {panel: horizon for panel, horizon in wanted if self._horizons.get(panel, -1) < horizon}:
+                self._fill(missing)
+            return self._table, np.array([self._slots[panel] for panel in panels], dtype=np.int64)
+
+    def _fill(self, missing: dict[Panel, int]) -> None:
+        for panel in missing:
+            self._slots.setdefault(panel, len(self._slots))
+        if len(self._slots) > len(old := self._table):
+            self._table = np.zeros((2 * len(self._slots), *old.shape[1:]))
+            self._table[: len(old)] = old
+
+        def fill(rows: slice) -> None:
+            for panel, horizon in missing.items():
+                quotes = self._log_moneyness[rows], self._expiry[rows], self._horizons.get(panel, 0), horizon
+                _fill_weights(*quotes, *_expansion(panel), self._table[self._slots[panel], rows])
+
+        in_slices(fill, self._expiry.size, 3e-7 * len(missing))
+        self._horizons |= missing
+
+    def integrate(self, panels: list[Panel], phi: Floats, horizons: Ints) -> Floats:
+        """(quote, column): E[min(S, K)] / √(FK) for each column of φ, which is 0 on a panel beyond its horizon."""
+        (table, slots), out = self.weights(panels, horizons), np.empty((self._expiry.size, phi.shape[2]))
+        in_slices(
+            lambda rows: _integrate(table, slots, phi, self._expiry, horizons, rows.start, rows.stop, out),
+            len(out),
+            5e-9 * len(panels) * (2 + out.shape[1]),
+        )
+        return out
 
 
 @kernel("void(f8[:, :, :, ::1], f8[:, :, :, ::1])")

@@ -27,8 +27,8 @@ from sv_models.engines.fourier.pricer import Moved, contract, to_complex
 from sv_models.kernels.lanes import ROW
 from sv_models.kernels.threads import parallel_map, thread_count
 
-_WORTH_A_THREAD = 6000
-"""In solved nodes of a panel: about 0.2 ms, a few times what it costs to wake a thread."""
+_WORTH_A_THREAD = 3500
+"""In solved nodes of a panel: about 0.15 ms, a few times what it costs to wake a thread."""
 
 Readers = list[list[Floats]]
 """Weights on the nodes, as [reader][grid]."""
