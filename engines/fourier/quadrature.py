@@ -102,7 +102,7 @@ def _expansion(panel: Panel) -> tuple[float, float, Floats]:
 def _integrate(
     weights: Floats, slots: Ints, phi: Floats, expiry: Ints, horizons: Ints, first: int, last: int, out: Floats
 ) -> None:
-    """out[quote, column] for a range of quotes. Panel p has weights[slots[p]]; phi is (panel, expiry, column, lanes)."""
+    """out[quote, column] for some quotes. Panel p has weights[slots[p]]; phi is (panel, expiry, column, lanes)."""
     expiries, columns = phi.shape[1:3]
     for q in range(first, last):
         for column in range(columns):
