@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from sv_models.arrays import Floats
+from sv_models.engines.calibration.idle_calls import idle_calls
 from sv_models.engines.calibration.objective import Objective, Residuals
 from sv_models.engines.calibration.problem import Problem
 from sv_models.engines.calibration.reinference import Reinference
@@ -91,7 +92,12 @@ class Premiums:
         """The premiums of the quotes and those of the parity pairs, which share their solves."""
         pairs, model = self.chain.parity_pairs, self.search.point.model
         contracts = self.chain.joined(pairs) if pairs else self.chain
-        premiums = self.engine.premiums(model, contracts, level, finer).prices(model)
+        premiums, rows = np.zeros(len(contracts)), np.arange(len(contracts))
+        if self.fitter is not self.engine:
+            rows = rows[~idle_calls(model, contracts, self.fitter, 0.01 * self.search.tolerance)]
+        if rows.size:
+            pricer = self.engine.premiums(model, contracts.select(rows), level, finer)
+            premiums[rows] = pricer.prices(model)
         return np.split(premiums if contracts.dividends else np.maximum(premiums, 0), [len(self.chain)])
 
     def _renew_slopes(self) -> None:

@@ -14,7 +14,7 @@ from sv_models.memo import by_identity
 _OFFSETS = np.append(0.0, np.exp(np.arange(-16, 6, 0.05)))
 
 
-def reversion(factor: Factor) -> tuple[float, float, float]:
+def _reversion(factor: Factor) -> tuple[float, float, float]:
     """The variance today, that at which the drift would bring the factor to rest, and the rate at which it does so.
 
     If the coefficients change, these are of the time with the highest variance at rest.
@@ -32,6 +32,9 @@ def reversion(factor: Factor) -> tuple[float, float, float]:
         return today, today, 0.0
     share = drift[rest - 1] / (drift[rest - 1] - drift[rest])
     return today, variance[rest - 1] + share * (variance[rest] - variance[rest - 1]), pull / (y[rest] - start)
+
+
+reversion = by_identity(_reversion, 16)
 
 
 def typical_deviation(factor: Factor, time: float) -> float:

@@ -10,6 +10,8 @@ The spot direction is solved across contiguous columns. The factor direction is 
 transposed in a buffer that stays in the first-level cache.
 """
 
+import numpy as np
+
 from sv_models.arrays import Floats
 from sv_models.kernels.jit import helper, kernel
 from sv_models.kernels.lanes import WIDTH, Lanes, load, store, transpose
@@ -17,7 +19,8 @@ from sv_models.kernels.lanes import WIDTH, Lanes, load, store, transpose
 SPOT = LOWER, UPPER, CARRY_LOWER, CARRY_UPPER, REACTION, STEP_UP, STEP_DOWN = range(7)
 FACTOR = VARIANCE, BELOW, ABOVE, SECOND_ABOVE, MIXED, STEP_WITH, STEP_AGAINST = range(7)
 
-_GRID = "f8[:, ::1]"
+_MOMENTUM = 0.9
+_GRID, _STACK = "f8[:, ::1]", "f8[:, :, ::1]"
 _OPERATOR = f"{_GRID}, {_GRID}, i8"
 
 
@@ -154,9 +157,7 @@ def solve_part(
             _solve_rows(lu, work, tile, first)
 
 
-@kernel(
-    f"void({_OPERATOR}, i8, f8, {_GRID}, {_GRID}, UniTuple(f8, 4), i8, {_GRID}, {_GRID}, f8[:, :, ::1], f8[:, :, ::1])"
-)
+@kernel(f"void({_OPERATOR}, i8, f8, {_GRID}, {_GRID}, UniTuple(f8, 4), i8, {_GRID}, {_GRID}, {_STACK}, {_STACK})")
 def adi_steps(
     spot: Floats,
     factor: Floats,
@@ -207,3 +208,58 @@ def adi_steps(
             if second:
                 for at in range(low * pitch, high * pitch, WIDTH):
                     store(values, at, load(values, at) + load(predicted, at) * restart + load(corrected, at))
+
+
+@kernel("void(f8[:, :, ::1], f8[::1], f8)")
+def extrapolate(multipliers: Floats, past: Floats, dt: float) -> None:
+    """Move early exercise's multiplier to where it is heading over a step, and keep the old one behind it.
+
+    `past` holds the number of steps taken since the last event, and the size of the last.
+    """
+    lead = _MOMENTUM * min(dt / past[1], 1.0) if past[0] > 1 else 0.0
+    past[0], past[1] = past[0] + 1, dt
+    for i in range(multipliers.shape[1]):
+        now, then = multipliers[0, i], multipliers[1, i]
+        for j in range(now.size):
+            now[j], then[j] = max(now[j] + lead * (now[j] - then[j]), 0.0), now[j]
+
+
+@kernel(f"void({_GRID}, {_GRID}, f8[::1], f8)")
+def project(values: Floats, multiplier: Floats, payoff: Floats, dt: float) -> None:
+    """After a step that `multiplier` forced, hold the values up to the payoff, and set it to the force that took."""
+    for i in range(payoff.size):
+        row, held, floor, rate = values[i + 1], multiplier[i + 1], payoff[i], 1 / dt
+        for j in range(row.size):
+            free = row[j] - dt * held[j]
+            row[j], held[j] = max(free, floor), max((floor - free) * rate, 0.0)
+
+
+@kernel(f"void({_OPERATOR}, i8, UniTuple(f8, 4), {_GRID}, {_GRID}, f8[::1], {_STACK}, f8[::1], {_STACK}, {_STACK})")
+def adi_segments(
+    spot: Floats,
+    factor: Floats,
+    nodes: int,
+    lean: int,
+    scheme: tuple[float, float, float, float],
+    segments: Floats,
+    values: Floats,
+    payoff: Floats,
+    multipliers: Floats,
+    past: Floats,
+    scratch: Floats,
+    small: Floats,
+) -> None:
+    """`adi_steps` of the scheme (theta, mixed, full, restart) through rows of (dt, steps), without a return to Python.
+
+    With a `payoff`, each step is wrapped in `extrapolate` and `project`. `scratch` is (3, row, column).
+    """
+    lu, pivots = np.zeros((values.shape[1], 4)), scratch[2]
+    for dt, steps in segments:
+        scale, weights = scheme[0] * dt, (dt, scheme[1], scheme[2], scheme[3])
+        factorise(spot, factor, nodes, scale, pivots, lu)
+        for _ in range(int(steps)):
+            if payoff.size:
+                extrapolate(multipliers, past, dt)
+            adi_steps(spot, factor, nodes, lean, scale, pivots, lu, weights, 1, values, multipliers[0], scratch, small)
+            if payoff.size:
+                project(values, multipliers[0], payoff, dt)

@@ -11,6 +11,8 @@ from sv_models.engines.fd.interpolation import interpolate
 from sv_models.engines.fd.payoffs import intrinsic
 
 _CONTACT = 1e-11
+FAR = 8
+"""The number of cells beyond which a reading does not feel the boundary."""
 
 
 def _contacts(claim: Claim, s: Floats, line: Floats) -> tuple[Bools, Ints, Ints]:
@@ -42,6 +44,8 @@ def read_held(claim: Claim, s: Floats, columns: Floats, spots: Floats) -> tuple[
     cells = np.where(exercised[np.rint(place).astype(int)], -np.inf, np.inf)
     if not nodes.size:
         return found, cells
+    if (away := np.abs(place[:, None] - nodes).min(axis=1)).min() > FAR + 1:
+        return found, np.copysign(away, cells)
     edges = np.interp(exercise_boundaries(claim, s, columns[:, 0]), s, np.arange(s.size))
     nearest = np.abs(place[:, None] - edges).argmin(axis=1)
     cells = sides[nearest] * (place - edges[nearest])

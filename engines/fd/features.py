@@ -69,7 +69,7 @@ def with_boundaries(span: Span, claim: Claim, spots: Floats, pilot: Mesh) -> Spa
     factor, expiry, s = span.dynamics.factor, span.longest, pilot.s
     deviation, start = typical_deviation(factor, expiry), reading_weights(pilot.y, *factor.initial_law)
     features, sharpness, next_chance = list(span.features), 1.0, claim.chances_to_exercise[-1:]
-    for snapshot in march(span.dynamics, claim, pilot, MCS()):
+    for snapshot in march(span.dynamics, claim, pilot, MCS(), {*next_chance, expiry}):
         if snapshot.time in next_chance:
             values = snapshot.values
             for event in events(replace(claim, cum_dividend=False, exercise_dates=()), s)[snapshot.time]:

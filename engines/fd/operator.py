@@ -6,9 +6,11 @@ import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.engines.fd import adi_kernels as k
+from sv_models.engines.fd.conditions import EarlyExercise
 from sv_models.kernels.lanes import WIDTH, aligned_zeros
 
 _NO_FORCING = np.empty((0, 0))
+_NO_EXERCISE = np.empty(0), np.empty((1, 0, 0)), np.empty(0)
 
 
 class SplitOperator:
@@ -81,6 +83,15 @@ class SplitOperator:
             self._small,
         )
         return values
+
+    def adi_segments(
+        self, values: Floats, scheme: tuple[float, ...], segments: Floats, exercise: EarlyExercise | None
+    ) -> None:
+        """In place: see the kernel of this name."""
+        held = (exercise.payoff, exercise.multipliers, exercise.past) if exercise else _NO_EXERCISE
+        operator = self.spot, self.factor, self.nodes, self.lean
+        k.adi_segments(*operator, scheme, segments, values, *held, self._scratch, self._small)  # type: ignore[arg-type]
+        self._scale = np.nan
 
     def _apply(self, values: Floats, w0: float, w1: float, w2: float) -> Floats:
         out = np.zeros(self.shape)

@@ -8,7 +8,7 @@ import numpy as np
 from sv_models.arrays import Floats
 from sv_models.dynamics import Dynamics
 from sv_models.engines.factor.axis import reading_weights, vega_weights, weight_change
-from sv_models.engines.fd.boundary import read_held
+from sv_models.engines.fd.boundary import FAR, read_held
 from sv_models.engines.fd.claims import FORWARD_PUT, Claim
 from sv_models.engines.fd.interpolation import interpolate
 from sv_models.engines.fd.mesh import Mesh
@@ -57,7 +57,7 @@ def _extrapolated(job: Job, found: list[Floats]) -> Reading:
         payoff[VALUE], payoff[SLOPE] = intrinsic(legs.claim, legs.spots), 1 if legs.claim.is_call else -1
         exercised, unsure = fine[_CELLS] <= 0, np.abs(fine[_CELLS]) < 1
         # The last three grow from zero at the boundary, which each line of the factor places only within its cell.
-        per_cell = np.abs(values[VEGA:]) / np.maximum(fine[_CELLS], 1) * (fine[_CELLS] < 8)
+        per_cell = np.abs(values[VEGA:]) / np.maximum(fine[_CELLS], 1) * (fine[_CELLS] < FAR)
         corrections[VEGA:] = np.maximum(np.abs(corrections[VEGA:]), per_cell)
         corrections = np.where(exercised, 0, corrections)
         corrections = np.where(unsure, np.abs(corrections) + 5 * np.abs(values - payoff), corrections)
@@ -72,9 +72,7 @@ def _read(dynamics: Dynamics, job: Job, mesh: Mesh, greeks: bool, test: bool) ->
         by_vol, (moved, step) = vega_weights(dynamics.factor, mesh.y), hedge.moved(dynamics.factor, 0)
         with_spot = weight_change(mesh.y, moved.initial_law, start) / step
     out, times = np.zeros((8, legs.rows.size)), set(legs.times.tolist())
-    for snapshot in march(dynamics, legs.claim, mesh, job.scheme):
-        if snapshot.time not in times:
-            continue
+    for snapshot in march(dynamics, legs.claim, mesh, job.scheme, times):
         due, columns = np.flatnonzero(legs.times == snapshot.time), [snapshot.values @ start]
         if greeks:
             columns += [snapshot.values @ by_vol, snapshot.ageing() @ start, snapshot.values @ with_spot]

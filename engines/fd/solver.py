@@ -1,6 +1,6 @@
 """One backward march of the 2-D equation."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +15,7 @@ from sv_models.engines.fd.jump_integral import JumpIntegral
 from sv_models.engines.fd.mesh import Mesh
 from sv_models.engines.fd.payoffs import intrinsic, smoothed_payoff
 from sv_models.engines.schemes import Scheme
+from sv_models.engines.schemes.adi import plain_coefficients
 
 
 @dataclass(frozen=True)
@@ -39,28 +40,37 @@ class Snapshot:
         return sum(forcings, self.operator.apply(self.padded))[self.operator.inner]
 
 
-def march(dynamics: Dynamics, claim: Claim, mesh: Mesh, scheme: Scheme) -> Iterator[Snapshot]:
-    """From the payoff back through every segment."""
+def march(dynamics: Dynamics, claim: Claim, mesh: Mesh, scheme: Scheme, stops: Collection[float]) -> Iterator[Snapshot]:
+    """From the payoff back through every segment, showing the solution at those ends that are among the `stops`."""
     s, jumps, absorbing, operator = mesh.s, dynamics.jumps, claim.absorbing, EvolvingOperator(dynamics, claim, mesh)
     values = operator.padded(smoothed_payoff(claim, s)[:, None])
     values[operator.inner][absorbing] = claim.rebate
-    conditions: list[StepCondition] = []
-    if jumps:
-        conditions.append(JumpIntegral(jumps, s, claim.flat_top, absorbing, operator.shape))
-    if claim.american:
-        conditions.append(EarlyExercise(intrinsic(claim, s), operator.shape))
+    exercise = EarlyExercise(intrinsic(claim, s), operator.shape) if claim.american else None
+    conditions: list[StepCondition] = (
+        [JumpIntegral(jumps, s, claim.flat_top, absorbing, operator.shape)] if jumps else []
+    )
+    conditions += [exercise] if exercise else []
+    coefficients = plain_coefficients(scheme) if operator.is_steady and not jumps else None
 
     now, calendar = 0.0, events(claim, s)
+    pauses, waiting = {*stops, *calendar, *(period.end for period in claim.periods)}, []
     for end, steps in mesh.segments:
         for event in calendar.get(now, ()):
             values[operator.inner] = event(values[operator.inner])
             for condition in conditions:
                 condition.restart(values)
-        values = _advance(
-            scheme, operator, values, now, (end - now) / steps, steps, now == 0 or now in calendar, conditions
-        )
+        dt = (end - now) / steps
+        if coefficients is None:
+            values = _advance(scheme, operator, values, now, dt, steps, now == 0 or now in calendar, conditions)
+        else:  # on a small mesh, Python between the steps would take longer than they do, and hold up other threads
+            waiting.append((dt, steps))
+            if end in pauses:
+                operator.move_to(end - dt / 2)
+                operator.adi_segments(values, coefficients, np.array(waiting), exercise)
+                waiting = []
         now = end
-        yield Snapshot(now, operator, values, conditions)
+        if now in stops:
+            yield Snapshot(now, operator, values, conditions)
 
 
 def _advance(

@@ -119,8 +119,8 @@ def _solve_tangents(
 )
 def march(
     coefficients: Floats,
-    weights: tuple[Floats, Floats],
-    readers: tuple[Floats, Floats],
+    weights: tuple[Floats, ...],
+    readers: tuple[Floats, ...],
     stages: Complexes,
     ends: Ints,
     frequencies: Floats,

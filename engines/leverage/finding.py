@@ -1,15 +1,16 @@
 """From quotes and a fitted base to a leverage function that has been checked."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sv_models.arrays import Bools, Floats
-from sv_models.dynamics import Factor
+from sv_models.dynamics import Dynamics, Factor
 from sv_models.engines.leverage.bands import Bands
 from sv_models.engines.leverage.density import Density
 from sv_models.engines.leverage.dupire import values_through
+from sv_models.engines.leverage.growing import GrowingLeverage
 from sv_models.engines.leverage.lattice import factor_nodes, period_ends, read_quotes, second_difference, spot_nodes
 from sv_models.engines.leverage.local_vol import fit_local_variance
 from sv_models.engines.leverage.matching import match_local_variance, own_local_variance
@@ -122,26 +123,38 @@ class LeverageSearch:
         # If none does, the vol of vol is not what is wrong.
         if not (best := best or self._match(mixing, insist=True)):
             raise InputError(f"no leverage function was found for {self.model.base!r}, at any mixing")
-        return self._check(*best)
+        return best
 
-    def _match(self, mixing: float, insist: bool = False) -> tuple[Leveraged, Floats] | None:
-        """The model with its surface and its prices on this lattice, if they meet the quotes."""
-        model = self.model.replace(mixing=mixing)
-        factor = model.transform(model.base.dynamics()).factor
-        density = Density(factor, self.z, factor_nodes(factor, self.chain, self.level))
-        if not (matched := match_local_variance(density, self.times, self.variances)):
-            return None
-        prices = self._prices(matched[1])
-        if not insist and self._lost(self._vols(prices), self.aim) > _allowed_loss(len(self.chain)):
+    def _match(self, mixing: float, insist: bool = False) -> Found | None:
+        """The model with its surface, if its prices on this lattice meet the quotes.
+
+        The check marches on a second thread, a period or more behind the matching.
+        """
+        model, growing = self.model.replace(mixing=mixing), GrowingLeverage(self.times, self.z)
+        dynamics = replace(model.transform(model.base.dynamics()), leverage=growing)
+
+        def match() -> tuple[Floats, Floats] | None:
+            density = Density(dynamics.factor, self.z, factor_nodes(dynamics.factor, self.chain, self.level))
+            if not (matched := match_local_variance(density, self.times, self.variances, growing.add)):
+                return None
+            prices = self._prices(matched[1])
+            meets = insist or self._lost(self._vols(prices), self.aim) <= _allowed_loss(len(self.chain))
+            return (matched[0], prices) if meets else None
+
+        matched, fine = growing.find_while(match, lambda: self._finer_prices(dynamics))
+        if matched is None or fine is None:
             return None
         surface = LeverageSurface.of(self.times, np.log(self.z), matched[0], model.params)
-        return model.model_copy(update={"surface": surface}), prices
+        return self._checked(model.model_copy(update={"surface": surface}), matched[1], fine)
 
-    def _check(self, model: Leveraged, own: Floats) -> Found:
-        """With L frozen, on twice the nodes and steps. The error stated is that before extrapolating, with a margin."""
-        dynamics, chain, level = model.dynamics(), self.chain, self.level + DOUBLING
-        z, y = spot_nodes(model.base.dynamics().factor, chain, level), factor_nodes(dynamics.factor, chain, level)
-        fine = chain.intrinsic + march(dynamics, chain, z, y, self.times, 2)
+    def _finer_prices(self, dynamics: Dynamics) -> Floats:
+        """With L frozen, on twice the nodes and steps."""
+        chain, level = self.chain, self.level + DOUBLING
+        z, y = spot_nodes(self.model.base.dynamics().factor, chain, level), factor_nodes(dynamics.factor, chain, level)
+        return chain.intrinsic + march(dynamics, chain, z, y, self.times, 2)
+
+    def _checked(self, model: Leveraged, own: Floats, fine: Floats) -> Found:
+        """The error stated is that before extrapolating, with a margin."""
         prices = fine + (fine - own) / 3
         vols = self._vols(prices)
         errors, bias = 1.5 * vols.change_to(self._vols(fine)), (vols.vol - self._vols(own).vol) * vols.resolved

@@ -5,6 +5,7 @@ own diffusion length, and ripples of that size in L grow, so E[v | z] is smoothe
 steps leave is then fed back: the local vol is nudged to close the gap to the prices that it should have given so far.
 """
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -39,8 +40,13 @@ def own_local_variance(density: Density, times: Floats) -> Floats:
     return variances
 
 
-def match_local_variance(density: Density, times: Floats, variances: Floats) -> tuple[Floats, Floats] | None:
-    """L and the `time_values` that it gives, or None if the march breaks down. All are (period, node)."""
+def match_local_variance(
+    density: Density, times: Floats, variances: Floats, on_period: Callable[[Floats], None]
+) -> tuple[Floats, Floats] | None:
+    """L and the `time_values` that it gives, or None if the march breaks down. All are (period, node).
+
+    `on_period` is given each period's L as soon as it is known.
+    """
     z, steps, leverage = density.z, np.diff(times, prepend=0), np.empty(variances.shape)
     targets, values = values_through(z, density.plain[:2], variances, steps), np.zeros((times.size + 1, z.size))
     density.try_step(0.0, times[0], np.ones(z.size))
@@ -56,6 +62,7 @@ def match_local_variance(density: Density, times: Floats, variances: Floats) -> 
             leverage[period] = np.exp(np.rint(logs / RESOLUTION) * RESOLUTION)
             density.try_step(start, end, leverage[period])
         density.accept()
+        on_period(leverage[period])
         marginal = density.marginal()
         if not np.abs(marginal).sum() < 1 + 2 * _BLOWN_UP:
             return None

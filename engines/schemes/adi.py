@@ -26,3 +26,12 @@ class Adi(Scheme):
 
     def repeat(self, operator: Equation, values: Floats, dt: float, steps: int) -> Floats:
         return operator.adi(values, dt, steps, self.theta, self.mixed, self.full, self.restart)
+
+
+def plain_coefficients(scheme: Scheme) -> tuple[float, ...] | None:
+    """(theta, mixed, full, restart), if they are all that there is to the scheme."""
+    if not isinstance(scheme, Adi) or scheme.memory:
+        return None
+    if any(getattr(type(scheme), name) is not getattr(Adi, name) for name in ("step", "first_step", "repeat")):
+        return None
+    return float(scheme.theta), float(scheme.mixed), float(scheme.full), float(scheme.restart)

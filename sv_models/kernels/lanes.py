@@ -8,6 +8,7 @@ Offsets count doubles from the start of a contiguous array, and are not checked.
 operation means, and are what runs under NUMBA_DISABLE_JIT=1.
 """
 
+import math
 import operator
 import threading
 from collections.abc import Callable
@@ -222,7 +223,7 @@ _define(transpose, [(*_PLACE, types.Integer) * 2], lambda a, i, s, b, j, t: type
 
 def aligned_zeros(*shape: int) -> Floats:
     """A zeroed array that starts on a cache line, so that no load straddles two."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     buffer = np.zeros(size + WIDTH)
-    skip = -buffer.ctypes.data // 8 % WIDTH
+    skip = -buffer.__array_interface__["data"][0] // 8 % WIDTH
     return buffer[skip : skip + size].reshape(shape)

@@ -1,8 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from sv_models import Chain, Garch, Terms, calibrate, price, read_chain
+from sv_models.engines import FiniteDifference, Fourier
+from sv_models.engines.calibration.idle_calls import idle_calls
+from sv_models.market.black import black_vega
 
 TRUTH = Garch(v0=0.06, v_bar=0.09, kappa=2.5, xi=3, rho=-0.6)
 TIMES = np.repeat([0.1, 0.4, 1.0, 2.0], 18)
@@ -90,3 +95,15 @@ def test_a_chain_in_which_one_expirys_rate_is_in_doubt(shared):
     fit = calibrate(Garch(), read_chain(shared / "chains" / "cboe_spy_2024-02-08.dat", quote_date="2024-02-08"))
     assert fit.converged
     assert fit.vol_error < 5e-5
+
+
+def test_only_calls_whose_premium_is_negligible_go_unsolved(contracts):
+    times, strikes = np.repeat([0.05, 0.5, 3], 3), np.tile([90, 100, 115], 3)
+    terms, fourier = Terms(exercise="american"), Fourier()
+    calls = contracts(strikes, times, rate=0.06, dividend_yield=0.025, is_call=True, terms=terms, implied_vol=0.27)
+    premiums = FiniteDifference().premiums(TRUTH, calls, 1).prices(TRUTH)
+    in_vol = premiums / black_vega(0.27, calls.forward, strikes, times, calls.discount)
+    for tolerance in (1e-7, 1e-5, 1e-3):
+        idle = idle_calls(TRUTH, calls, fourier, tolerance)
+        assert (in_vol[idle] < tolerance).all() and idle[0] and not idle[-1]
+    assert not idle_calls(TRUTH, replace(calls, is_call=False), fourier, 1.0).any()
