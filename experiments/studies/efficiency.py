@@ -1,7 +1,6 @@
 """Figure 1: each scheme's error in time against its cost (§4.2)."""
 
 import math
-import time
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -15,6 +14,7 @@ from sv_models.experiments.studies.findings import Row, Table
 from sv_models.experiments.studies.garch_fits import name_of
 from sv_models.experiments.studies.lab import Lab
 from sv_models.experiments.studies.printed import Numbers
+from sv_models.kernels.cpu_clock import cpu_time
 from sv_models.zoo.garch import Garch
 
 _TITLE = "Figure 1. Error in time against cost"
@@ -50,10 +50,10 @@ def figure1(lab: Lab) -> list[Table]:
 def _evaluate(lab: Lab, scheme: Scheme, nt: int) -> tuple[Floats, Numbers]:
     """The prices and their cost, which includes the grids and any repricing, as the paper's does."""
     lab.run.check_stop()
-    model, began = Garch(**printed.TABLE_1), time.process_time()
+    model, began = Garch(**printed.TABLE_1), cpu_time()
     pricer = lab.engine(scheme, nt).pricer(model, lab.chain, LEVELS["default"])
     prices = pricer.prices(model)
-    return prices, {"cpu_time_s": time.process_time() - began, "repricings": pricer.repricings}
+    return prices, {"cpu_time_s": cpu_time() - began, "repricings": pricer.repricings}
 
 
 def _figure(title: str, curves: dict[str, dict[int, Numbers]]) -> Figure:

@@ -14,6 +14,7 @@ from sv_models.experiments.runs.run import Run
 from sv_models.experiments.studies import efficiency, model_fits, resolution, time_steps
 from sv_models.experiments.studies.findings import Table
 from sv_models.experiments.studies.lab import Lab
+from sv_models.kernels.cpu_clock import cpu_time
 from sv_models.settings import Settings
 
 STUDIES: dict[str, Callable[[Lab], list[Table]]] = {
@@ -49,7 +50,7 @@ def reproduce(run: Run, config: FitConfig, **fields: Any) -> None:
     options = validated(Options, "study", fields)
     parts = list(dict.fromkeys(options.parts))
     _check(config, parts)
-    cpu, wall = time.process_time(), time.perf_counter()
+    cpu, wall = cpu_time(), time.perf_counter()
     lab, report = Lab(run, options.quick), []
 
     def show(text: str) -> None:
@@ -70,7 +71,7 @@ def reproduce(run: Run, config: FitConfig, **fields: Any) -> None:
             table.save(run)
         warnings = [f"\nWarning ({name}): {text}" for name, texts in lab.warnings.items() for text in texts]
         show("\n\n".join(table.text() for table in tables) + "".join(warnings))
-    run.record.metrics |= {"cpu_time_s": time.process_time() - cpu, "wall_time_s": time.perf_counter() - wall}
+    run.record.metrics |= {"cpu_time_s": cpu_time() - cpu, "wall_time_s": time.perf_counter() - wall}
     lab.announce(f"done, in {run.record.metrics['cpu_time_s']:.0f} s of CPU time")
 
 
