@@ -19,6 +19,7 @@ from sv_models.engines.self_check import QUANTITIES, Checked, checked_values, gr
 from sv_models.engines.sensitivities import Sensitivities, find_sensitivities
 from sv_models.engines.vols import model_vols
 from sv_models.errors import InputError
+from sv_models.kernels.cpu_clock import cpu_time
 from sv_models.kernels.threads import serial_blas
 from sv_models.market.chain import Chain, contract_columns
 from sv_models.market.display import Display, data_frame, is_known
@@ -134,7 +135,7 @@ def value(
     # Naming it loads its kernels before the clock starts.
     twin_engine = engines.Fourier() if others.size and not model.dynamics().leverage else engine
 
-    cpu, wall = time.process_time(), time.perf_counter()
+    cpu, wall = cpu_time(), time.perf_counter()
     checked = checked_values(model, chain, engine, level, greeks)
     pricer, vol_error = checked.pricer, checked.vol_error
     values = _within_bounds(chain, checked, calls_and_puts, model.dynamics().is_steady)
@@ -167,7 +168,7 @@ def value(
         scheme=engine.scheme_name(),
         repricings=pricer.repricings,
         warnings=(*warnings, *_greek_doubts(model, checked, level), *found.doubts),
-        cpu_time_s=time.process_time() - cpu,
+        cpu_time_s=cpu_time() - cpu,
         wall_time_s=time.perf_counter() - wall,
         _chain=chain,
     )

@@ -24,11 +24,7 @@ _AMOUNTS = ("barrier", "lower_barrier", "upper_barrier", "rebate", "payout")
 _STYLES = {"strike": "g", "model_price": ".6g", "std_error": ".2g", "market_iv": ".3%", "model_iv": ".3%"}
 _COPIED = ("engine", "scheme", "vol_error", "price_error", "repricings", "cpu_time_s", "wall_time_s")
 
-
-class Config(PriceConfig):
-    """`sv-models price`."""
-
-    sensitivities: bool = False
+Config = PriceConfig
 
 
 def work(run: Run, config: Config) -> None:

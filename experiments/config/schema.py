@@ -49,6 +49,7 @@ class PriceConfig(JobConfig):
     """`sv-models price`."""
 
     fit: Text | None = None
+    sensitivities: bool = False
 
 
 class FitConfig(JobConfig):
