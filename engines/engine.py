@@ -40,6 +40,9 @@ class Pricer(ABC):
     cheap_jacobian: bool = False
     """Whether `jacobian` costs so little more than `prices` that an optimizer should always ask for both."""
 
+    converges_slowly: bool = False
+    """Whether a level may cut the error of a European by as little as a third, and unevenly."""
+
     level: int = 2
 
     most_levels: int = 4

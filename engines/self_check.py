@@ -18,6 +18,8 @@ from sv_models.model import SVModel
 QUANTITIES = ("price", "delta", "gamma", "vega", "theta", "min_variance_delta")
 
 ERROR_PER_EARLIER_CHANGE = 0.3
+_SLOWNESS = 2.5
+"""How many times the usual error is left for a given change, where a pricer `converges_slowly`."""
 _LEAST_CLAIM = np.c_[[0.1, 0.03, 0.03, 0.03, 0.03, 0.03]]
 """Two levels can agree by chance, so no error is stated as less than this share of its tolerance."""
 
@@ -65,12 +67,14 @@ def checked_values(model: SVModel, chain: Chain, engine: Engine, level: int, gre
     spare, uneven, sizes = engine.spare_levels(), ~chain.is_plain, typical_sizes(model, chain)
     pricer, tolerance = engine.pricer(model, chain, level), vol_tolerance(level)
     spare = min(spare, pricer.most_levels)
-    values, earlier = read(pricer), np.zeros((len(QUANTITIES), len(chain)))
+    values = read(pricer)
     if (stated := pricer.sampling_errors(model)) is not None:
         in_vol = np.where(uneven, stated / sizes[0], _change_in_vol(chain, values[0], values[0] + stated, pricer)[0])
         return Checked(pricer, values, np.vstack([stated, values[1:]]), float(in_vol.max()), values[1:])
-    if spare and uneven.any():
-        earlier = np.abs(values - read(engine.pricer(model, chain, level - 1)))
+    coarser = (
+        read(engine.pricer(model, chain, level - 1)) if spare and (uneven.any() or pricer.converges_slowly) else values
+    )
+    earlier = np.abs(values - coarser)
 
     for extra in range(spare + 1):
         finer = engine.finer(model, chain, level + extra)
@@ -86,6 +90,9 @@ def checked_values(model: SVModel, chain: Chain, engine: Engine, level: int, gre
         # A European is judged in its own vol, and the worst of them shows what any other may have had by chance.
         in_vol, vega = _change_in_vol(chain, before[0], better[0], pricer)
         in_vol = ERROR_PER_CHANGE * in_vol * chain.is_plain
+        if pricer.converges_slowly:
+            in_vol = np.maximum(_SLOWNESS * in_vol, _change_in_vol(chain, coarser[0], before[0], pricer)[0])
+            errors, coarser = np.maximum(_SLOWNESS * errors, earlier), before
         in_vol = np.maximum(in_vol, max(0.2 * in_vol.max(), finer.least_vol_error))
         european = np.maximum(ERROR_PER_CHANGE * change[0], in_vol * vega + 0.1 * pricer.floor * chain.unit)
         errors[0] = np.where(uneven, errors[0], european)

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -109,7 +109,7 @@ def alone(rng: np.random.Generator) -> Trial:
     depth = (1 if book.is_call else -1) * np.log(book.spot / book.strikes) / (book.vol * book.expiry**0.5)
     row, found = int(np.abs(depth - rng.uniform(0, 1.5)).argmin()), np.full((2, 5, book.strikes.size), np.nan)
     pricers = [FiniteDifference().pricer(model, book.chain().select([row]), level) for level in (5, 4)]
-    fine, coarse = (np.concatenate([p.prices(model), *vars(p.greeks(model)).values()]) for p in pricers)
+    fine, coarse = (np.concatenate([p.prices(model), *astuple(p.greeks(model))[:4]]) for p in pricers)
     found[:, :, row] = fine, np.abs(fine - coarse)
     return model, book, (found[0], found[1])
 

@@ -35,6 +35,8 @@ class FourierPricer(TransformPricer):
         ]
         super().__init__(chain, level, solvers)
         self.solvers = solvers
+        # The spot then piles up towards a bound, and φ lives on at frequencies that no grid resolves.
+        self.converges_slowly = all(abs(factor.rho) > 0.8 for factor in factors)
         reach = 8 / math.sqrt(max(sum(solver.variance for solver in solvers), 1e-3) * times[0])
 
         exponents = np.full(times.size, _USUAL_EXPONENT)

@@ -126,3 +126,21 @@ def test_random_garch_prices_are_free_of_arbitrage(paper_box):
 def test_what_an_engine_cannot_price_is_refused(model, terms, engine, message, contracts):
     with pytest.raises(InputError, match=message):
         price(model, contracts(100, 1, terms=terms), engine=engine)
+
+
+@pytest.mark.filterwarnings("ignore::sv_models.ResultWarning")
+@pytest.mark.parametrize(
+    ("values", "time", "strike"),
+    [
+        ((0.007316, 0.03608, 6.794, 2.044, -1), 0.25, 1.028),
+        ((0.012318, 0.085662, 0.68925, 0.73268, -0.995), 0.116096, 1.021488),
+        ((0.061096, 0.025277, 3.34615, 0.98833, -0.995), 0.366598, 1.073108),
+        ((0.013792, 0.082274, 0.692217, 0.64185, -0.97), 0.13962, 1.028126),
+        ((0.06751, 0.058978, 2.1684, 1.403946, 1), 0.051949, 0.958672),
+        ((0.006586, 0.041885, 2.41409, 1.74298, 1), 0.174944, 0.994984),
+    ],
+)
+def test_beside_the_spots_bound_two_levels_can_agree_and_both_be_wrong(values, time, strike, contracts):
+    model = Heston(**dict(zip(("v0", "v_bar", "kappa", "xi", "rho"), values, strict=True)))
+    found, exact = (price(model, contracts([strike], time, spot=1), engine=name) for name in ("fourier", "analytic"))
+    assert abs(found.price - exact.price) < 3 * found.price_errors
