@@ -52,7 +52,8 @@ def main() -> None:
         for accuracy in ("default", "fast"):
             seconds, found = timed(partial(price, model, puts, accuracy=accuracy, greeks=False), 9)
             worst = np.abs(found.price - published).max()
-            print(f"  ours, {accuracy}: {seconds:.4f} s, worst error {worst:.1e}, {theirs / seconds:.0f} times as fast")
+            ratios = f"{theirs / seconds:.0f} times as fast as five solves and {theirs / 5 / seconds:.1f} as one"
+            print(f"  ours, {accuracy}: {seconds:.4f} s, worst error {worst:.1e}, {ratios}")
 
 
 if __name__ == "__main__":

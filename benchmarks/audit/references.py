@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 
@@ -91,7 +92,19 @@ def heston_european(model: Heston, book: Book) -> Floats:
     process = ql.HestonProcess(
         *_market(book), t * book.vol**2, t * model.kappa, t * model.v_bar, t * model.xi, model.rho
     )
-    return _values(book, ql.AnalyticHestonEngine(ql.HestonModel(process), 1e-13, 1_000_000))
+    try:
+        return _values(book, ql.AnalyticHestonEngine(ql.HestonModel(process), 1e-13, 1_000_000))
+    except RuntimeError:  # the tolerance is relative, and out of reach for an integral that is nearly zero
+        return np.array([_cautiously(ql.HestonModel(process), book, strike) for strike in book.strikes])
+
+
+def _cautiously(model: ql.HestonModel, book: Book, strike: float) -> float:
+    """NaN, which is not checked, if no tight tolerance can be met."""
+    for tolerance in (1e-13, 1e-12):
+        with suppress(RuntimeError):
+            engine = ql.AnalyticHestonEngine(model, tolerance, 1_000_000)
+            return float(_values(replace(book, strikes=np.array([strike])), engine)[0])
+    return math.nan
 
 
 def corridor(model: Heston, book: Book) -> Floats:

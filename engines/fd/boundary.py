@@ -31,7 +31,8 @@ def exercise_boundaries(claim: Claim, s: Floats, line: Floats) -> Floats:
     near, far = (g1 - g0) / (x1 - x0), (g2 - g1) / (x2 - x1)
     with np.errstate(all="ignore"):
         cells = np.nan_to_num(0.5 - near / (far - near) * (x2 - x0) / (2 * (x1 - x0)))
-    return x0 + np.clip(cells, -1 if claim.american else 0, 1) * (x1 - x0)
+    # Far out, one cell can be wider than its distance from zero.
+    return np.maximum(x0 + np.clip(cells, -1 if claim.american else 0, 1) * (x1 - x0), s[nodes - 1])
 
 
 def read_held(claim: Claim, s: Floats, columns: Floats, spots: Floats) -> tuple[Floats, Floats]:

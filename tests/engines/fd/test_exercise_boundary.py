@@ -9,6 +9,7 @@ import QuantLib as ql
 from sv_models import Heston, ResultWarning, Terms, price
 from sv_models.engines import FiniteDifference
 from sv_models.engines.grids import Hybrid
+from sv_models.market.black import black_price
 
 pytestmark = pytest.mark.filterwarnings("error::sv_models.errors.ResultWarning")
 
@@ -85,3 +86,11 @@ def test_grids_that_ignore_the_boundary_state_their_larger_errors(engine, contra
     with warnings.catch_warnings(action="ignore", category=ResultWarning):
         found = price(Heston(v0=0.04, v_bar=0.04, kappa=1, xi=1e-3, rho=0), chain, engine=engine)
     assert (np.abs(found.price - [fixed_point(0.2, spot, 0.05) for spot in spots]) < 3 * found.price_errors).all()
+
+
+def test_a_boundary_so_far_out_that_a_cell_reaches_past_zero(contracts):
+    market = {"spot": 174.57, "rate": 0.00493, "dividend_yield": 0.076, "is_call": False}
+    puts = contracts([175.5, 175.63], 0.2054, terms=Terms(exercise="american"), **market)
+    found = price(Heston(v0=0.01484**2, v_bar=0.01484**2, kappa=0, xi=0, rho=0), puts, accuracy="fast")
+    european = black_price(0.01484, puts.forward, puts.strike, 0.2054, False, puts.discount)
+    assert (np.abs(found.price - european) < 3 * found.price_errors).all()
