@@ -24,6 +24,14 @@ class Analytic(Engine):
         return pricer
 
 
+def _log1p(w: Complexes) -> Complexes:
+    """numpy's own loses digits near 0, and its log is very slow near 1."""
+    x, y = w.real, w.imag
+    growth = x * (2 + x) + y * y
+    log_square = np.where(growth > -0.5, np.log1p(np.maximum(growth, -0.5)), np.log((1 + x) ** 2 + y * y))
+    return log_square / 2 + 1j * np.arctan2(y, 1 + x)
+
+
 def _exponents(factor: Factor, u: Floats, t: Floats) -> tuple[Complexes, Complexes, Complexes]:
     """A and B of φ = exp(A + B v0), on the branch that is continuous in t and with no division by xi; and B's pull."""
     assert factor.square_root
@@ -33,8 +41,8 @@ def _exponents(factor: Factor, u: Floats, t: Floats) -> tuple[Complexes, Complex
     elapsed = -np.expm1(-root * t) / root
     limit = -source / (pull + root)
     w = xi**2 * limit * elapsed / 2
-    small = np.abs(w) < 1e-4
-    log_ratio = np.where(small, 1 - w / 2 + w * w / 3 - w**3 / 4, np.log(1 + w) / np.where(small, 1, w))
+    w = np.where(w == 0, 1e-100, w)
+    log_ratio = _log1p(w) / w
     return kappa * v_bar * limit * (t - elapsed * log_ratio), -source * elapsed / (2 + 2 * w), pull
 
 
