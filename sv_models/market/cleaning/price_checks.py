@@ -6,6 +6,7 @@ from sv_models.arrays import Bools, Floats
 from sv_models.market.cleaning.draft import Draft, step
 from sv_models.market.cleaning.parity import Pairs
 from sv_models.market.files.quote_table import Quotes
+from sv_models.market.grouping import groups
 from sv_models.market.options import ReadOptions
 from sv_models.market.reading import Notes, refusal
 
@@ -93,6 +94,31 @@ def check_prices(draft: Draft) -> None:
     problem = f"most prices in the money are far below their intrinsic value, so the forward ({np.median(forward):g})"
     cure = ["+read.columns.forward=null"] * ("forward" in quotes.headers)
     notes.stop(quotes.name, f"{problem} is likely wrong", *cure, "read.spot=PRICE")
+
+
+@step(needs="matched from_vols price bid ask strike type time_to_expiry spot forward discount")
+def doubt_forward(draft: Draft) -> None:
+    """With no pairs for parity, the asks in the money still bound the forward: nobody sells below intrinsic value."""
+    quotes = draft.quotes
+    if draft.matched.calls.size:
+        return
+    sign, forward, discount = 2 * quotes["type"] - 1, quotes["forward"], quotes["discount"]
+    gain = sign * (forward - quotes["strike"])
+    inside = quotes.live & ~draft.from_vols & (quotes["bid"] > 0) & (quotes["ask"] >= quotes["bid"]) & (discount > 0)
+    # The nearest expiry has the least time value to hide a wrong spot, and the least carry to mimic one.
+    rows = next((own for own in groups(quotes["time_to_expiry"], inside & (gain > 0)) if own.size >= 4), None)
+    if rows is None or not _mostly(cheap := quotes["ask"][rows] / discount[rows] < (gain - 0.002 * forward)[rows]):
+        return
+    rows = rows[cheap]
+    ratio = np.median((quotes["strike"][rows] + sign[rows] * quotes["price"][rows] / discount[rows]) / forward[rows])
+    name = "forward" if "forward" in quotes.headers or not quotes.has("spot") else "spot"
+    given = np.median(quotes[name][rows])
+    cure = "+read.columns.forward=null read.spot=PRICE" if "forward" in quotes.headers else "read.spot=PRICE"
+    draft.notes.warn(
+        f"most options in the money at {365 * quotes['time_to_expiry'][rows[0]]:.0f} days are offered below their "
+        f"intrinsic value, so the {name}, {given:.6g}, is likely wrong, or else the rate or dividends. The prices "
+        f"point to about {given * ratio:.4g}; to replace it, add {cure}"
+    )
 
 
 def _mostly(flags: Bools, least: int = 4) -> bool:

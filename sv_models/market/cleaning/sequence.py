@@ -63,6 +63,7 @@ TO_FIT = in_order(
     cross_checks.compare_spots,
     prices.choose_quotes,
     price_checks.check_prices,
+    price_checks.doubt_forward,
     prices.set_vols,
     filters.drop_by_expiry,
     forwards.drop_without_forward,

@@ -123,9 +123,11 @@ def _shared(node: dict[str, Any]) -> Record:
     cells = {key_of(key): as_cell(value) for key, value in node.items() if not isinstance(value, list | dict)}
     shared: Record = {name: cells[key_of(name)] for name in _UNDER_OWN_NAME if name in node and key_of(name) in cells}
     for field, names in _SHARED.items():
-        for cell in (cells[name] for name in names if cells.get(name)):
+        for name in [name for name in names if cells.get(name)]:
+            cell = cells[name]
             if kinds_held([cell]).intersection(KINDS[field]) and (field != "time_to_expiry" or str(cell)[0] != "-"):
-                shared.setdefault(field, cell)
+                # Like a column, a key says one thing: an expiry of 20240621 is not a time to expiry too.
+                shared.setdefault(field, cells.pop(name))
     if "type" in shared and key_of(shared["type"]) not in SIDES:
         del shared["type"]
     if "quote_date" in shared and isinstance(data := node.get("data"), dict) and "current_price" in data:

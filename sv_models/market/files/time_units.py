@@ -14,6 +14,8 @@ from sv_models.market.options import ReadOptions
 from sv_models.market.reading import Notes
 
 TRADING_DAYS = 252
+_TRADING_YEARS = (239, 263)
+"""The range of the trading days that people count in a year."""
 
 
 def days_between(quotes: Quotes) -> Floats:
@@ -48,6 +50,7 @@ def convert_times(quotes: Quotes, options: ReadOptions, to_fit: bool, notes: Not
                 _ask_about_days(quotes, header, values.max(), notes)
                 return
             in_days, is_sure = step.size > 0.1, True
+            _doubt_year(quotes, step, notes)
         else:
             _ask_for_date(quotes, step, notes)
             return
@@ -79,6 +82,8 @@ class _Step:
     """How far the logarithm of `size` may be off, for rounding, hours and weekends."""
     first_expiry: date
     first_time: float
+    span: int
+    """The calendar days from the first expiry to the last."""
 
     @property
     def is_over_252(self) -> bool:
@@ -97,7 +102,21 @@ def _step_per_day(quotes: Quotes) -> _Step | None:
     rise = np.median(last) - np.median(first)
     if rise <= 0 or max(np.ptp(first), np.ptp(last)) > 0.1 * rise:
         return None
-    return _Step(rise / span, 0.04 + 4 / span, date.fromordinal(days.min()), float(np.median(first)))
+    return _Step(rise / span, 0.04 + 4 / span, date.fromordinal(days.min()), float(np.median(first)), int(span))
+
+
+def _doubt_year(quotes: Quotes, step: _Step, notes: Notes) -> None:
+    """Expiries a few days apart cannot tell trading days from calendar days, but they do show a short year."""
+    times = quotes.unmarked("time_to_expiry")
+    rounding = next((10.0**-digits for digits in range(7) if np.allclose(times, times.round(digits), 0, 1e-9)), 0)
+    year = 1 / step.size
+    if _TRADING_YEARS[0] < year < _TRADING_YEARS[1] and step.span * (step.size - 1 / 365) > rounding:
+        unmap = " +read.columns.time_to_expiry=null" * ("time_to_expiry" in quotes.exact)
+        notes.warn(
+            f"{quotes.headers['time_to_expiry']} grows by 1/{year:.0f} for each day between the expiries. If it counts "
+            f"calendar days, the times are {365 / year - 1:.0%} too long; to go by the dates, add "
+            f"read.quote_date=YYYY-MM-DD{unmap}"
+        )
 
 
 def _ask_for_date(quotes: Quotes, step: _Step, notes: Notes) -> None:

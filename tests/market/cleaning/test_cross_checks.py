@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from sv_models import InputError, read_chain
+from sv_models.market.black import black_price
 
 
 @pytest.fixture(scope="module")
@@ -56,6 +57,34 @@ def test_the_vendors_vols_betray_a_wrong_date_or_day_count(frame, rows):
 
 def test_a_spot_from_another_moment(frame):
     assert "from another moment" in only_warning(frame, spot=2120)
+
+
+@pytest.mark.parametrize(("side", "spot"), [("call", 2030), ("put", 1970)])
+def test_asks_below_intrinsic_value_betray_the_spot_of_one_side(side, spot):
+    strikes = np.arange(1700, 2301, 25)
+    prices = black_price(0.2, 2000, strikes, 10 / 365, side == "call", 1.0)
+    frame = pd.DataFrame({"strike": strikes, "type": side, "bid": prices - 0.2, "ask": prices + 0.2, "days": 10})
+
+    def doubts(spot):
+        chain = read_chain(frame.assign(spot=spot), rate=0, dividend_yield=0)
+        return [text for text in chain.reading.warnings if "intrinsic" in text]
+
+    (warning,) = doubts(spot)
+    assert f"the spot, {spot}," in warning and "about 2000;" in warning
+    assert not doubts(2000) and not doubts(2002) and not doubts(1998)
+
+
+def test_a_short_year_between_close_expiries():
+    days = np.repeat([10, 12, 14], 3)
+    frame = pd.DataFrame({"expiry": np.datetime64("2024-03-08") + days, "strike": [95, 100, 105] * 3})
+    frame = frame.assign(forward=100, implied_vol=0.2)
+    warning = only_warning(frame.assign(T=days / 250))
+    assert "1/250" in warning and "read.quote_date" in warning
+    dated = read_chain(frame.assign(T=days / 250), quote_date="2024-03-08")
+    assert 365 * dated.time_to_expiry == pytest.approx(days)
+    assert read_chain(frame.assign(T=days / 365)).reading.warnings == ()
+    five_apart = frame.assign(expiry=np.datetime64("2024-03-08") + np.where(days > 10, 17, 12))
+    assert read_chain(five_apart[2:6].assign(T=[0.03, 0.05, 0.05, 0.05])).reading.warnings == ()
 
 
 def test_a_spot_for_each_expiry_is_a_future(market, frame, rows, save, follow):

@@ -84,6 +84,7 @@ def test_nothing_is_declared_in_vain(market, prices, vols, watch_steps):
         (last.drop(columns="type").query("index % 2 == 0"), {}),
         (priced.assign(IV=0.4, dte=9), {}),
         (priced.assign(time_to_expiry=9), {}),
+        (priced.query("type == 'call'").assign(spot=2150), {"rate": 0, "dividend_yield": 0}),
         (priced.assign(underlying="SPY", forward=2000), {}),
         (quoted.assign(implied_vol=0.2 / (quoted.index + 1) ** 0.9), {"filters": {"min_delta": 0.01}}),
         (frame("t,atm,rr25,bf25\n1,7,0,0"), {"spot": 1, "rate": 0, "dividend_yield": 0}),

@@ -29,6 +29,15 @@ def test_json_as_pandas_writes_it(market, prices, save, orient):
     market.assert_recovered(read_chain(save(others.get(orient) or frame.to_json(orient=orient), "chain.json")))
 
 
+def test_a_shared_expiry_in_digits_is_no_time_to_expiry(save):
+    records = [{"strike": strike, "iv": 0.2} for strike in (95, 100, 105)]
+    reply = {"date": "2024-03-13", "expiry": "20240426", "forward": 101, "calls": records}
+    assert 365 * read_chain(save(json.dumps(reply), "chain.json")).time_to_expiry == pytest.approx(44)
+    del reply["date"]
+    with pytest.raises(InputError, match=r"Add: read\.quote_date=YYYY-MM-DD$"):
+        read_chain(save(json.dumps(reply), "chain.json"))
+
+
 def unix(day, hour=0):
     return int(datetime.combine(day, time(hour), UTC).timestamp())
 
