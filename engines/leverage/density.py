@@ -45,6 +45,14 @@ def _conditional(masses: Floats, variance: Floats, centre: int) -> Floats:
     return logs
 
 
+@kernel("void(f8[:, ::1], f8[:], f8[:, ::1])")
+def _lever(plain: Floats, leverage: Floats, spot: Floats) -> None:
+    """Fill the kernels' `spot` table."""
+    for i, own in enumerate(leverage):
+        for side in range(2):
+            spot[i + 1, side], spot[i + 1, 2 + side] = plain[side, i] * own**2, plain[2 + side, i] * own
+
+
 class Density:
     """It starts as today's law."""
 
@@ -75,7 +83,7 @@ class Density:
             for first, (below, above) in ((k.OWN, own), (k.CROSS, mixed * weights[4:])):
                 table[first, 1:], table[first + 1], table[first + 2, :-1] = above[:-1], -below - above, below[1:]
             self._taken, table[k.SECOND, 2], table[k.VARIANCE] = factor, own[0, 0], variance
-        self._spot[self._inner[0]] = (self.plain * np.array([leverage**2, leverage]).repeat(2, axis=0)).T
+        _lever(self.plain, leverage, self._spot)
         return self._spot, self._table
 
     def try_step(self, start: float, end: float, leverage: Floats) -> None:

@@ -60,17 +60,6 @@ def evolve(
     return u, moves
 
 
-@kernel("f8[::1](f8[::1], f8[:, ::1], f8)")
-def smoothed(values: Floats, weights: Floats, spread: float) -> Floats:
-    """After an implicit step of diffusion by a variance of `spread` in ln z."""
-    n, lower, upper = values.size, spread * weights[0], spread * weights[1]
-    work, pivot = values.copy().reshape(n, 1), np.ones(n)
-    for i in range(1, n - 1):
-        pivot[i] = 1 / (1 + lower[i] + upper[i] - lower[i] * upper[i - 1] * pivot[i - 1])
-    _solve(lower, upper, pivot, work)
-    return work.reshape(n)
-
-
 def values_through(z: Floats, weights: Floats, variances: Floats, steps: Floats) -> Floats:
     """u today and after each step, as (1 + step, node)."""
     values, no_basis = np.zeros((steps.size + 1, z.size)), np.empty((z.size, 0))

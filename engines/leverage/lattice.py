@@ -13,6 +13,7 @@ from sv_models.engines.engine import refinement
 from sv_models.engines.factor.grading import equidistribute, grade, integrate_density
 from sv_models.engines.factor.scales import typical_deviation
 from sv_models.engines.lagrange import interpolation_weights
+from sv_models.kernels.jit import kernel
 from sv_models.market.chain import Chain
 
 _FIRST_SHARE = 2.0**-12
@@ -86,12 +87,19 @@ def second_difference(z: Floats) -> Floats:
     return weights
 
 
+@kernel("f8[:, ::1](f8[::1], f8[:, :])")
 def time_values(z: Floats, masses: Floats) -> Floats:
-    """Out-of-the-money values at each node, as the last axis: the put up to 1, and the call beyond."""
-    gaps, zero = np.diff(z), np.zeros((*masses.shape[:-1], 1))
-    puts = np.concatenate([zero, np.cumsum(np.cumsum(masses, -1)[..., :-1] * gaps, -1)], -1)
-    calls = np.concatenate([zero, np.cumsum(np.cumsum(masses[..., ::-1], -1)[..., :-1] * gaps[::-1], -1)], -1)
-    return np.where(z <= 1, puts, calls[..., ::-1])
+    """Out-of-the-money values as (time, node), from the masses: the put up to 1, and the call beyond."""
+    values, last = np.zeros(masses.shape), z.size - 1
+    for time in range(len(masses)):
+        below = above = 0.0
+        for i in range(last):
+            below, above = below + masses[time, i], above + masses[time, last - i]
+            if z[i + 1] <= 1:
+                values[time, i + 1] = values[time, i] + below * (z[i + 1] - z[i])
+            if z[last - i - 1] > 1:
+                values[time, last - i - 1] = values[time, last - i] + above * (z[last - i] - z[last - i - 1])
+    return values
 
 
 class Strikes:

@@ -5,6 +5,7 @@ own diffusion length, and ripples of that size in L grow, so E[v | z] is smoothe
 steps leave is then fed back: the local vol is nudged to close the gap to the prices that it should have given so far.
 """
 
+import math
 from collections.abc import Callable
 from itertools import pairwise
 
@@ -12,21 +13,68 @@ import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.engines.leverage.density import Density
-from sv_models.engines.leverage.dupire import smoothed, values_through
+from sv_models.engines.leverage.dupire import values_through
 from sv_models.engines.leverage.lattice import time_values
+from sv_models.kernels.jit import helper, kernel
 from sv_models.leverage_surface import RESOLUTION
 
-_LIMITS = np.log([0.01, 30])
+_LOWEST, _HIGHEST = math.log(0.01), math.log(30)
 _SMOOTHING = 0.5
 _GAIN, _LARGEST_NUDGE = 0.7, 0.5
 _BLOWN_UP = 0.5
 """The negative mass at which the march is given up."""
 
 
-def _log_conditional(density: Density, spread: float) -> Floats:
+@helper
+def _smooth(values: Floats, weights: Floats, spread: float) -> None:
+    """In place, by an implicit step of diffusion in ln z, in proportion to the `spread` in variance of a time step."""
+    scale, carries = _SMOOTHING * spread, np.zeros(values.size)
+    for i in range(1, values.size - 1):
+        lower, upper = scale * weights[0, i], scale * weights[1, i]
+        pivot = 1 / (1 + lower + upper - lower * carries[i - 1])
+        values[i], carries[i] = (values[i] + lower * values[i - 1]) * pivot, upper * pivot
+    for i in range(values.size - 2, 0, -1):
+        values[i] += carries[i] * values[i + 1]
+
+
+@kernel("f8[::1](f8[::1], f8[:, ::1], f8)")
+def _smoothed(values: Floats, weights: Floats, spread: float) -> Floats:
     """Smoothing twice and extrapolating leaves a bias of second order in the step."""
-    once = smoothed(density.log_conditional_variance(), density.plain[:2], _SMOOTHING * spread)
-    return 2 * once - smoothed(once, density.plain[:2], _SMOOTHING * spread)
+    once = values.copy()
+    _smooth(once, weights, spread)
+    twice = once.copy()
+    _smooth(twice, weights, spread)
+    for i in range(once.size):
+        once[i] = 2 * once[i] - twice[i]
+    return once
+
+
+@kernel("f8[::1](f8[::1], f8[:, ::1], f8[::1], f8, f8[:, ::1], f8)")
+def _nudged(
+    variances: Floats, targets: Floats, values: Floats, stretch: float, weights: Floats, spread: float
+) -> Floats:
+    """ln σ² for a step that should take the `values` to targets[1], and finds them off targets[0].
+
+    `stretch` makes a short step count as a usual one, in what a unit more of ln σ² would add.
+    """
+    logs = np.empty(values.size)
+    for i in range(logs.size):
+        effect = (targets[1, i] - targets[0, i]) * stretch
+        nudge = _GAIN * (targets[0, i] - values[i]) * effect / (effect**2 + 1e-18)
+        logs[i] = min(max(nudge, -_LARGEST_NUDGE), _LARGEST_NUDGE)
+    _smooth(logs, weights, spread)
+    for i in range(logs.size):
+        logs[i] += math.log(variances[i])
+    return logs
+
+
+@kernel("void(f8[::1], f8[::1], f8[:, ::1], f8, f8, f8[::1])")
+def _set_leverage(
+    wanted: Floats, conditional: Floats, weights: Floats, spread: float, resolution: float, out: Floats
+) -> None:
+    """L from ln σ² and ln E[v | z], as it will be stored."""
+    for i, own in enumerate(_smoothed(conditional, weights, spread)):
+        out[i] = math.exp(np.rint(min(max(0.5 * (wanted[i] - own), _LOWEST), _HIGHEST) / resolution) * resolution)
 
 
 def own_local_variance(density: Density, times: Floats) -> Floats:
@@ -34,8 +82,8 @@ def own_local_variance(density: Density, times: Floats) -> Floats:
     variances, ones = np.empty((times.size, density.z.size)), np.ones(density.z.size)
     for period, (start, end) in enumerate(pairwise((0.0, *times))):
         density.try_step(start, end, ones)
-        at_the_money = np.exp(density.log_conditional_variance()[density.centre])
-        variances[period] = np.exp(_log_conditional(density, (end - start) * at_the_money))
+        logs = density.log_conditional_variance()
+        variances[period] = np.exp(_smoothed(logs, density.plain[:2], (end - start) * math.exp(logs[density.centre])))
         density.accept()
     return variances
 
@@ -48,23 +96,19 @@ def match_local_variance(
     `on_period` is given each period's L as soon as it is known.
     """
     z, steps, leverage = density.z, np.diff(times, prepend=0), np.empty(variances.shape)
-    targets, values = values_through(z, density.plain[:2], variances, steps), np.zeros((times.size + 1, z.size))
+    weights = density.plain[:2]
+    targets, values = values_through(z, weights, variances, steps), np.zeros((times.size + 1, z.size))
     density.try_step(0.0, times[0], np.ones(z.size))
     for period, (start, end) in enumerate(pairwise((0.0, *times))):
-        spread = steps[period] * variances[period, density.centre]
-        # What a unit more of ln σ² would add over a usual step, however short this one is.
-        effect = (targets[period + 1] - targets[period]) * max(1, start / (20 * steps[period]))
-        nudge = _GAIN * (targets[period] - values[period]) * effect / (effect**2 + 1e-18)
-        nudge = smoothed(np.clip(nudge, -_LARGEST_NUDGE, _LARGEST_NUDGE), density.plain[:2], _SMOOTHING * spread)
-        wanted = np.log(variances[period]) + nudge
+        spread, stretch = steps[period] * variances[period, density.centre], max(1, start / (20 * steps[period]))
+        wanted = _nudged(variances[period], targets[period : period + 2], values[period], stretch, weights, spread)
         for _ in range(2):  # predict from the last step, and correct once
-            logs = np.clip(0.5 * (wanted - _log_conditional(density, spread)), *_LIMITS)
-            leverage[period] = np.exp(np.rint(logs / RESOLUTION) * RESOLUTION)
+            _set_leverage(wanted, density.log_conditional_variance(), weights, spread, RESOLUTION, leverage[period])
             density.try_step(start, end, leverage[period])
         density.accept()
         on_period(leverage[period])
         marginal = density.marginal()
         if not np.abs(marginal).sum() < 1 + 2 * _BLOWN_UP:
             return None
-        values[period + 1] = time_values(z, marginal)
+        values[period + 1] = time_values(z, marginal[None])[0]
     return leverage, values[1:]

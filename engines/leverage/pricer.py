@@ -40,7 +40,7 @@ def march(dynamics: Dynamics, chain: Chain, z: Floats, y: Floats, ends: Floats, 
         density.masses[centre] += vega_weights(dynamics.factor, y) if of == VEGA else 0
     marginals = np.zeros((ends.size, z.size))
     for period, (start, end) in enumerate(pairwise((0.0, *ends))):
-        for first, last in pairwise(np.linspace(start, end, steps + 1).tolist()):
+        for first, last in pairwise([*(start + (end - start) * step / steps for step in range(steps)), end]):
             density.try_step(first, last, leverage((first + last) / 2, z))
             density.accept()
         marginals[period] = density.marginal()
