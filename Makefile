@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 STAGE := build/stage
 
-.PHONY: demo test lint env
+.PHONY: demo test test-slow lint env
 
 demo: env
 	$(BIN)/sv-models calibrate engine=fd
 
 test: env
-	$(BIN)/pytest -n 2 -q
+	$(BIN)/pytest -n 2 -q -m "not slow"
+
+test-slow: env
+	$(BIN)/pytest -n 2 -q -m slow
 
 # mypy and the layer rules need the folders where the wheel puts them.
 lint: env

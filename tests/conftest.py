@@ -2,6 +2,27 @@ from pathlib import Path
 
 import pytest
 
+SLOW = (
+    "engines/calibration/test_american_quotes.py",
+    "engines/calibration/test_known_fits.py",
+    "engines/leverage",
+    "engines/test_audit.py",
+    "experiments/commands/test_history.py",
+    "experiments/jobs",
+    "experiments/studies",
+    "experiments/tracking/test_passwords.py",
+    "experiments/tracking/test_server.py",
+    "test_docs.py",
+    "test_examples.py",
+)
+"""Files and folders whose tests start processes or make many large solves."""
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if any(item.path.is_relative_to(Path(__file__).parent / name) for name in SLOW):
+            item.add_marker(pytest.mark.slow)
+
 
 @pytest.fixture(scope="session")
 def shared():
