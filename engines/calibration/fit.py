@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from sv_models.engines.calibration.fit_text import format_report
 from sv_models.engines.calibration.outcome import Iteration, Outcome
+from sv_models.market.display import data_frame
 from sv_models.market.quote_columns import quote_columns
 
 if TYPE_CHECKING:
@@ -24,9 +25,7 @@ class Fit(Outcome):
 
     def to_frame(self) -> "pandas.DataFrame":
         """A row for each quote, with the columns of a run's `quotes.csv`."""
-        import pandas
-
-        return pandas.DataFrame(quote_columns(self.chain, self.model_iv, self.model_price))
+        return data_frame(quote_columns(self.chain, self.model_iv, self.model_price))
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(self.report())}</pre>"

@@ -1,16 +1,14 @@
 """The model of a command that fits nothing: one from its keys, or a saved fit's."""
 
-import warnings
-
-from sv_models.errors import InputError, ResultWarning
+from sv_models.errors import InputError
 from sv_models.experiments.config.objects import build_model, is_set
 from sv_models.experiments.config.plugins import TARGET
-from sv_models.experiments.config.schema import WRAPPERS, PriceConfig
-from sv_models.experiments.runs.saved_fit import load_fit
+from sv_models.experiments.config.schema import WRAPPERS, GivenModelConfig
+from sv_models.experiments.runs.saved_fit import read_fit
 from sv_models.model import SVModel
 
 
-def given_model(config: PriceConfig, overrides: list[str]) -> tuple[SVModel, list[str]]:
+def given_model(config: GivenModelConfig, overrides: list[str]) -> tuple[SVModel, list[str]]:
     """The model, and the reasons to doubt that it is the one meant."""
     if config.fit is None:
         model = build_model(config)
@@ -19,10 +17,8 @@ def given_model(config: PriceConfig, overrides: list[str]) -> tuple[SVModel, lis
     chosen = config.model != {TARGET: "sv_models.Garch"} or "model=garch" in overrides
     if chosen or any(is_set(getattr(config, group)) for group in WRAPPERS):
         raise InputError(f"fit= supplies the whole model, so model, {', '.join(WRAPPERS)} would be ignored")
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ResultWarning)
-        model = load_fit(config.fit).model
-    return model, [str(warning.message) for warning in caught if warning.category is ResultWarning]
+    saved, doubts = read_fit(config.fit)
+    return saved.model, doubts
 
 
 def described(model: SVModel) -> str:

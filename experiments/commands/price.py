@@ -8,18 +8,20 @@ import numpy as np
 import sv_models
 from sv_models.arrays import Floats
 from sv_models.engines.pricing import figure_columns
+from sv_models.engines.self_check import QUANTITIES
 from sv_models.errors import ResultWarning
 from sv_models.experiments.commands.given_model import described, given_model
 from sv_models.experiments.config.objects import build_engine, read_options
 from sv_models.experiments.config.schema import PriceConfig
 from sv_models.experiments.console import format_table, number
-from sv_models.experiments.jobs.outputs import quote_columns, save_result
+from sv_models.experiments.jobs.outputs import save_result
 from sv_models.experiments.runs.result import Result
 from sv_models.experiments.runs.run import Run
+from sv_models.market.quote_columns import quote_columns
 from sv_models.market.read import read_contracts
 
 _ROWS_SHOWN, _COLUMNS_SHOWN = 20, 6
-_GREEKS = ("delta", "gamma", "vega", "theta", "min_variance_delta")
+_GREEKS = QUANTITIES[1:]
 _AMOUNTS = ("barrier", "lower_barrier", "upper_barrier", "rebate", "payout")
 _STYLES = {"strike": "g", "model_price": ".6g", "std_error": ".2g", "market_iv": ".3%", "model_iv": ".3%"}
 _COPIED = ("engine", "scheme", "vol_error", "price_error", "repricings", "cpu_time_s", "wall_time_s")

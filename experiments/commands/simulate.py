@@ -15,12 +15,10 @@ from pydantic import Field
 from sv_models.engines.simulation import MOST_TIMES, Simulator, long_columns
 from sv_models.errors import InputError
 from sv_models.experiments.commands.given_model import described, given_model
-from sv_models.experiments.config.schema import WRAPPERS, Node, PriceConfig
+from sv_models.experiments.config.schema import GivenModelConfig
 from sv_models.experiments.console import complain
 from sv_models.experiments.runs.atomic import atomic
 from sv_models.experiments.runs.run import Run
-from sv_models.market.options import Text
-from sv_models.settings import Settings
 
 _FILE = "paths.parquet"
 _SCHEMA = pa.schema({"path": pa.int64(), "time": pa.float64(), "spot": pa.float64(), "variance": pa.float64()})
@@ -28,16 +26,9 @@ _ROW_BYTES = 17
 _MOST_TRACKED_BYTES = 50_000_000
 
 
-class Config(Settings):
+class Config(GivenModelConfig):
     """The numbers that `simulate` takes are checked there."""
 
-    fit: Text | None = None
-    model: Node = Field(default_factory=dict)
-    randomize: Node = Field(default_factory=dict)
-    second: Node = Field(default_factory=dict)
-    term: Node = Field(default_factory=dict)
-    jumps: Node = Field(default_factory=dict)
-    leverage: Node = Field(default_factory=dict)
     times: Any = None
     horizon: float | None = Field(None, gt=0, le=100)
     times_per_year: float | None = Field(None, gt=0)
@@ -50,8 +41,7 @@ class Config(Settings):
 
 def work(run: Run, config: Config) -> None:
     """Simulate, save and show."""
-    chosen = PriceConfig(chain="none", **{key: getattr(config, key) for key in ("fit", "model", *WRAPPERS)})
-    model, doubts = given_model(chosen, run.record.overrides)
+    model, doubts = given_model(config, run.record.overrides)
     job = Simulator(model, _times(config), config.paths, config.seed, config.spot, config.rate, config.dividend_yield)
     run.note_seed(job)
     run.name_after(model.label, "simulated paths")

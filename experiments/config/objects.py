@@ -7,7 +7,7 @@ from sv_models.engines import calibration
 from sv_models.engines.engine import Engine
 from sv_models.errors import InputError, unknown
 from sv_models.experiments.config.plugins import TARGET, construct, given, locate, locate_class, validated
-from sv_models.experiments.config.schema import WRAPPERS, FitConfig, JobConfig
+from sv_models.experiments.config.schema import WRAPPERS, FitConfig, JobConfig, ModelConfig
 from sv_models.market.options import Filters, ReadOptions
 from sv_models.model import SVModel
 from sv_models.wrappers.stepwise import Stepwise
@@ -17,7 +17,7 @@ _FD = "sv_models.engines.FiniteDifference"
 _FD_AXES = ("scheme", "grid", "approach")
 
 
-def build_model(config: JobConfig) -> SVModel:
+def build_model(config: ModelConfig) -> SVModel:
     """The model in its wrappers. Only the parameters given are passed on, so that a fit estimates the others."""
     model = core = construct(config.model, "model", SVModel)
     for key in WRAPPERS:

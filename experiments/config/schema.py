@@ -25,19 +25,30 @@ class Tracking(Settings):
     experiment: Text | None = None
 
 
-class JobConfig(Settings):
-    """What every job takes."""
+class ModelConfig(Settings):
+    """The groups that make a model."""
 
-    model_config = ConfigDict(allow_inf_nan=True)
-
-    chain: Text
-    read: Node = Field(default_factory=dict)
     model: Node = Field(default_factory=dict)
     randomize: Node = Field(default_factory=dict)
     second: Node = Field(default_factory=dict)
     term: Node = Field(default_factory=dict)
     jumps: Node = Field(default_factory=dict)
     leverage: Node = Field(default_factory=dict)
+
+
+class GivenModelConfig(ModelConfig):
+    """Of a command that fits nothing, and so may take a saved fit in their place."""
+
+    fit: Text | None = None
+
+
+class JobConfig(ModelConfig):
+    """What every job on a chain takes."""
+
+    model_config = ConfigDict(allow_inf_nan=True)
+
+    chain: Text
+    read: Node = Field(default_factory=dict)
     engine: Node = Field(default_factory=dict)
     scheme: Node = Field(default_factory=dict)
     grid: Node = Field(default_factory=dict)
@@ -45,10 +56,9 @@ class JobConfig(Settings):
     accuracy: Literal["fast", "default", "reference"] = "default"
 
 
-class PriceConfig(JobConfig):
+class PriceConfig(JobConfig, GivenModelConfig):
     """`sv-models price`."""
 
-    fit: Text | None = None
     sensitivities: bool = False
 
 

@@ -16,6 +16,7 @@ from sv_models.experiments.config.objects import build_engine, fit_options
 from sv_models.experiments.config.schema import FitConfig
 from sv_models.experiments.console import complain
 from sv_models.experiments.runs.run import Run
+from sv_models.experiments.runs.saved_fit import read_fit
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 
@@ -38,8 +39,11 @@ class Fitter:
         self._chained, self._strength = config.prior == PREVIOUS, config.prior_strength
         if self._chained and run.record.command != "history":
             raise InputError(f"prior={PREVIOUS} is for history; for a folder of that name, write prior=./{PREVIOUS}")
-        self._prior: SVModel | None
-        self._prior, self._doubts = (None, []) if self._chained or not config.prior else _saved_prior(config.prior)
+        self._prior: SVModel | None = None
+        self._doubts: list[str] = []
+        if config.prior and not self._chained:
+            saved, doubts = read_fit(config.prior)
+            self._prior, self._doubts = saved.model, [f"about the prior: {doubt}" for doubt in doubts]
         run.note_seed(self._options.get("optimizer"), self._engine)
 
     def __call__(self, model: SVModel, chain: Chain) -> Fit:
@@ -55,13 +59,6 @@ class Fitter:
         if self._chained:
             self._prior = fit.model
         return replace(fit, warnings=(*self._doubts, *fit.warnings))
-
-
-def _saved_prior(path: str) -> tuple[SVModel, list[str]]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ResultWarning)
-        model = sv_models.load_fit(path).model
-    return model, [f"about the prior: {each.message}" for each in caught if each.category is ResultWarning]
 
 
 @contextmanager

@@ -84,6 +84,14 @@ def load_fit(path: str | Path) -> SavedFit:
     A model of your own is imported by its name, which is logged, and never from the run's folder. A `ResultWarning`
     says if its file has changed since the fit.
     """
+    fit, doubts = read_fit(path)
+    for doubt in doubts:
+        warnings.warn(doubt, ResultWarning, stacklevel=2)
+    return fit
+
+
+def read_fit(path: str | Path) -> tuple[SavedFit, list[str]]:
+    """`load_fit`, with its warnings returned and not issued."""
     file = Path(path).expanduser() if str(path).startswith("~/") else Path(path)
     result = Result.read(file)
     try:
@@ -102,9 +110,7 @@ def load_fit(path: str | Path) -> SavedFit:
     ]
     if result.converged is False:
         doubts.append(f"the saved fit did not converge: {result.stop_reason}")
-    for doubt in doubts:
-        warnings.warn(doubt, ResultWarning, stacklevel=2)
-    return SavedFit(
+    fit = SavedFit(
         model=model,
         rmse_iv=math.nan if result.rmse_iv is None else result.rmse_iv,
         std_errors={name: math.nan if error is None else error for name, error in result.std_errors.items()},
@@ -112,3 +118,4 @@ def load_fit(path: str | Path) -> SavedFit:
         stop_reason=result.stop_reason,
         warnings=tuple(result.warnings),
     )
+    return fit, doubts
