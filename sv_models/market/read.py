@@ -15,9 +15,9 @@ from sv_models.market.cleaning.draft import Draft
 from sv_models.market.cleaning.given_carry import GivenCarry
 from sv_models.market.cleaning.sequence import clean
 from sv_models.market.cleaning.snapshots import by_date, pick_date, pick_underlying
+from sv_models.market.files.formats.sources import source_name
 from sv_models.market.files.load import load_quotes
 from sv_models.market.files.quote_table import Quotes
-from sv_models.market.files.sources import source_name
 from sv_models.market.options import ReadOptions
 from sv_models.market.reading import Notes
 

@@ -112,3 +112,8 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     """The first few items, for a message."""
     texts = ["".join(c if c.isprintable() else "?" for c in str(item)[:40]) for item in items]
     return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+
+
+def skipping(lines: Iterable[int], skipped: Iterable[int]) -> str:
+    """The override that leaves out these lines, beside those that are left out already."""
+    return f"read.skip_lines=[{','.join(map(str, sorted({*lines, *skipped})))}]"

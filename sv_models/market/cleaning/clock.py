@@ -6,15 +6,9 @@ from datetime import date, datetime, time, timedelta
 import numpy as np
 
 from sv_models.market.cleaning.draft import Draft, step
-from sv_models.market.files.dates import date_in_name, has_time
-from sv_models.market.files.venues import (
-    CRYPTO,
-    MORNING_ROOTS,
-    UNITED_STATES,
-    VOLATILITY_INDEXES,
-    on_local_clock,
-    underlying_of,
-)
+from sv_models.market.files.notation.dates import date_in_name, has_time
+from sv_models.market.files.underlyings import MORNING_ROOTS, VOLATILITY_INDEXES, underlying_of
+from sv_models.market.files.venues import CRYPTO, UNITED_STATES, on_local_clock
 from sv_models.market.grouping import group_ids
 
 _DAY = timedelta(days=1)

@@ -4,9 +4,9 @@ import numpy as np
 
 from sv_models.market.cleaning.draft import Draft, step, without_rows
 from sv_models.market.cleaning.forwards import name_expiries
-from sv_models.market.files.numbers import tenor_in_years
+from sv_models.market.files.notation.numbers import tenor_in_years
 from sv_models.market.files.schedules import given_date
-from sv_models.market.files.venues import VOLATILITY_INDEXES
+from sv_models.market.files.underlyings import VOLATILITY_INDEXES
 from sv_models.market.grouping import each
 from sv_models.market.reading import listing, refusal
 

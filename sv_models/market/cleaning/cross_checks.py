@@ -9,10 +9,11 @@ from sv_models.market.cleaning.draft import Draft, step
 from sv_models.market.cleaning.forwards import name_expiries
 from sv_models.market.cleaning.stale_quotes import are_placeholders
 from sv_models.market.cleaning.term_columns import is_early
-from sv_models.market.files.numbers import any_number
+from sv_models.market.files.conversion.time_units import TRADING_DAYS, days_between
+from sv_models.market.files.notation.numbers import any_number
 from sv_models.market.files.quote_table import Quotes
-from sv_models.market.files.time_units import TRADING_DAYS, days_between
-from sv_models.market.files.venues import AMERICAN_NAMES, UNITED_STATES
+from sv_models.market.files.underlyings import AMERICAN_NAMES
+from sv_models.market.files.venues import UNITED_STATES
 from sv_models.market.grouping import groups, median
 from sv_models.market.reading import refusal
 

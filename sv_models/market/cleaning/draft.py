@@ -12,10 +12,9 @@ from sv_models.errors import InputError
 from sv_models.market.chain import Chain
 from sv_models.market.cleaning.given_carry import GivenCarry
 from sv_models.market.cleaning.parity import Pairs
-from sv_models.market.files.cell_table import skipping
 from sv_models.market.files.quote_table import COLUMNS, Quotes
 from sv_models.market.options import ReadOptions
-from sv_models.market.reading import Notes, refusal
+from sv_models.market.reading import Notes, refusal, skipping
 
 
 @dataclass(frozen=True)

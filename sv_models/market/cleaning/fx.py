@@ -8,9 +8,9 @@ from sv_models.arrays import Ints
 from sv_models.market.cleaning.delta_strikes import Deltas
 from sv_models.market.cleaning.draft import Draft, step, without_rows
 from sv_models.market.cleaning.forwards import forwards_from_spot
-from sv_models.market.files.pillars import Pillar, read_pillar
+from sv_models.market.files.notation.pillars import Pillar, read_pillar
 from sv_models.market.files.quote_table import Quotes
-from sv_models.market.files.venues import currency_pair
+from sv_models.market.files.underlyings import currency_pair
 from sv_models.market.grouping import groups
 
 _WINGS = ("butterfly", "market_strangle")

@@ -8,10 +8,11 @@ import numpy as np
 from sv_models.errors import unknown
 from sv_models.market.cleaning.draft import Draft, step
 from sv_models.market.cleaning.trading_hours import Hours
-from sv_models.market.files.dates import has_time, keeping_midnight
+from sv_models.market.files.notation.dates import has_time, keeping_midnight
 from sv_models.market.files.quote_table import Quotes
 from sv_models.market.files.schedules import given_date
-from sv_models.market.files.venues import COINS, CRYPTO, on_local_clock, underlying_of
+from sv_models.market.files.underlyings import COINS, underlying_of
+from sv_models.market.files.venues import CRYPTO, on_local_clock
 from sv_models.market.grouping import each, group_ids, groups
 from sv_models.market.options import ReadOptions
 from sv_models.market.reading import Notes, listing, override, refusal

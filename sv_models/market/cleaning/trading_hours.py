@@ -4,10 +4,10 @@ from calendar import FRIDAY
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 
-from sv_models.market.files.calendars import closing_time, is_shut
-from sv_models.market.files.dates import has_time
+from sv_models.market.files.notation.dates import has_time
 from sv_models.market.files.quote_table import Quotes
-from sv_models.market.files.venues import OVERNIGHT_NAMES, UNITED_STATES, Venue
+from sv_models.market.files.underlyings import OVERNIGHT_NAMES
+from sv_models.market.files.venues import UNITED_STATES, Venue, closing_time, is_shut
 
 _DAY = timedelta(days=1)
 _NIGHT_STARTS = {date(2021, 11, 22): timedelta(hours=-3, minutes=-45), date(2015, 3, 9): timedelta(hours=3)}

@@ -7,15 +7,17 @@ import numpy as np
 
 from sv_models.errors import InputError
 from sv_models.market.curve import Curve
-from sv_models.market.files.cell_table import Table, read_body
+from sv_models.market.files.cell_table import Table
 from sv_models.market.files.cells import Cell, text_of
-from sv_models.market.files.columns import headers_of, kinds_held
-from sv_models.market.files.dates import possible_orders, to_datetime
-from sv_models.market.files.numbers import any_number, tenor_in_years
+from sv_models.market.files.conversion.units import convert_rates
+from sv_models.market.files.conversion.values import read_values
+from sv_models.market.files.formats.sources import open_grids
+from sv_models.market.files.layouts.body import read_body
+from sv_models.market.files.layouts.columns import headers_of
+from sv_models.market.files.notation.dates import possible_orders, to_datetime
+from sv_models.market.files.notation.kinds import kinds_held
+from sv_models.market.files.notation.numbers import any_number, tenor_in_years
 from sv_models.market.files.quote_table import Quotes
-from sv_models.market.files.sources import open_grids
-from sv_models.market.files.units import convert_rates
-from sv_models.market.files.values import read_values
 from sv_models.market.files.vocabulary import NAMES, key_of, read_header
 from sv_models.market.options import ReadOptions
 from sv_models.market.plausibility import HIGHEST_RATE

@@ -1,8 +1,9 @@
-"""Trading hours, and what is known of the common underlyings."""
+"""The exchanges' clocks, hours and holidays. The library that knows the holidays loads on first use."""
 
-import re
+from calendar import FRIDAY
 from dataclasses import dataclass
-from datetime import datetime, time
+from datetime import date, datetime, time, timedelta
+from functools import cache
 from zoneinfo import ZoneInfo
 
 
@@ -21,48 +22,7 @@ UNITED_STATES = Venue("America/New_York", time(9, 30), time(16), "XNYS")
 INDIA = Venue("Asia/Kolkata", time(9, 15), time(15, 30), "XNSE")
 CHINA = Venue("Asia/Shanghai", time(9, 30), time(15), "XSHG")
 CRYPTO = Venue("UTC", None, time(8))
-
-_OLD_SPX_ROOTS = ("SXB", "SPQ", "SXM", "SXY", "SXZ", "SPZ", "SVP", "SYG", "SYU", "SYV", "SZP", "SZU", "SZV")
-"""Before 2010, each range of strikes had its own root."""
-_ALIASES = {
-    **dict.fromkeys((*_OLD_SPX_ROOTS, "SPXW", "SPXPM", "SPXQ", "GSPC"), "SPX"),
-    "NDXP": "NDX",
-    "RUTW": "RUT",
-    "RUTQ": "RUT",
-    "VIXW": "VIX",
-    "DJXW": "DJX",
-}
-MORNING_ROOTS = {"SPX", "NDX", "RUT", "DJX", "RUI", "MNX", *_OLD_SPX_ROOTS}
-"""Their monthly options settle on opening prices."""
-OVERNIGHT_NAMES = {"SPX", "XSP", "VIX"}
-"""Their options also trade through the night."""
-VOLATILITY_INDEXES = {"VIX"}
-COINS = {"BTC", "ETH"}
-EUROPEAN_NAMES = {
-    *("SPX", "XSP", "NANOS", "SPESG", "SPEQX", "XEO", "NDX", "NQX", "XND", "MNX", "RUT", "MRUT", "RUI", "RLG", "RLV"),
-    *("DJX", "MXEA", "MXEF", "MXACW", "MXUSA", "MXWLD", "SOX", "XAU", "OSX", "HGX", "BKX", "CBTX", "MBTX", "VIX"),
-    *("DAX", "ODAX", "SX5E", "OESX", "SMI", "FTSE", "UKX", "CAC", "AEX", "NKY", "N225", "HSI", "KOSPI200", "XJO"),
-    *("NIFTY", "BANKNIFTY", "FINNIFTY", "MIDCPNIFTY", "SENSEX", *COINS),
-}
-AMERICAN_NAMES = {
-    *("SPY", "QQQ", "IWM", "DIA", "EEM", "EFA", "GLD", "SLV", "TLT", "HYG", "USO", "XLF", "XLE", "VXX", "UVXY", "OEX"),
-    *("AAPL", "MSFT", "AMZN", "GOOG", "GOOGL", "META", "NVDA", "TSLA", "NFLX", "AMD", "INTC", "IBM", "JPM", "XOM"),
-}
-"""For files that name no exchange. On a US exchange, everything but `EUROPEAN_NAMES` is American."""
-
-
-FUTURE = r"[A-Z][A-Z0-9]{0,2}[FGHJKMNQUVXZ]\d\d?"
-"""The code of a futures contract: its product, month and year, as in ESU24."""
-_CURRENCIES = "|".join(
-    "USD EUR JPY GBP CHF AUD NZD CAD SEK NOK DKK CNH CNY HKD SGD KRW INR TWD MXN BRL ZAR TRY PLN HUF CZK ILS RUB XAU "  # noqa: SIM905
-    "XAG".split()
-)
-
-
-def currency_pair(text: str) -> str | None:
-    """The one pair that a name or title mentions."""
-    pairs = set(re.findall(rf"(?<![A-Z])({_CURRENCIES})[-/_ ]?({_CURRENCIES})", text.upper()))
-    return "".join(pairs.pop()) if len(pairs) == 1 else None
+_EARLY_CLOSE = time(13)
 
 
 def on_local_clock(moment: datetime, venue: Venue | None) -> datetime:
@@ -72,7 +32,29 @@ def on_local_clock(moment: datetime, venue: Venue | None) -> datetime:
     return moment.replace(tzinfo=None)
 
 
-def underlying_of(name: str) -> str:
-    """The underlying behind a ticker or option root: SPX for ^SPX, $SPX.X, SPX Index and SPXW."""
-    ticker = re.sub(r"^(I:|[\^$._])|(\.X| INDEX| US EQUITY)$", "", name.strip().upper())
-    return _ALIASES.get(ticker, ticker)
+@cache
+def _days(calendar: str, year: int, category: str) -> frozenset[date]:
+    import holidays
+
+    return frozenset(holidays.financial_holidays(calendar, years=year, categories=category, language="en_US"))
+
+
+def is_shut(venue: Venue, day: date) -> bool:
+    return day.weekday() > FRIDAY or day in _days(venue.calendar, day.year, "public")
+
+
+def closing_time(venue: Venue, day: date) -> time:
+    is_short = venue is UNITED_STATES and day in _days(venue.calendar, day.year, "half_day")
+    return _EARLY_CLOSE if is_short else venue.closes
+
+
+def nth_weekday(year: int, month: int, weekday: int, n: int) -> date:
+    first = date(year, month, 1)
+    return first + timedelta((weekday - first.weekday()) % 7 + 7 * (n - 1))
+
+
+def open_day_from(venue: Venue, day: date) -> date:
+    """That day, or the first after it on which the venue is open."""
+    while is_shut(venue, day):
+        day += timedelta(1)
+    return day

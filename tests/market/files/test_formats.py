@@ -15,7 +15,7 @@ import pytest
 import xlwt
 
 from sv_models import InputError, read_chain
-from sv_models.market.files import sources
+from sv_models.market.files.formats import sources
 
 
 @pytest.mark.parametrize("orient", ["records", "columns", "split", "table", "index", "lines", "lists", "rows"])

@@ -13,9 +13,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from sv_models import InputError, read_chain
-from sv_models.market.files import sources
-from sv_models.market.files.dates import to_datetime
-from sv_models.market.files.numbers import to_number
+from sv_models.market.files.formats import sources
+from sv_models.market.files.notation.dates import to_datetime
+from sv_models.market.files.notation.numbers import to_number
 from sv_models.market.read import read_contracts
 
 seeded = settings(derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck))

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from datetime import datetime, time
 from typing import NamedTuple
 
-from sv_models.market.files.calendars import nth_weekday, open_day_from
 from sv_models.market.files.cells import Cell, text_of
-from sv_models.market.files.dates import to_datetime
-from sv_models.market.files.venues import CHINA, CRYPTO, FUTURE, UNITED_STATES, Venue
+from sv_models.market.files.notation.dates import to_datetime
+from sv_models.market.files.underlyings import FUTURE
+from sv_models.market.files.venues import CHINA, CRYPTO, UNITED_STATES, Venue, nth_weekday, open_day_from
 from sv_models.market.grouping import each
 
 
@@ -121,8 +121,3 @@ def _on_future(text: str) -> Contract | None:
         return None
     strike = float(match["strike"].replace("D", "."))
     return Contract(None, None, match["side"] == "C", strike, None, match["root"], on_future=True)
-
-
-def product_of(future: str) -> str:
-    """ES for ESU24, and M for M2405."""
-    return re.sub(r"\d{3,4}$|[FGHJKMNQUVXZ]\d\d?$", "", future)

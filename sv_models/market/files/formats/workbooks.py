@@ -9,17 +9,8 @@ from itertools import chain, islice
 from typing import Any
 
 from sv_models.errors import InputError, unknown
-from sv_models.market.files.binary import refusing_damage
-from sv_models.market.files.cells import (
-    MAX_CELLS,
-    MAX_COLUMNS,
-    Cell,
-    Grid,
-    Row,
-    as_cell,
-    check_limit,
-    limited,
-)
+from sv_models.market.files.cells import Cell, Grid, Row, as_cell
+from sv_models.market.files.formats.guards import MAX_CELLS, MAX_COLUMNS, check_limit, limited, refusing_damage
 
 _EDGE = 16_384
 """The number of a sheet's last column."""

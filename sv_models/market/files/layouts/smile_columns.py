@@ -4,10 +4,12 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from sv_models.market.files.cell_table import Body, Table
+from sv_models.market.files.cell_table import Table
 from sv_models.market.files.cells import Cell, Grid, text_of
-from sv_models.market.files.columns import Column, assign_columns, kind_of, kinds_held, name_of, places_of
-from sv_models.market.files.pillars import are_pillars, read_pillar
+from sv_models.market.files.layouts.body import Body
+from sv_models.market.files.layouts.columns import Column, assign_columns, name_of, places_of
+from sv_models.market.files.notation.kinds import kind_of, kinds_held
+from sv_models.market.files.notation.pillars import are_pillars, read_pillar
 from sv_models.market.files.vocabulary import NAMES, QUOTE_FIELDS, key_of
 from sv_models.market.options import ReadOptions
 

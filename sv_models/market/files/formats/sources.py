@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from sv_models.errors import InputError
-from sv_models.market.files.binary import read_frame, read_parquet, refusing_damage
-from sv_models.market.files.cells import MAX_BYTES, MAX_FILES, Grid, check_limit
-from sv_models.market.files.text import read_text
-from sv_models.market.files.workbooks import read_old_workbook, read_workbook
+from sv_models.market.files.cells import Grid
+from sv_models.market.files.formats.data_frames import read_frame, read_parquet
+from sv_models.market.files.formats.guards import MAX_BYTES, MAX_FILES, check_limit, refusing_damage
+from sv_models.market.files.formats.text import read_text
+from sv_models.market.files.formats.workbooks import read_old_workbook, read_workbook
 from sv_models.market.options import ReadOptions
 from sv_models.market.reading import Notes
 

@@ -9,9 +9,10 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
 from sv_models.errors import InputError
-from sv_models.market.files.cells import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, Grid, Row, check_limit, limited
-from sv_models.market.files.json_records import read_json
-from sv_models.market.files.numbers import is_plain
+from sv_models.market.files.cells import Grid, Row
+from sv_models.market.files.formats.guards import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, check_limit, limited
+from sv_models.market.files.formats.json_records import read_json
+from sv_models.market.files.notation.numbers import is_plain
 from sv_models.market.files.vocabulary import NAMES, SIDES, count_known
 from sv_models.market.reading import Notes, refusal
 

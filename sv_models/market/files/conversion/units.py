@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from sv_models.market.files.cell_table import Table
-from sv_models.market.files.pillars import read_pillar
+from sv_models.market.files.conversion.time_units import convert_times, days_between
+from sv_models.market.files.notation.pillars import read_pillar
 from sv_models.market.files.quote_table import Quotes
-from sv_models.market.files.time_units import convert_times, days_between
 from sv_models.market.grouping import each, group_ids, groups
 from sv_models.market.options import ReadOptions, Units
 from sv_models.market.plausibility import HIGHEST_RATE

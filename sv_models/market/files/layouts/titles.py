@@ -6,12 +6,11 @@ from itertools import pairwise, zip_longest
 
 from sv_models.market.files.cell_table import Table
 from sv_models.market.files.cells import Cell, text_of
-from sv_models.market.files.columns import kind_of, kinds_held
-from sv_models.market.files.dates import date_in_name, has_time, to_datetime
-from sv_models.market.files.numbers import tenor_in_years
-from sv_models.market.files.symbols import product_of
+from sv_models.market.files.notation.dates import date_in_name, has_time, to_datetime
+from sv_models.market.files.notation.kinds import kind_of, kinds_held
+from sv_models.market.files.notation.numbers import tenor_in_years
+from sv_models.market.files.underlyings import AMERICAN_NAMES, EUROPEAN_NAMES, FUTURE, product_of, underlying_of
 from sv_models.market.files.vendors import BARCHART
-from sv_models.market.files.venues import AMERICAN_NAMES, EUROPEAN_NAMES, FUTURE, underlying_of
 from sv_models.market.files.vocabulary import KINDS, NAMES, SIDES, count_known, is_whole_word, read_header, words_of
 from sv_models.market.reading import Notes
 

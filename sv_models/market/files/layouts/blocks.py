@@ -5,11 +5,11 @@ from itertools import compress
 
 import numpy as np
 
-from sv_models.market.files.cell_table import Block, Body
 from sv_models.market.files.cells import Cell
-from sv_models.market.files.columns import Column
-from sv_models.market.files.numbers import any_number
-from sv_models.market.files.titles import side_in, tickers_in
+from sv_models.market.files.layouts.body import Block, Body
+from sv_models.market.files.layouts.columns import Column
+from sv_models.market.files.layouts.titles import side_in, tickers_in
+from sv_models.market.files.notation.numbers import any_number
 from sv_models.market.reading import Notes
 
 

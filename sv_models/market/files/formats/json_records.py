@@ -7,9 +7,10 @@ from datetime import UTC
 from typing import Any
 
 from sv_models.errors import InputError
-from sv_models.market.files.cells import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, Cell, Grid, as_cell, check_limit, limited
-from sv_models.market.files.columns import kind_of, kinds_held
-from sv_models.market.files.dates import to_datetime
+from sv_models.market.files.cells import Cell, Grid, as_cell
+from sv_models.market.files.formats.guards import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, check_limit, limited
+from sv_models.market.files.notation.dates import to_datetime
+from sv_models.market.files.notation.kinds import kind_of, kinds_held
 from sv_models.market.files.venues import UNITED_STATES, on_local_clock
 from sv_models.market.files.vocabulary import KINDS, NAMES, QUOTE_FIELDS, SIDES, key_of, read_header
 from sv_models.market.reading import Notes

@@ -7,13 +7,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from sv_models.market.files.cell_table import Body, Table
+from sv_models.market.files.cell_table import Table
 from sv_models.market.files.cells import Cell, Grid, text_of
-from sv_models.market.files.columns import Column, kind_of, kinds_held
-from sv_models.market.files.dates import possible_orders, to_datetime
-from sv_models.market.files.numbers import any_number, to_number
-from sv_models.market.files.pillars import are_pillars
-from sv_models.market.files.titles import tenor_in
+from sv_models.market.files.layouts.body import Body
+from sv_models.market.files.layouts.columns import Column
+from sv_models.market.files.layouts.titles import tenor_in
+from sv_models.market.files.notation.dates import possible_orders, to_datetime
+from sv_models.market.files.notation.kinds import kind_of, kinds_held
+from sv_models.market.files.notation.numbers import any_number, to_number
+from sv_models.market.files.notation.pillars import are_pillars
 from sv_models.market.files.vocabulary import NAMES, QUOTE_FIELDS, key_of, read_header
 from sv_models.market.reading import Notes
 

@@ -8,18 +8,20 @@ from functools import cached_property
 from itertools import chain
 
 from sv_models.errors import InputError
-from sv_models.market.files.blocks import read_blocks
-from sv_models.market.files.cell_table import Body, Table, read_body, section_date, stack_sides
+from sv_models.market.files.cell_table import Table
 from sv_models.market.files.cells import Cell, Grid, text_of
-from sv_models.market.files.columns import Column, assign_columns, handle_of, headers_of, kind_of
-from sv_models.market.files.headings import Head, find_header, read_head
-from sv_models.market.files.leftovers import Leftovers
-from sv_models.market.files.matrix import find_matrix, has_number_in_corner, turn_to_history, unfold
-from sv_models.market.files.pillars import read_pillar
-from sv_models.market.files.smile_columns import SmileColumns, find_smile_columns, unfold_smiles
-from sv_models.market.files.titles import add_title_facts
+from sv_models.market.files.layouts.blocks import read_blocks
+from sv_models.market.files.layouts.body import Body, read_body, section_date, stack_sides
+from sv_models.market.files.layouts.columns import Column, assign_columns, handle_of, headers_of
+from sv_models.market.files.layouts.header_row import Head, find_header, read_head
+from sv_models.market.files.layouts.leftovers import Leftovers
+from sv_models.market.files.layouts.matrix import find_matrix, has_number_in_corner, turn_to_history, unfold
+from sv_models.market.files.layouts.smile_columns import SmileColumns, find_smile_columns, unfold_smiles
+from sv_models.market.files.layouts.titles import add_title_facts
+from sv_models.market.files.notation.kinds import kind_of
+from sv_models.market.files.notation.pillars import read_pillar
+from sv_models.market.files.underlyings import currency_pair
 from sv_models.market.files.vendors import find_vendor
-from sv_models.market.files.venues import currency_pair
 from sv_models.market.files.vocabulary import NAMES, QUOTE_FIELDS, count_known, key_of, read_header
 from sv_models.market.options import ReadOptions
 from sv_models.market.reading import Notes, refusal

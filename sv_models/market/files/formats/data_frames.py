@@ -1,37 +1,22 @@
-"""Parquet files and data frames. Their libraries are slow to import, so each loads on first use."""
+"""Data frames, in memory and as Parquet files. pyarrow is slow to import, so it loads on first use."""
 
 import io
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from sv_models.arrays import Ints
-from sv_models.errors import InputError
-from sv_models.market.files.cells import (
+from sv_models.market.files.cells import Grid, Row, as_cell
+from sv_models.market.files.formats.guards import (
     MAX_BYTES,
     MAX_CELLS,
     MAX_CHARACTERS,
-    MAX_COLUMNS,
-    MAX_ROWS,
-    Grid,
-    Row,
-    as_cell,
     check_limit,
+    check_shape,
     limited,
+    refusing_damage,
 )
-
-
-@contextmanager
-def refusing_damage(name: str, kind: str) -> Iterator[None]:
-    """These libraries raise errors of almost any class on a damaged file."""
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:
-        raise InputError(f"{name} is not a readable {kind}: it is truncated or damaged ({error})") from None
 
 
 def read_parquet(name: str, data: bytes) -> Grid:
@@ -40,7 +25,7 @@ def read_parquet(name: str, data: bytes) -> Grid:
     with refusing_damage(name, "Parquet file"):
         file = pyarrow.parquet.ParquetFile(io.BytesIO(data))
         about = file.metadata
-        _check_shape(name, about.num_rows, about.num_columns)
+        check_shape(name, about.num_rows, about.num_columns)
         groups = [about.row_group(i) for i in range(about.num_row_groups)]
         check_limit(name, sum(group.total_byte_size for group in groups), MAX_BYTES, "bytes when unpacked")
         chunks = [[group.column(i) for group in groups] for i in range(about.num_columns)]
@@ -91,7 +76,7 @@ def _parquet_rows(name: str, file: Any) -> Iterator[Row]:
 def read_frame(frame: Any) -> Grid:
     """A pandas DataFrame. An index that is more than row numbers counts as columns."""
     name = "DataFrame"
-    _check_shape(name, *frame.shape)
+    check_shape(name, *frame.shape)
     if any(frame.index.names) or type(frame.index).__name__ != "RangeIndex":
         frame = frame.reset_index(allow_duplicates=True)
     # A float32 keeps the digits that it prints, not those of its binary expansion.
@@ -99,9 +84,3 @@ def read_frame(frame: Any) -> Grid:
     header = [" ".join(map(str, label)) if isinstance(label, tuple) else label for label in frame.columns]
     rows = enumerate([header, *zip(*columns, strict=True)], 1)
     return Grid(name, limited(name, ((line, [as_cell(value) for value in row]) for line, row in rows)))
-
-
-def _check_shape(name: str, rows: int, columns: int) -> None:
-    check_limit(name, rows, MAX_ROWS, "rows")
-    check_limit(name, columns, MAX_COLUMNS, "columns")
-    check_limit(name, rows * columns, MAX_CELLS, "cells")

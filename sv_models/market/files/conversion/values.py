@@ -7,14 +7,13 @@ from datetime import datetime
 import numpy as np
 
 from sv_models.arrays import Floats
-from sv_models.market.files.cell_table import Table
+from sv_models.market.files.cell_table import Table, parsed
 from sv_models.market.files.cells import Cell, text_of
-from sv_models.market.files.contract_cells import read_symbols, read_types
-from sv_models.market.files.dates import possible_orders, to_datetime
-from sv_models.market.files.numbers import decimal_marks, tenor_in_years, to_number
-from sv_models.market.files.parsing import parsed
+from sv_models.market.files.conversion.contract_cells import read_symbols, read_types
+from sv_models.market.files.notation.dates import possible_orders, to_datetime
+from sv_models.market.files.notation.numbers import decimal_marks, tenor_in_years, to_number
+from sv_models.market.files.notation.symbols import parse_symbol
 from sv_models.market.files.quote_table import OBJECT_COLUMNS, Quotes
-from sv_models.market.files.symbols import parse_symbol
 from sv_models.market.files.vocabulary import FLAGS, KINDS, key_of
 from sv_models.market.grouping import each
 from sv_models.market.options import ReadOptions

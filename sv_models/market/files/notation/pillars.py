@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from sv_models.market.files.cells import Cell, text_of
-from sv_models.market.files.numbers import any_number
+from sv_models.market.files.notation.numbers import any_number
 
 Kind = Literal["atm", "reversal", "butterfly", "market_strangle", "call", "put", "bare"]
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from itertools import chain, islice
 
 from sv_models.market.files.cells import Cell, Grid, Row, text_of
-from sv_models.market.files.columns import kind_of, places_of
+from sv_models.market.files.layouts.columns import places_of
+from sv_models.market.files.notation.kinds import kind_of
 from sv_models.market.files.vocabulary import SIDES, count_known, key_of
 from sv_models.market.options import ReadOptions
 from sv_models.market.reading import refusal

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from sv_models.market.files.cell_table import Table
+from sv_models.market.files.cell_table import Table, parsed
 from sv_models.market.files.cells import Cell, text_of
-from sv_models.market.files.numbers import any_number
-from sv_models.market.files.parsing import parsed
+from sv_models.market.files.notation.numbers import any_number
+from sv_models.market.files.notation.symbols import Contract, parse_symbols
 from sv_models.market.files.quote_table import Quotes
-from sv_models.market.files.symbols import Contract, parse_symbols, product_of
+from sv_models.market.files.underlyings import product_of
 from sv_models.market.files.vocabulary import SIDES, key_of
 from sv_models.market.grouping import each
 from sv_models.market.options import ReadOptions

@@ -5,9 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from difflib import get_close_matches
 
 from sv_models.market.files.cells import Cell, Grid, Row, text_of
-from sv_models.market.files.columns import Column, handle_of, kinds_held, name_of, places_of
-from sv_models.market.files.numbers import is_plain
-from sv_models.market.files.term_signs import (
+from sv_models.market.files.layouts.columns import Column, handle_of, name_of, places_of
+from sv_models.market.files.layouts.term_signs import (
     Sign,
     is_harmless,
     is_neutral,
@@ -15,6 +14,8 @@ from sv_models.market.files.term_signs import (
     sign_in_header,
     signs_in_cell,
 )
+from sv_models.market.files.notation.kinds import kinds_held
+from sv_models.market.files.notation.numbers import is_plain
 from sv_models.market.files.vendors import find_vendor
 from sv_models.market.files.vocabulary import NAMES, TERM_FIELDS, read_header, words_of
 from sv_models.market.options import ReadOptions

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from sv_models.market.files.cells import Cell, text_of
-from sv_models.market.files.numbers import any_number
+from sv_models.market.files.notation.numbers import any_number
 from sv_models.market.files.vocabulary import FLAGS, NAMES, TERM_FIELDS, key_of, read_header, words_of
 
 

@@ -1,0 +1,94 @@
+"""The steps from the cells of one sheet or file to its quotes."""
+
+from datetime import datetime
+
+import numpy as np
+
+from sv_models.errors import InputError
+from sv_models.market.files.cell_table import Table
+from sv_models.market.files.conversion.precedence import discard_unused
+from sv_models.market.files.conversion.units import convert_units
+from sv_models.market.files.conversion.values import read_values
+from sv_models.market.files.layouts.titles import add_name_facts
+from sv_models.market.files.notation.dates import has_time, keeping_midnight
+from sv_models.market.files.quote_table import Quotes
+from sv_models.market.files.underlyings import COINS, underlying_of
+from sv_models.market.files.venues import CRYPTO
+from sv_models.market.files.vocabulary import key_of
+from sv_models.market.grouping import each, group_ids, groups
+from sv_models.market.options import ReadOptions
+from sv_models.market.reading import Notes
+
+_NOT_SURELY_IMPLIED = ("vol", "volatility", "sigma")
+
+
+def convert(table: Table, is_one_of_many: bool, options: ReadOptions, to_fit: bool, notes: Notes) -> Quotes:
+    their_vols = table.cells.get("implied_vol")
+    discard_unused(table, options, notes)
+    add_name_facts(table, is_one_of_many, notes)
+    quotes = read_values(table, options, notes)
+    is_implied = key_of(table.headers.get("implied_vol", "").split(" / ")[0]) not in _NOT_SURELY_IMPLIED
+    if their_vols and is_implied and "implied_vol" not in table.cells:
+        quotes["vendor_vol"] = np.array(their_vols, object)
+    if not quotes.has("spot"):
+        quotes["spot"] = np.where(quotes["spot_bid"] > 0, (quotes["spot_bid"] + quotes["spot_ask"]) / 2, np.nan)
+        quotes.headers = quotes.headers | {"spot": "the middle of the underlying's bid and ask"}
+    quotes.discard("spot_bid", "spot_ask")
+    if table.vendor:
+        for name in ("spot", "forward"):
+            quotes[name] = np.where(quotes[name] > 0, quotes[name], np.nan)
+    _fill_blanks(quotes, to_fit, notes)
+    if table.vendor and (snapshot := table.vendor.snapshot) and "1545" in table.headers.get("bid", ""):
+        stamps = quotes["quote_date"]
+        quotes["quote_date"] = each(lambda t: datetime.combine(t, snapshot) if t and not has_time(t) else t, stamps)
+    _name_underlyings(quotes)
+    if quotes.venue is None and (names := set(quotes.distinct("underlying"))) and names <= COINS:
+        quotes.venue = CRYPTO
+    if quotes.venue is CRYPTO and "quote_date" in table.cells:
+        written = zip(table.cells["quote_date"], quotes["quote_date"], strict=True)
+        quotes["quote_date"] = each(lambda pair: pair[1] and keeping_midnight(*pair), written)
+    convert_units(quotes, table, options, to_fit, notes)
+    if table.is_matrix:
+        quotes = quotes.select(quotes.known("implied_vol") | quotes.known("price"))
+    if not len(quotes):
+        raise InputError(f"{quotes.name}: the matrix holds no numbers")
+    return quotes
+
+
+def _name_underlyings(quotes: Quotes) -> None:
+    """Tickers and roots stand in for each other. A digit after a root marks a contract adjusted for a split."""
+    tickers = quotes.distinct("underlying")
+    if len(set(map(underlying_of, tickers))) < len(set(map(str.upper, tickers))):
+        quotes.fill("root", quotes["underlying"])
+    quotes["root"] = each(lambda root: root and root.upper(), quotes["root"])
+    quotes.fill("underlying", each(lambda root: root and (root.rstrip("0123456789") or root), quotes["root"]))
+    quotes["underlying"] = each(lambda name: name and underlying_of(name), quotes["underlying"])
+
+
+def _fill_blanks(quotes: Quotes, to_fit: bool, notes: Notes) -> None:
+    """People write a value that holds for the whole table, or for a whole expiry, only once."""
+    for name in ("quote_date", "underlying", "expiry"):
+        known = quotes.known(name)
+        once_per_block = known.mean() <= 0.5 and known[0] and not quotes.has("time_to_expiry")
+        if (
+            known.any()
+            and not known.all()
+            and (once_per_block or (name != "expiry" and len(quotes.distinct(name)) == 1))
+        ):
+            above = np.maximum.accumulate(np.where(known, np.arange(len(quotes)), known.argmax()))
+            quotes[name] = quotes[name][above]
+            notes.assume(f"an empty {name} is the same as the one above it")
+    for name in ("spot", "forward", "rate", "dividend_yield", "discount"):
+        filled = quotes.known(name)
+        on_first_line = name != "forward" and bool(np.all(quotes["line"][filled] == quotes["line"][0]))
+        # Contracts to price need have nothing in common, so their blanks are not filled from each other.
+        if filled.all() or not filled.any() or not (to_fit or on_first_line):
+            continue
+        shared = ("quote_date", "underlying") + (() if name == "spot" else ("expiry", "time_to_expiry"))
+        ids = group_ids(*(quotes[key] for key in shared))
+        for rows in groups(np.zeros_like(ids) if on_first_line and name != "discount" else ids):
+            known = rows[~np.isnan(quotes[name][rows])]
+            if 0 < known.size < rows.size and np.ptp(quotes[name][known]) == 0:
+                for column in {name, f"{name}_scale"} & quotes.columns.keys():
+                    quotes[column][rows] = quotes[column][known[0]]
+                notes.assume(f"an empty {name} is the same as on the other rows")

@@ -1,0 +1,1 @@
+"""What one cell may say, as people and vendors write it."""
