@@ -1,11 +1,13 @@
 """What is printed: messages, errors in the user's terms, and tables."""
 
+import os
 import re
 import sys
 import sysconfig
 import traceback
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TextIO
 
 import sv_models
 from sv_models.errors import InputError
@@ -17,16 +19,22 @@ def printable(text: str) -> str:
 
 
 def say(text: str) -> None:
-    """Print a result. A reader that has gone away, as after `| head`, must not stop a run from being saved."""
-    try:
-        print(printable(text) + "\n", end="", flush=True)
-    except BrokenPipeError:
-        sys.stdout = None
+    """Print a result."""
+    _print(text, sys.stdout)
 
 
 def complain(text: str) -> None:
     """Print a warning or an error."""
-    print(printable(text) + "\n", end="", file=sys.stderr, flush=True)
+    _print(text, sys.stderr)
+
+
+def _print(text: str, stream: TextIO) -> None:
+    """A reader that has gone away, as after `2>&1 | head`, must not stop a run from being saved."""
+    try:
+        print(printable(text) + "\n", end="", file=stream, flush=True)
+    except BrokenPipeError:
+        with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+            os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def explain(error: BaseException, prefix: str = "") -> str:

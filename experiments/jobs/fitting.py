@@ -72,7 +72,8 @@ def _progress(run: Run) -> Iterator[Callable[[Iteration], None]]:
             last_line = time.monotonic()
             complain(f"  fitting {run.record.name}: {describe(step)}")
 
-    with progress_bar() if run.stop_file is None and sys.stderr.isatty() else nullcontext(log) as show:
+    is_live = run.stop_file is None and sys.stderr is not None and sys.stderr.isatty()
+    with progress_bar() if is_live else nullcontext(log) as show:
 
         def observe(step: Iteration) -> None:
             run.check_stop()

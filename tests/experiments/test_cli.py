@@ -3,12 +3,14 @@ import logging
 import os
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from sv_models import Garch, calibrate, read_chain
+from sv_models.experiments.jobs import fitting
 from sv_models.experiments.usage import COMMANDS
 
 
@@ -108,6 +110,18 @@ def test_a_users_own_files_are_never_overwritten(user):
     assert "would replace fit=." in user.run("price", "fit=.", "hydra.run.dir=.", "tracking=off", code=1).err
     assert "would replace chain=quotes.csv" in user.fit("chain=quotes.csv", folder=".", code=1).err
     assert user.read(".")["converged"]
+
+
+def test_a_fit_is_saved_though_its_reader_has_gone(user, monkeypatch):
+    """As after `2>&1 | head`, with a fit that is slow enough to report its progress."""
+    monkeypatch.setattr(fitting, "_SECONDS_BETWEEN_LINES", -1)
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "w") as out, os.fdopen(os.dup(writer), "w") as err:
+        with redirect_stdout(out), redirect_stderr(err):
+            user.fit()
+        assert os.path.samestat(os.fstat(err.fileno()), Path(os.devnull).stat())
+    assert user.read("fit")["converged"]
 
 
 def test_the_dropped_quotes_are_counted_and_saved(user):
