@@ -22,6 +22,9 @@ _TEXT = re.compile(
 _VALUE_OR_PATH = re.compile(r"read\.(rate|dividend_yield|dividends)")
 _NUMBERS_OR_MAPPING = re.compile(r"[-+.,\deE]+|\{.*\}")
 _HYDRA_SYNTAX = re.compile(r"'.*'|\".*\"|null|(choice|range|sort|shuffle)\(.*\)", re.DOTALL)
+_QUOTED = r"'(?:\\.|[^'\\])*'" + r'|"(?:\\.|[^"\\])*"'
+_SWEPT_VALUE = re.compile(rf"(?:^|,)(?:({_QUOTED}|null)(?=,|$)|([^,]*))", re.DOTALL)
+"""One of several: as Hydra is to read it, or else bare."""
 
 
 def key_of(override: str) -> str:
@@ -58,7 +61,8 @@ def prepare(words: Iterable[str], sweep: bool) -> list[str]:
         is_text = _TEXT.fullmatch(name) or (_VALUE_OR_PATH.fullmatch(name) and not _NUMBERS_OR_MAPPING.fullmatch(value))
         if is_text and not _HYDRA_SYNTAX.fullmatch(value):
             whole = not sweep or name.startswith(("hydra.", "tracking.")) or _exists(value)
-            value = ",".join(map(_text, [value] if whole else value.split(",")))
+            parts = [("", value)] if whole else _SWEPT_VALUE.findall(value)
+            value = ",".join(ready or _text(bare) for ready, bare in parts)
         overrides.append(f"{opened(key)}={value}")
         _check(overrides[-1], word, sweep)
     return overrides

@@ -39,7 +39,7 @@ class ModelConfig(Settings):
 class GivenModelConfig(ModelConfig):
     """Of a command that fits nothing, and so may take a saved fit in their place."""
 
-    fit: Text | None = None
+    fit: Text | None = Field(None, min_length=1)
 
 
 class JobConfig(ModelConfig):
@@ -70,7 +70,7 @@ class FitConfig(JobConfig):
     objective: Node = Field(default_factory=dict)
     fixed: Names = ()
     bounds: dict[str, tuple[float, float]] = Field(default_factory=dict)
-    prior: Text | None = None
+    prior: Text | None = Field(None, min_length=1)
     prior_strength: float | None = Field(None, ge=0, le=1)
     feller: bool = False
     holdout: Literal["strikes", "expiries", "none"] | None = "none"

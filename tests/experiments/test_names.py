@@ -4,6 +4,10 @@ import shutil
 from pathlib import Path
 
 import pytest
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Transformer
+
+from sv_models.experiments.config.overrides import prepare
 
 NAMES = ["my chain é", "a=b [1] (2)", "x,y", "2024", 'it\'s "so" \\', "${oc.env:HOME} $x^$", "~50%20?#", "=1+1"]
 
@@ -26,6 +30,20 @@ def test_odd_names_can_be_swept_resumed_and_repeated(user):
     assert user.run("calibrate", "--resume", "my sweep [1]").out.count("finished earlier") == 2
     user.run("calibrate", "-cd", "my sweep [1]/1", "-cn", "config", "tracking=off")
     assert "[1/1] garch on x,y" in user.fit("-m", "chain=x,y.csv").out
+
+
+@pytest.mark.parametrize(
+    ("word", "values"),
+    [
+        ("chain='a,b.csv',c.csv", ["a,b.csv", "c.csv"]),
+        ('chain=c [1].csv,"a,b.csv"', ["c [1].csv", "a,b.csv"]),
+        ("chain=it's.csv,'90s.csv,2024", ["it's.csv", "'90s.csv", "2024"]),
+        ("prior=null,nullity", [None, "nullity"]),
+    ],
+)
+def test_each_value_of_a_sweep_may_be_quoted_or_null(word, values):
+    (override,) = OverridesParser.create().parse_overrides(prepare([word], sweep=True))
+    assert list(override.sweep_iterator(Transformer.encode)) == values
 
 
 def test_the_store_may_lie_in_an_odd_folder(user, empty_database, monkeypatch):

@@ -18,6 +18,7 @@ def test_a_saved_fit_is_a_prior_and_the_figures_of_quality_are_tracked(user, sto
     [
         ("prior=previous", "is for history"),
         ("prior=absent", "absent"),
+        ("prior= prior_strength=0.1", "prior: "),
         ("prior_strength=0.1", "no prior= is given"),
         ("feller=true", "garch has no Feller condition"),
         ("holdout=days", "strikes"),
