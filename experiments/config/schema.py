@@ -3,6 +3,8 @@
 A plugin's node stays a mapping here: the class that its `_target_` names validates it when it is built.
 """
 
+import os
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field
@@ -15,6 +17,15 @@ Names = Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isin
 
 WRAPPERS = ("randomize", "second", "term", "jumps", "leverage")
 """The groups that wrap the model, from the innermost out."""
+SAVED_FIT_KEYS = ("fit", "prior")
+"""The keys that name a saved fit."""
+
+
+def named_path(value: object) -> Path | None:
+    """The file or folder that a key's value names, if there is one. A leading ~ is the home, as for the readers."""
+    # pathlib would raise on a name that is too long, and on "~x.csv".
+    name = os.path.expanduser(value) if isinstance(value, str) else ""  # noqa: PTH111
+    return Path(name) if os.path.exists(name) else None  # noqa: PTH110
 
 
 class Tracking(Settings):

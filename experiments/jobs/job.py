@@ -20,13 +20,13 @@ from omegaconf.errors import OmegaConfBaseException
 from sv_models.errors import InputError, unknown
 from sv_models.experiments.config.overrides import key_of
 from sv_models.experiments.config.plugins import validated
-from sv_models.experiments.config.schema import Tracking
+from sv_models.experiments.config.schema import SAVED_FIT_KEYS, Tracking, named_path
 from sv_models.experiments.console import complain, explain, say
 from sv_models.experiments.jobs.finishing import finish, finish_meanwhile
 from sv_models.experiments.jobs.resuming import finished_earlier, inputs_hash
 from sv_models.experiments.jobs.sweep import Sweep
 from sv_models.experiments.runs.atomic import write_text
-from sv_models.experiments.runs.foreign_code import SAVED_FIT_KEYS, encloses_working_folder
+from sv_models.experiments.runs.foreign_code import encloses_working_folder
 from sv_models.experiments.runs.run import Run, RunRecord, set_aside
 from sv_models.experiments.tracking.store import Store
 from sv_models.kernels.threads import thread_count
@@ -127,10 +127,8 @@ def _protect_inputs(folder: Path, node: DictConfig) -> None:
     """Refuse, before anything is moved, to write where an input would have to make way."""
     outputs = {(folder / name).resolve() for name in ("", "result.json", "quotes.csv", "history.csv")}
     for key in ("chain", *SAVED_FIT_KEYS):
-        name = _value(node, key)
-        with contextlib.suppress(OSError):
-            if isinstance(name, str) and name and Path(name).exists() and Path(name).resolve() in outputs:
-                raise InputError(f"the output would replace {key}={name}; choose another hydra.run.dir")
+        if (path := named_path(name := _value(node, key))) and path.resolve() in outputs:
+            raise InputError(f"the output would replace {key}={name}; choose another hydra.run.dir")
 
 
 def _attempt(run: Run, node: DictConfig, sweep: Sweep | None, job: int | None) -> bool:

@@ -17,11 +17,12 @@ from sv_models.errors import InputError
 from sv_models.experiments.config import credentials
 from sv_models.experiments.config.composing import compose, hydra_app
 from sv_models.experiments.config.overrides import key_of, prepare
+from sv_models.experiments.config.schema import SAVED_FIT_KEYS
 from sv_models.experiments.console import complain
 from sv_models.experiments.jobs.job import run_job
 from sv_models.experiments.jobs.multirun import run_sweep
 from sv_models.experiments.jobs.resuming import recall
-from sv_models.experiments.runs.foreign_code import SAVED_FIT_KEYS, encloses_working_folder
+from sv_models.experiments.runs.foreign_code import encloses_working_folder
 from sv_models.experiments.runs.run import RunRecord
 from sv_models.kernels.threads import thread_count
 

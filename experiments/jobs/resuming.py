@@ -10,8 +10,8 @@ from typing import Any
 from sv_models.errors import InputError
 from sv_models.experiments.config.overrides import key_of, literal
 from sv_models.experiments.config.plugins import source_hashes
+from sv_models.experiments.config.schema import SAVED_FIT_KEYS, named_path
 from sv_models.experiments.jobs.sweep import SweepRecord
-from sv_models.experiments.runs.foreign_code import SAVED_FIT_KEYS
 from sv_models.experiments.runs.run import Run, RunRecord
 
 
@@ -35,9 +35,9 @@ def inputs_hash(record: RunRecord, config: dict[str, Any]) -> str:
     read = config.get("read")
     names = [config.get("chain"), *map(config.get, SAVED_FIT_KEYS), *(read.values() if isinstance(read, dict) else ())]
     stamps = []
-    for path in (Path(name) for name in names if isinstance(name, str) and name):
+    for path in filter(None, map(named_path, names)):
         with contextlib.suppress(OSError):
-            files = sorted(path.iterdir()) if path.is_dir() else [path]
+            files = sorted(filter(Path.exists, path.iterdir())) if path.is_dir() else [path]
             stamps += [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files]
     inputs = [record.command, record.version, config, source_hashes(config), stamps]
     return hashlib.sha256(json.dumps(inputs, default=str).encode()).hexdigest()[:16]

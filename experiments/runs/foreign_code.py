@@ -15,15 +15,13 @@ from typing import Any
 
 from sv_models.errors import InputError
 from sv_models.experiments.config.plugins import locate, targets
+from sv_models.experiments.config.schema import named_path
 from sv_models.experiments.console import printable
-
-SAVED_FIT_KEYS = ("fit", "prior")
-"""The config keys that name a saved fit."""
 
 
 def import_classes(spec: Mapping[str, Any], run: Path) -> None:
     """Import each module that the description of the model saved in `run` needs, saying so, or refuse."""
-    root = extent(run)
+    root = _extent(run)
     for target in targets(spec):
         module, _, name = target.rpartition(".")
         parts = module.split(".")
@@ -39,7 +37,7 @@ def import_classes(spec: Mapping[str, Any], run: Path) -> None:
                 locate(target)
 
 
-def extent(run: Path) -> Path:
+def _extent(run: Path) -> Path:
     """The folder of a run, or of the sweep, study or history that it is part of: what would be sent along with it."""
     folder = (run if run.is_dir() else run.parent).resolve()
     if sweep := _field(folder / "run.json", "sweep"):
@@ -51,8 +49,7 @@ def extent(run: Path) -> Path:
 
 def encloses_working_folder(runs: Iterable[object]) -> bool:
     """Whether the command was typed inside one of these saved runs, so that the working folder is not the user's."""
-    paths = [Path(run) for run in runs if isinstance(run, str) and os.path.exists(run)]  # noqa: PTH110 (long names)
-    return any(Path.cwd().is_relative_to(extent(path)) for path in paths)
+    return any(Path.cwd().is_relative_to(_extent(path)) for path in map(named_path, runs) if path)
 
 
 def _field(file: Path, name: str) -> object:

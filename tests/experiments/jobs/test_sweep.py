@@ -54,6 +54,17 @@ def test_resuming_skips_only_what_finished_on_the_same_inputs(user, store):
     assert len({run.data.tags["sweep"] for run in user.runs()}) == 1
 
 
+def test_resuming_sees_a_change_under_the_home_and_beside_a_broken_link(user, monkeypatch):
+    monkeypatch.setenv("HOME", str(Path.cwd()))
+    Path("days").mkdir()
+    Path("days/gone").symlink_to("nowhere")
+    day = Path("small.csv").rename("days/small.csv")
+    user.fit("-m", "chain='~/days/small.csv',days")
+    assert user.run("calibrate", "--resume", "fit").out.count("finished earlier") == 2
+    day.write_text(day.read_text().replace("2367.94", "2360"))
+    assert "finished earlier" not in user.run("calibrate", "--resume", "fit").out
+
+
 def test_a_sweep_can_be_resumed_without_the_job_that_failed(user):
     user.fit("-m", "chain=small.csv,absent.csv", code=1)
     assert "FAILED" not in user.run("calibrate", "--resume", "fit", "chain=small.csv").out
