@@ -23,7 +23,7 @@ from sv_models.market.read import read_contracts
 _ROWS_SHOWN, _COLUMNS_SHOWN = 20, 6
 _GREEKS = QUANTITIES[1:]
 _AMOUNTS = ("barrier", "lower_barrier", "upper_barrier", "rebate", "payout")
-_STYLES = {"strike": "g", "model_price": ".6g", "std_error": ".2g", "market_iv": ".3%", "model_iv": ".3%"}
+_STYLES = {"strike": ".10g", "model_price": ".6g", "std_error": ".2g", "market_iv": ".3%", "model_iv": ".3%"}
 _COPIED = ("engine", "scheme", "vol_error", "price_error", "repricings", "cpu_time_s", "wall_time_s")
 
 Config = PriceConfig
@@ -88,16 +88,17 @@ def _sensitivities(by_name: dict[str, Floats]) -> list[str]:
 
 
 def _table(columns: dict[str, Any]) -> str:
-    when = "expiry" if "expiry" in columns else "time_to_expiry"
-    labels = [
-        name for name in (when, "type", "exercise", "underlying_type", "barrier_type") if any(columns.get(name, ()))
-    ]
+    labels = [name for name in ("type", "exercise", "underlying_type", "barrier_type") if any(columns.get(name, ()))]
     if "digital" in columns.get("payoff", ()):
         labels.append("payoff")
-    cells = {name: [str(cell or "-")[:10] for cell in columns[name][:_ROWS_SHOWN]] for name in labels}
+    if "expiry" in columns:
+        cells = {"expiry": [str(day or "-") for day in columns["expiry"][:_ROWS_SHOWN].tolist()]}
+    else:
+        cells = {"time_to_expiry": [number(time, ".8g") for time in columns["time_to_expiry"][:_ROWS_SHOWN]]}
+    cells |= {name: [cell or "-" for cell in columns[name][:_ROWS_SHOWN]] for name in labels}
     for name in _AMOUNTS:
         if any(columns.get(name, ())):
-            cells[name] = [number(value, "g") for value in columns[name][:_ROWS_SHOWN]]
+            cells[name] = [number(value, ".10g") for value in columns[name][:_ROWS_SHOWN]]
     for name, style in (_STYLES | dict.fromkeys(_GREEKS, ".4g")).items():
         if name in columns and np.isfinite(columns[name]).any():
             cells[name] = [number(value, style) for value in columns[name][:_ROWS_SHOWN]]

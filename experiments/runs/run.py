@@ -100,7 +100,7 @@ class Run:
         rest = [
             word
             for word in self.details
-            if not word.startswith(("chain=", "fit=", *(f"{group}=" for group in WRAPPERS)))
+            if not word.startswith(("chain=", *(f"{group}=" for group in WRAPPERS)))
             and word.removeprefix("model=") not in model
         ]
         self.record.name = " ".join([f"{model} on {chain}", *rest])

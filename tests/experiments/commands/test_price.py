@@ -54,3 +54,8 @@ def test_sensitivities_are_shown_and_saved(user):
             direct.sensitivity_errors[name]
         )
         assert f"{values[1]:.4g}" in shown
+
+
+def test_a_contracts_numbers_are_shown_whole(user):
+    Path("book.csv").write_text("time_to_expiry,strike,forward\n0.00005707762557,38123.25,38120\n")
+    assert " 5.7077626e-05  call  38123.25 " in user.run("price", "chain=book.csv", *WORDS).out

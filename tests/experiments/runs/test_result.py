@@ -52,6 +52,12 @@ def test_a_fit_and_a_model_are_not_both_accepted(user, word):
     assert "would be ignored" in user.run("price", f"fit={STORED}", word, "tracking=off", code=1).err
 
 
+def test_the_pricings_of_a_sweep_are_named_after_their_fits(user, released):
+    days = "history/dates/2024-03-04", "history/dates/2024-03-05"
+    out = user.run("price", "-m", f"fit={','.join(days)}", "chain=day.csv", "tracking=off").out
+    assert all(f" on day fit={day}  " in out for day in days)
+
+
 def test_pricing_on_default_parameters_says_so(user):
     out = user.run("price", "model.kappa=2", "model.rho=0", "chain=small.csv", "tracking=off").out
     assert "no value was given for v0, v_bar, xi," in out
