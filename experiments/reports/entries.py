@@ -46,8 +46,8 @@ def load_entries(roots: Iterable[Path]) -> list[Entry]:
 
 def summarised(entries: Sequence[Entry]) -> list[Entry]:
     """The runs, less the single dates of any history among them, for which the history itself stands."""
-    histories = {entry.folder for entry in entries if entry.record.command == "history"}
-    return [entry for entry in entries if histories.isdisjoint(entry.folder.parents)]
+    dates = {entry.folder / "dates" for entry in entries if entry.record.command == "history"}
+    return [entry for entry in entries if entry.folder.parent not in dates]
 
 
 def failures(entries: Iterable[Entry]) -> list[tuple[str, str]]:

@@ -77,7 +77,9 @@ def _figures(ranking: Ranking) -> dict[str, Any]:
 
 def _constants(result: Result) -> list[str]:
     """The parameters that are no piece of a curve."""
-    return [name for name in result.params if name.rpartition("_")[0] not in result.term_structure]
+    curves = result.term_structure
+    pieces = {f"{name}_{piece}" for name in curves for piece in range(1, len(curves[name]["values"]) + 1)}
+    return [name for name in result.params if name not in pieces]
 
 
 def _estimate(result: Result, name: str) -> tuple[str, str]:

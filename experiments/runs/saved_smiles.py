@@ -26,18 +26,18 @@ class Smile:
 
 def read_smiles(folder: Path) -> list[Smile]:
     """The smiles of the run in `folder`, nearest expiry first."""
-    with (folder / "quotes.csv").open(newline="", encoding="utf-8") as file:
-        rows = list(csv.DictReader(file))
 
     def column(name: str) -> Floats:
         return np.array([float(row.get(name) or "nan") for row in rows])
 
     try:
+        with (folder / "quotes.csv").open(newline="", encoding="utf-8-sig") as file:
+            rows = list(csv.DictReader(file))
         times, moneyness = column("time_to_expiry"), column("strike") / column("forward")
         vols = [column(name) for name in ("market_iv", "model_iv", "bid_iv", "ask_iv")]
         if not rows or np.isnan(times + moneyness).any():
             raise ValueError("a time, strike or forward is missing")
-    except ValueError as error:
+    except (ValueError, csv.Error) as error:
         raise InputError(f"{folder / 'quotes.csv'} has been changed since the run: {error}") from None
     return by_expiry(times, [row.get("expiry") for row in rows], moneyness, vols)
 

@@ -8,6 +8,8 @@ import pytest
 
 from sv_models.experiments.reports import page
 
+RELEASED = Path(__file__).parents[1] / "samples" / "released_runs"
+
 
 def test_only_runs_on_the_same_quotes_are_ranked_together(user):
     lines = Path("small.csv").read_text().splitlines()
@@ -49,6 +51,32 @@ def test_a_damaged_run_is_named_and_the_rest_are_compared(user):
     outcome = user.run("compare", "fit", "-o", "report.html")
     assert "left out fit/0" in outcome.err and "heston" in outcome.out
     assert "has been changed since the run" in Path("report.html").read_text()
+
+
+@pytest.mark.parametrize(("encoding", "is_drawn"), [("utf-8-sig", True), ("utf-16", False)])
+def test_quotes_that_a_spreadsheet_saved_again_do_not_cost_the_report(user, encoding, is_drawn):
+    shutil.copytree(RELEASED / "sweep/0", "fit")
+    Path("fit/quotes.csv").write_text(Path("fit/quotes.csv").read_text(), encoding=encoding)
+    user.run("compare", "fit", "-o", "report.html")
+    assert ("<h3>Smiles" in Path("report.html").read_text()) == is_drawn
+
+
+def test_a_history_stands_only_for_its_own_dates(user):
+    shutil.copytree(RELEASED / "history", "results")
+    shutil.copytree(RELEASED / "sweep/0", "results/later")
+    out = user.run("compare", "results", "-o", "report.html").out
+    assert re.findall(r"^ +(\d)  (\w+)", out, re.MULTILINE) == [("1", "garch")] and "next day" in out
+
+
+def test_a_parameter_that_is_named_like_a_curve_is_in_the_page(user):
+    shutil.copytree(RELEASED / "sweep/0", "fit")
+    curve = {
+        "params": {"p_1": 0.6, "p_2": 0.7, "p_up": 0.3},
+        "term_structure": {"p": {"breaks": [1], "values": [0.6, 0.7]}},
+    }
+    copies(user, [curve])
+    user.run("compare", "runs", "-o", "report.html")
+    assert re.findall(r"<th>(p_\w+)", Path("report.html").read_text()) == ["p_up"]
 
 
 @pytest.mark.parametrize("words", [["compare"], ["ui"], ["compare", "."], ["track", "."], ["compare", "absent"]])
