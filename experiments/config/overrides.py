@@ -32,6 +32,15 @@ def key_of(override: str) -> str:
     return override.partition("=")[0].lstrip("+~")
 
 
+def values_of(override: str) -> list[object]:
+    """The value that an override gives, or each that it lists for a sweep."""
+    parser = OverridesParser.create()
+    parsed = parser.parse_override(override)
+    if not parsed.is_discrete_sweep():
+        return [parsed.value()]
+    return [parser.parse_override(f"key={text}").value() for text in parsed.sweep_string_iterator()]
+
+
 def opened(key: str) -> str:
     """The key with the ++ that lets it be set though no file lists it, if a class of ours is there to check it."""
     return f"++{key_of(key)}" if _OPEN.match(key.lstrip("+")) else key

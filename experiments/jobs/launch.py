@@ -8,15 +8,13 @@ from functools import partial
 from pathlib import Path
 
 from hydra._internal.hydra import Hydra
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Transformer
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from sv_models.errors import InputError
 from sv_models.experiments.config import credentials
 from sv_models.experiments.config.composing import compose, hydra_app
-from sv_models.experiments.config.overrides import key_of, prepare
+from sv_models.experiments.config.overrides import key_of, prepare, values_of
 from sv_models.experiments.config.schema import SAVED_FIT_KEYS
 from sv_models.experiments.console import complain
 from sv_models.experiments.jobs.job import run_job
@@ -61,9 +59,7 @@ def _asks_to_sweep(config: DictConfig) -> bool:
 def _own_configs(overrides: list[str]) -> Path | None:
     """`./conf`, unless it came with a fit that is to be loaded: a config can name code to run."""
     folder = Path("conf")
-    runs: list[object] = []
-    for override in OverridesParser.create().parse_overrides([w for w in overrides if key_of(w) in SAVED_FIT_KEYS]):
-        runs += override.sweep_iterator(Transformer.encode) if override.is_choice_sweep() else [override.value()]
+    runs = (run for word in overrides if key_of(word) in SAVED_FIT_KEYS for run in values_of(word))
     if folder.is_dir() and encloses_working_folder(runs):
         complain("Warning: ./conf lies in the folder of the saved fit, so it is not read. If it is yours, add -cd conf")
         return None

@@ -4,10 +4,8 @@ import shutil
 from pathlib import Path
 
 import pytest
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Transformer
 
-from sv_models.experiments.config.overrides import prepare
+from sv_models.experiments.config.overrides import prepare, values_of
 
 NAMES = ["my chain é", "a=b [1] (2)", "x,y", "2024", 'it\'s "so" \\', "${oc.env:HOME} $x^$", "~50%20?#", "=1+1"]
 
@@ -42,8 +40,7 @@ def test_odd_names_can_be_swept_resumed_and_repeated(user):
     ],
 )
 def test_each_value_of_a_sweep_may_be_quoted_or_null(word, values):
-    (override,) = OverridesParser.create().parse_overrides(prepare([word], sweep=True))
-    assert list(override.sweep_iterator(Transformer.encode)) == values
+    assert values_of(*prepare([word], sweep=True)) == values
 
 
 def test_the_store_may_lie_in_an_odd_folder(user, empty_database, monkeypatch):

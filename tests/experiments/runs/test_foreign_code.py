@@ -68,6 +68,20 @@ def test_nor_is_it_run_from_inside_the_folder(user, send, monkeypatch, run):
     assert type(load_fit(run).model.base.base).__module__ == "theirs"
 
 
+@pytest.mark.parametrize("runs", ["0,1", "range(2)"])
+def test_nor_by_a_sweep_over_the_fits_in_the_folder(user, send, monkeypatch, runs):
+    for run in "01":
+        mark = send(f"sent/{run}", "sv_models.Garch", "sent/theirs.py")
+        Path("sent", run, "run.json").write_text(json.dumps({"sweep": "one"}))
+    monkeypatch.chdir("sent")
+    Path("sweep.json").write_text(json.dumps({"id": "one"}))
+    Path("conf/model").mkdir(parents=True)
+    Path("conf/model/garch.yaml").write_text("_target_: theirs.Model\n")
+    outcome = user.run("price", "-m", f"fit={runs}", "chain=absent.csv", "tracking=off", code=1)
+    assert "./conf lies in the folder of the saved fit" in outcome.err and "absent.csv" in outcome.out
+    assert not mark.exists()
+
+
 def test_a_users_own_module_does_not_import_from_the_folder_either(send, monkeypatch):
     mark = send("sent", "mine.Model", "sent/theirs.py")
     Path("mine.py").write_text("import theirs\nclass Model: pass\n")
