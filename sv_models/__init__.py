@@ -39,7 +39,7 @@ _HOMES = {
     "calibrate": "engines.calibration.calibrate",
     "Fit": "engines.calibration.fit",
     "load_fit": "experiments.runs.saved_fit",
-    "plot": "experiments.reports.plots.figure",
+    "plot": "experiments.reports.plots.plot",
     "price": "engines.pricing",
     "implied_vols": "engines.pricing",
     "simulate": "engines.simulation",

@@ -10,10 +10,10 @@ from sv_models.arrays import Floats
 from sv_models.engines.pricing import figure_columns
 from sv_models.engines.self_check import QUANTITIES
 from sv_models.errors import ResultWarning
-from sv_models.experiments.commands.given_model import described, given_model
 from sv_models.experiments.config.objects import build_engine, read_options
 from sv_models.experiments.config.schema import PriceConfig
 from sv_models.experiments.console import format_table, number
+from sv_models.experiments.jobs.given_model import described, given_model
 from sv_models.experiments.jobs.outputs import save_result
 from sv_models.experiments.runs.result import Result
 from sv_models.experiments.runs.run import Run

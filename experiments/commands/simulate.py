@@ -14,9 +14,9 @@ from pydantic import Field
 
 from sv_models.engines.simulation import MOST_TIMES, Simulator, long_columns
 from sv_models.errors import InputError
-from sv_models.experiments.commands.given_model import described, given_model
 from sv_models.experiments.config.schema import GivenModelConfig
 from sv_models.experiments.console import complain
+from sv_models.experiments.jobs.given_model import described, given_model
 from sv_models.experiments.runs.atomic import atomic
 from sv_models.experiments.runs.run import Run
 

@@ -8,14 +8,13 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from sv_models import Garch, InputError, calibrate, load_fit, read_chain
+from sv_models import Garch, InputError, calibrate, load_fit, plot, read_chain
 from sv_models.experiments.reports.plots import run_smiles
-from sv_models.experiments.reports.plots.figure import plot
 from sv_models.experiments.reports.plots.style import png_bytes
 from sv_models.market.black import black_price
 
 NOTEBOOK = """
-from sv_models.experiments.reports.plots.figure import plot
+from sv_models import plot
 plot("fit")
 ---
 %matplotlib inline

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sv_models import InputError, read_chain
-from sv_models.experiments.commands.chain_summary import inspect_chain
+from sv_models.experiments.commands.inspect import inspect_chain
 from sv_models.market.options import ReadOptions
 from sv_models.market.read import read_contracts
 from sv_models.market.terms import AMERICAN, EUROPEAN, Terms
