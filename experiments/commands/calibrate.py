@@ -1,15 +1,12 @@
 """`sv-models calibrate`: one fit, or the study that takes its place."""
 
-import warnings
-
-from sv_models.errors import InputError, ResultWarning
-from sv_models.experiments.config.objects import build_model, is_set, read_options
+from sv_models.errors import InputError
+from sv_models.experiments.config.objects import build_model, is_set
 from sv_models.experiments.config.plugins import TARGET, given, locate
 from sv_models.experiments.config.schema import FitConfig
-from sv_models.experiments.jobs.fitting import Fitter
+from sv_models.experiments.jobs.fitting import Fitter, chain_to_fit
 from sv_models.experiments.jobs.outputs import save_fit
 from sv_models.experiments.runs.run import Run
-from sv_models.market.read import read_chain
 
 Config = FitConfig
 
@@ -23,9 +20,7 @@ def work(run: Run, config: FitConfig) -> None:
         return
 
     model, fitter = build_model(config), Fitter(run, config)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ResultWarning)
-        chain = read_chain(config.chain, **read_options(config.read, config.filter))
+    chain = chain_to_fit(config)
     run.introduce(model.label, chain)
     fit = fitter(model, chain)
     save_fit(run, fit, chain)

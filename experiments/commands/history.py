@@ -33,8 +33,7 @@ def work(run: Run, config: FitConfig) -> None:
     """Fit the dates in order. One that cannot be read or fitted is reported, and leaves a gap."""
     history = _History(run, config)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ResultWarning)
+        with warnings.catch_warnings(action="ignore", category=ResultWarning):
             for chain in read_history(config.chain, history.skip, **read_options(config.read, config.filter)):
                 history.fit(chain)
     finally:

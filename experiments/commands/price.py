@@ -34,8 +34,7 @@ def work(run: Run, config: Config) -> None:
     model, doubts = given_model(config, run.record.overrides)
     engine = build_engine(config)
     run.note_seed(engine)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ResultWarning)
+    with warnings.catch_warnings(action="ignore", category=ResultWarning):
         chain = read_contracts(config.chain, **read_options(config.read, {}))
         run.introduce(model.label, chain)
         valuation = sv_models.price(

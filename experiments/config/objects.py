@@ -13,6 +13,9 @@ from sv_models.model import SVModel
 from sv_models.wrappers.stepwise import Stepwise
 from sv_models.wrappers.two_factor import TwoFactor
 
+DEFAULT_MODEL = {TARGET: "sv_models.Garch"}
+"""The `model` node when the user has said nothing of it."""
+
 _FD = "sv_models.engines.FiniteDifference"
 _FD_AXES = ("scheme", "grid", "approach")
 

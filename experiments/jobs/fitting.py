@@ -12,16 +12,22 @@ from sv_models.engines import calibration
 from sv_models.engines.calibration.fit import Fit, Iteration
 from sv_models.engines.calibration.progress import describe, progress_bar
 from sv_models.errors import InputError, ResultWarning
-from sv_models.experiments.config.objects import build_engine, fit_options
+from sv_models.experiments.config.objects import build_engine, fit_options, read_options
 from sv_models.experiments.config.schema import FitConfig
 from sv_models.experiments.console import complain
 from sv_models.experiments.runs.run import Run
 from sv_models.experiments.runs.saved_fit import read_fit
 from sv_models.market.chain import Chain
+from sv_models.market.read import read_chain
 from sv_models.model import SVModel
 
-PREVIOUS = "previous"
 _SECONDS_BETWEEN_LINES = 5.0
+
+
+def chain_to_fit(config: FitConfig) -> Chain:
+    """Read and filter it. The reader's warnings reach each fit's result, so they are not issued as well."""
+    with warnings.catch_warnings(action="ignore", category=ResultWarning):
+        return read_chain(config.chain, **read_options(config.read, config.filter))
 
 
 class Fitter:
@@ -36,9 +42,9 @@ class Fitter:
             raise InputError("extrapolate_from_nt takes no prior, feller or holdout, since it moves the optimum")
         if config.prior_strength is not None and config.prior is None:
             raise InputError("prior_strength would be ignored, because no prior= is given")
-        self._chained, self._strength = config.prior == PREVIOUS, config.prior_strength
+        self._chained, self._strength = config.prior == "previous", config.prior_strength
         if self._chained and run.record.command != "history":
-            raise InputError(f"prior={PREVIOUS} is for history; for a folder of that name, write prior=./{PREVIOUS}")
+            raise InputError("prior=previous is for history; for a folder of that name, write prior=./previous")
         self._prior: SVModel | None = None
         self._doubts: list[str] = []
         if config.prior and not self._chained:
@@ -49,8 +55,7 @@ class Fitter:
     def __call__(self, model: SVModel, chain: Chain) -> Fit:
         """Fit. The warnings are in the result, so they are not issued as well."""
         options = self._options | ({"prior": self._prior, "prior_strength": self._strength} if self._prior else {})
-        with warnings.catch_warnings(), _progress(self._run) as observer:
-            warnings.simplefilter("ignore", ResultWarning)
+        with warnings.catch_warnings(action="ignore", category=ResultWarning), _progress(self._run) as observer:
             if self._coarse_nt:
                 return calibration.extrapolate_in_time(
                     model, chain, self._engine, self._coarse_nt, observer=observer, **options

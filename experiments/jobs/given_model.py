@@ -1,8 +1,7 @@
 """The model of a command that fits nothing: one from its keys, or a saved fit's."""
 
 from sv_models.errors import InputError
-from sv_models.experiments.config.objects import build_model, is_set
-from sv_models.experiments.config.plugins import TARGET
+from sv_models.experiments.config.objects import DEFAULT_MODEL, build_model, is_set
 from sv_models.experiments.config.schema import WRAPPERS, GivenModelConfig
 from sv_models.experiments.runs.saved_fit import read_fit
 from sv_models.model import SVModel
@@ -14,7 +13,7 @@ def given_model(config: GivenModelConfig, overrides: list[str]) -> tuple[SVModel
         model = build_model(config)
         defaults = ", ".join(name for name in model.params if name not in model.given())
         return model, [f"no value was given for {defaults}, so the defaults were used"] if defaults else []
-    chosen = config.model != {TARGET: "sv_models.Garch"} or "model=garch" in overrides
+    chosen = config.model != DEFAULT_MODEL or "model=garch" in overrides
     if chosen or any(is_set(getattr(config, group)) for group in WRAPPERS):
         raise InputError(f"fit= supplies the whole model, so model, {', '.join(WRAPPERS)} would be ignored")
     saved, doubts = read_fit(config.fit)

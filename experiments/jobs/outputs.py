@@ -16,6 +16,12 @@ from sv_models.wrappers.stepwise import term_structures
 if TYPE_CHECKING:
     from sv_models.engines.calibration.fit import Fit
 
+_COPIED = (
+    *("engine", "scheme", "std_errors", "rmse_iv", "converged", "stop_reason", "warnings", "cpu_time_s", "wall_time_s"),
+    *("fixed", "at_bound", "unidentified", "inside_spread", "vol_error", "param_errors", "repricings"),
+    *("atm_rmse_iv", "low_wing_rmse_iv", "high_wing_rmse_iv", "holdout", "holdout_rmse_iv", "rmse_iv_without_prior"),
+)
+
 
 def save_fit(run: Run, fit: "Fit", chain: Chain) -> Result:
     """Write all of a fit but its plot. `chain` is the one passed to `calibrate`, which identifies the quotes."""
@@ -54,13 +60,6 @@ def record_fit(study: Run, folder: str, name: str, fit: "Fit", chain: Chain | No
         raise KeyboardInterrupt
     study.check_stop()
     return result
-
-
-_COPIED = (
-    *("engine", "scheme", "std_errors", "rmse_iv", "converged", "stop_reason", "warnings", "cpu_time_s", "wall_time_s"),
-    *("fixed", "at_bound", "unidentified", "inside_spread", "vol_error", "param_errors", "repricings"),
-    *("atm_rmse_iv", "low_wing_rmse_iv", "high_wing_rmse_iv", "holdout", "holdout_rmse_iv", "rmse_iv_without_prior"),
-)
 
 
 def save_result(run: Run, model: SVModel, chain: Chain, **fields: Any) -> Result:

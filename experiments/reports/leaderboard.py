@@ -9,7 +9,7 @@ from sv_models.experiments.console import format_table, number
 from sv_models.experiments.reports.entries import Entry, failures, load_entries
 from sv_models.experiments.reports.ranking import MOST_RANKINGS, TEXT_COLUMNS, TOP, Ranking, rank, winners
 
-__all__ = ["format_runs", "load_entries"]
+__all__ = ["format_runs", "load_entries"]  # the first release had both here
 
 _WIDTH = 120
 _DISPENSABLE = ("threads", "wall s", "engine", "vol error", "free")
@@ -18,8 +18,8 @@ _DISPENSABLE = ("threads", "wall s", "engine", "vol error", "free")
 
 def format_runs(entries: Sequence[Entry], by: str | None = None, top: int | None = None) -> str:
     """The rankings, then the runs that are not single fits, then those that went wrong. A table has `top` rows."""
-    rankings, most, top = rank(entries, by), top or MOST_RANKINGS, top or TOP
-    if len(rankings) > max(most, MOST_RANKINGS):
+    rankings, most, top = rank(entries, by), max(top or 0, MOST_RANKINGS), top or TOP
+    if len(rankings) > most:
         parts = [f"The best run on each of {len(rankings):,} sets of quotes\n{_table(winners(rankings), top)}"]
     else:
         parts = [_ranking(ranking, top) for ranking in rankings]
@@ -48,10 +48,8 @@ def _table(columns: Mapping[str, Sequence[str]], top: int) -> str:
 
 
 def _ranking(ranking: Ranking, top: int) -> str:
-    columns, room = (
-        ranking.columns(),
-        shutil.get_terminal_size().columns if sys.stdout and sys.stdout.isatty() else _WIDTH,
-    )
+    columns = ranking.columns()
+    room = shutil.get_terminal_size().columns if sys.stdout and sys.stdout.isatty() else _WIDTH
     for header in _DISPENSABLE:
         width = sum(2 + max(map(len, (name, *cells[:top]))) for name, cells in columns.items() if name != "notes")
         # CPU times on different numbers of threads would mislead without it.

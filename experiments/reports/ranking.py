@@ -28,12 +28,17 @@ class Ranking:
     """What was held out, if the fits are ranked by their error on that and not by RMSE_IV."""
 
     @property
-    def title(self) -> str:
+    def quotes(self) -> str:
         """What the quotes are."""
         result = self.fits[0][1]
         date = f" of {result.quote_date}" if result.quote_date else ""
+        return f"{result.chain}: {result.n_quotes:,} quotes{date}"
+
+    @property
+    def title(self) -> str:
+        """The quotes, their hash, and the order if it is not by RMSE_IV."""
         order = f", ranked by the error on held-out {self.held_out}" if self.held_out else ""
-        return f"{result.chain}: {result.n_quotes:,} quotes{date} (data hash {result.data_hash}){order}"
+        return f"{self.quotes} (data hash {self.fits[0][1].data_hash}){order}"
 
     @cached_property
     def _words(self) -> list[list[str]]:
@@ -149,7 +154,7 @@ def winners(rankings: Sequence[Ranking]) -> dict[str, list[str]]:
     return _filled(
         [
             {
-                "quotes": ranking.title.partition(" (data hash")[0],
+                "quotes": ranking.quotes,
                 "runs": str(len(ranking.fits)),
                 "best run": ranking.names[0],
                 "RMSE_IV": number(ranking.fits[0][1].rmse_iv, ".4%"),

@@ -7,6 +7,11 @@ from pydantic import Field, StrictFloat
 
 from sv_models.experiments.runs.versioned_json import Stored
 
+_TRACKED = (
+    *("rmse_iv", "cpu_time_s", "wall_time_s", "n_quotes", "converged", "bic", "vol_error", "inside_spread"),
+    *("repricings", "atm_rmse_iv", "low_wing_rmse_iv", "high_wing_rmse_iv", "holdout_rmse_iv", "rmse_iv_without_prior"),
+)
+
 
 class Result(Stored):
     """A fit or a pricing. Vols are decimals and times are seconds. docs/sweeps.md describes each field."""
@@ -68,8 +73,6 @@ class Result(Stored):
 
     def metrics(self) -> dict[str, float | None]:
         """The numbers to track, under the same keys for every model and engine."""
-        names = "rmse_iv cpu_time_s wall_time_s n_quotes converged bic vol_error inside_spread repricings".split()  # noqa: SIM905
-        names += ["atm_rmse_iv", "low_wing_rmse_iv", "high_wing_rmse_iv", "holdout_rmse_iv", "rmse_iv_without_prior"]
         errors = {f"std_error.{name}": error for name, error in self.std_errors.items()}
         dropped = {"n_dropped": sum(self.dropped.values())}
-        return {**self.params, **errors, **dropped} | {name: getattr(self, name) for name in names}
+        return {**self.params, **errors, **dropped} | {name: getattr(self, name) for name in _TRACKED}

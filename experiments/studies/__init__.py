@@ -1,1 +1,1 @@
-"""Our version of the tables and figures of Papadopoulos & Lewis (2018), arXiv:1801.06141."""
+"""What `experiment=` runs in place of a single fit: the paper's tables and figures, and the ranking of every model."""

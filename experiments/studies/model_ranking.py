@@ -1,23 +1,22 @@
 """Every model, and the combinations worth trying, on one chain."""
 
 import time
-import warnings
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from sv_models.errors import InputError, ResultWarning, unknown
-from sv_models.experiments.config.objects import build_model, is_set, read_options
+from sv_models.errors import InputError, unknown
+from sv_models.experiments.config.objects import DEFAULT_MODEL, build_model, is_set
 from sv_models.experiments.config.plugins import TARGET, validated
 from sv_models.experiments.config.schema import WRAPPERS, FitConfig, Names, Node
 from sv_models.experiments.console import complain
-from sv_models.experiments.jobs.fitting import Fitter
+from sv_models.experiments.jobs.fitting import Fitter, chain_to_fit
 from sv_models.experiments.jobs.outputs import record_fit
-from sv_models.experiments.reports.leaderboard import format_runs, load_entries
+from sv_models.experiments.reports.entries import load_entries
+from sv_models.experiments.reports.leaderboard import format_runs
 from sv_models.experiments.runs.atomic import write_text
 from sv_models.experiments.runs.run import Run
 from sv_models.kernels.cpu_clock import cpu_time
-from sv_models.market.read import read_chain
 from sv_models.model import SVModel
 from sv_models.settings import Settings
 
@@ -40,9 +39,7 @@ class Options(Settings):
 def rank_models(run: Run, config: FitConfig, **fields: Any) -> None:
     """Fit each entry as a run of its own, and print the leaderboard. One that the chain cannot support is left out."""
     models, fitter = _models(config, fields), Fitter(run, config)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ResultWarning)
-        chain = read_chain(config.chain, **read_options(config.read, config.filter))
+    chain = chain_to_fit(config)
     run.introduce("zoo", chain)
     folders, refused, cpu, wall = [], [], cpu_time(), time.perf_counter()
     try:
@@ -68,7 +65,7 @@ def rank_models(run: Run, config: FitConfig, **fields: Any) -> None:
 def _models(config: FitConfig, fields: dict[str, Any]) -> dict[str, SVModel]:
     """All are built before any is fitted, so that a mistake in the last does not wait for the others."""
     for key in (*_GROUPS, "fixed", "bounds"):
-        if (value := getattr(config, key)) and is_set(value) and (key, value) != ("model", {TARGET: "sv_models.Garch"}):
+        if (value := getattr(config, key)) and is_set(value) and (key, value) != ("model", DEFAULT_MODEL):
             raise InputError(f"{key} would be ignored, because the zoo chooses its own models; see study.only")
     options = validated(Options, "study", fields)
     for name in (name for name in (*options.only, *options.skip) if name not in options.entries):

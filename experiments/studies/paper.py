@@ -1,4 +1,4 @@
-"""Running the studies that `experiment=` names."""
+"""Running the tables and figures of Papadopoulos & Lewis (2018), arXiv:1801.06141, that `experiment=` names."""
 
 import time
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from typing import Any
 
 from sv_models.engines.grids import Hybrid
 from sv_models.errors import InputError, unknown
-from sv_models.experiments.config.objects import is_set
+from sv_models.experiments.config.objects import DEFAULT_MODEL, is_set
 from sv_models.experiments.config.plugins import TARGET, validated
 from sv_models.experiments.config.schema import FitConfig, Names
 from sv_models.experiments.runs.atomic import write_text
@@ -32,7 +32,7 @@ STUDIES: dict[str, Callable[[Lab], list[Table]]] = {
 
 _UNTOUCHED = FitConfig(
     chain="chain_a",
-    model={TARGET: "sv_models.Garch"},
+    model=DEFAULT_MODEL,
     optimizer={TARGET: "sv_models.engines.calibration.LeastSquares"},
 )
 

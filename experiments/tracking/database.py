@@ -59,9 +59,8 @@ def _copy(source: Path, destination: Path) -> None:
     with atomic(destination) as draft:
         shutil.copyfile(source, draft)
         with closing(sqlite3.connect(draft)) as database:
-            if _column(database, "PRAGMA quick_check") != ["ok"] or not _column(
-                database, "SELECT name FROM experiments"
-            ):
+            is_whole = _column(database, "PRAGMA quick_check") == ["ok"]
+            if not (is_whole and _column(database, "SELECT name FROM experiments")):
                 raise sqlite3.DatabaseError(f"{source} is damaged")
 
 

@@ -23,7 +23,7 @@ _WIDTHS = {
 }
 _STATE = {"selectedColumns": list(_WIDTHS), "columnOrder": list(_WIDTHS), "columnWidths": _WIDTHS}
 _EARLIER_STATES = (0xE3C12034,)
-"""Their checksums."""
+"""The checksums of `_STATE` as earlier releases had it."""
 
 VIEW_TAG = f"mlflow.sharedViewState.{_KEY}"
 """The experiment tag in which the UI keeps a saved view."""
