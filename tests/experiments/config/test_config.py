@@ -7,6 +7,7 @@ from omegaconf import OmegaConf
 from sv_models.experiments.config import objects
 from sv_models.experiments.config.composing import compose, hydra_app
 from sv_models.experiments.config.overrides import prepare
+from sv_models.experiments.config.plugins import locate
 from sv_models.experiments.config.schema import FitConfig, PriceConfig
 from sv_models.market.options import Filters, ReadOptions
 
@@ -139,3 +140,7 @@ def test_a_study_tracks_its_fits_and_its_table(user, store):
     assert len({run.data.tags["sweep"] for run in (study, *fits)}) == 1
     assert len(list(Path("mlartifacts").glob("*/artifacts/profile.csv"))) == 1
     assert len(list(Path("mlartifacts").glob("*/artifacts/smiles.png"))) == 2
+
+
+def test_the_schemas_are_where_the_first_release_had_them():
+    assert locate("sv_models.experiments.config.FitConfig") is FitConfig
