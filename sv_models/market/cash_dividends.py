@@ -1,4 +1,4 @@
-"""Cash dividends as a caller may write them."""
+"""Cash dividends: as a caller may write them, and what they add up to."""
 
 from collections.abc import Mapping
 from datetime import date
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sv_models.arrays import Floats
 from sv_models.errors import InputError
 from sv_models.market.coercion import days, numbers, require
 
@@ -37,6 +38,11 @@ def to_dividends(given: Any, today: date | None) -> tuple[Dividends, int]:
         if time > 0 and amount > 0:
             due[time] = due.get(time, 0.0) + amount
     return tuple(due.items()), int(np.sum((times <= 0) & (amounts > 0)))
+
+
+def paid_by(dividends: Dividends, time: Floats) -> Floats:
+    """The cash that has gone ex by each time, undiscounted."""
+    return sum((amount * (when <= time) for when, amount in dividends), np.zeros(np.shape(time)))
 
 
 def _years(when: Any, today: date | None) -> Any:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sv_models.errors import InputError
+from sv_models.market.cash_dividends import paid_by
 from sv_models.market.coercion import require
 
 Unchecked = Any
@@ -63,7 +64,7 @@ def _carry_doubts(chain: Unchecked) -> Iterator[str]:
     for row in np.flatnonzero(np.abs(np.log(discount)) > 0.02 + HIGHEST_RATE * time)[:1]:
         rate = -np.log(discount[row]) / time[row]
         yield f"a discount of {discount[row]:g} means a rate of {rate:.0%} a year; it is the factor exp(−rate × time)"
-    paid = sum((amount * (when <= time) for when, amount in chain.dividends), np.zeros(len(chain))) * ~chain.on_future
+    paid = paid_by(chain.dividends, time) * ~chain.on_future
     for row in np.flatnonzero(np.abs(np.log((forward + paid) / spot)) > 0.05 + HIGHEST_RATE * time)[:1]:
         yield f"contract {row + 1} has a forward of {forward[row]:g}, far from its spot of {spot[row]:g}"
     for row in np.flatnonzero((paid > 0) & (np.abs(forward * discount / spot - 1) < 1e-9))[:1]:

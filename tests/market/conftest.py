@@ -1,5 +1,6 @@
 """An invented market, whose true forwards and vols every layout must give back."""
 
+import io
 import shlex
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -7,6 +8,7 @@ from datetime import date
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import OmegaConf
@@ -93,6 +95,12 @@ def vols(market):
 
 
 @pytest.fixture
+def frame(prices):
+    """`prices` as a DataFrame."""
+    return pd.read_csv(io.StringIO(prices))
+
+
+@pytest.fixture
 def save(tmp_path):
     def save(content, name="chain.csv"):
         path = tmp_path / name
@@ -105,7 +113,7 @@ def save(tmp_path):
 
 @pytest.fixture(scope="session")
 def cases():
-    """Invented files that were once misread or refused."""
+    """Invented files, each of them easy to misread."""
     return Path(__file__).parent / "cases"
 
 

@@ -1,4 +1,4 @@
-"""Files that were once misread or refused. "Standard" is the invented market that most of them hold."""
+"""Files that are easy to misread. "Standard" is the invented market that most of them hold."""
 
 import numpy as np
 import pandas as pd

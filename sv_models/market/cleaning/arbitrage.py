@@ -9,8 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from sv_models.arrays import Bools, Floats, Ints
 from sv_models.market.black import black_vega
 from sv_models.market.cleaning.draft import Draft, step
-from sv_models.market.cleaning.forwards import name_expiries
 from sv_models.market.cleaning.prices import black_of
+from sv_models.market.files.quote_table import name_expiries
 from sv_models.market.grouping import groups
 
 _STALE, _ARBITRAGE = 1, 2
@@ -47,13 +47,8 @@ def drop_inconsistent(draft: Draft) -> None:
     value = quotes["price"]
     if (quotes.live & np.isnan(value)).any():
         value = np.where(quotes.known("price"), value, black_of(quotes, "implied_vol"))
-    strike, vol, is_call, faults = (
-        quotes["strike"],
-        quotes["implied_vol"],
-        quotes["type"] == 1,
-        np.zeros(len(quotes), int),
-    )
-    bid, ask = quotes["bid"], quotes["ask"]
+    strike, vol, bid, ask = (quotes[name] for name in ("strike", "implied_vol", "bid", "ask"))
+    is_call, faults = quotes["type"] == 1, np.zeros(len(quotes), int)
     for rows in groups(quotes["time_to_expiry"], quotes.live):
         rows = rows[np.argsort(strike[rows], kind="stable")]
         rounding = _ticks(value[rows]) / 2 if np.isnan(ask[rows]).all() else 0.0

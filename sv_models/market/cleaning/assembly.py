@@ -1,4 +1,4 @@
-"""The last step: the `Chain`, and the account of what was left out of it."""
+"""The `Chain` itself, and the account of the quotes and columns that were left out of it."""
 
 import re
 from dataclasses import replace
@@ -12,11 +12,9 @@ from sv_models.market.cleaning.draft import Draft, step
 from sv_models.market.cleaning.filters import OUT_OF_BOUNDS, explain_bound
 from sv_models.market.files.quote_table import Quotes
 from sv_models.market.grouping import each
-from sv_models.market.reading import Notes, Reading, refusal
+from sv_models.market.reading import Notes, Reading, listing, refusal
 
 _NUMBERS = ("time_to_expiry", "strike", "forward", "discount", "spot", "implied_vol", "price", "bid", "ask", "weight")
-
-
 _CURES = {
     "expired": "read.quote_date=YYYY-MM-DD",
     "over 100 years": "read.units.time_to_expiry=days",
@@ -80,9 +78,8 @@ def _nothing_left(quotes: Quotes, problem: str, reading: Reading) -> InputError:
 
 
 def _days(quotes: Quotes) -> Any:
-    return np.array(each(lambda day: np.datetime64(day, "D").astype(np.int64).item(), quotes["expiry"]), np.int64).view(
-        "M8[D]"
-    )
+    counts = each(lambda day: np.datetime64(day, "D").astype(np.int64).item(), quotes["expiry"])
+    return np.array(counts, np.int64).view("M8[D]")
 
 
 def _chain(quotes: Quotes, draft: Draft) -> Chain:
@@ -90,3 +87,17 @@ def _chain(quotes: Quotes, draft: Draft) -> Chain:
     columns |= {"is_call": quotes["type"] == 1, "expiry": _days(quotes), "terms": quotes["terms"]}
     columns |= {"quote_date": draft.today, "discount_inferred": draft.inferred.discount}
     return Chain(**columns, **draft.schedules, _filled={})
+
+
+@step(peeks="forward dividend_yield")
+def pass_over_yields(draft: Draft) -> None:
+    """Beside a forward on every row, a file's dividend yields are not used."""
+    quotes = draft.quotes
+    if quotes.has("dividend_yield") and quotes.known("forward").all() and draft.options.dividend_yield is None:
+        draft.notes.ignored.append(quotes.headers["dividend_yield"])
+
+
+@step()
+def name_unused_columns(draft: Draft) -> None:
+    if names := dict.fromkeys(draft.notes.ignored):
+        draft.notes.assume(f"these columns are not used: {listing(names, len(names))}")

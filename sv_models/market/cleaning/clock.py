@@ -6,6 +6,7 @@ from datetime import date, datetime, time, timedelta
 import numpy as np
 
 from sv_models.market.cleaning.draft import Draft, step
+from sv_models.market.files.cell_table import FROM_NAME
 from sv_models.market.files.notation.dates import date_in_name, has_time
 from sv_models.market.files.underlyings import MORNING_ROOTS, VOLATILITY_INDEXES, underlying_of
 from sv_models.market.files.venues import CRYPTO, UNITED_STATES, on_local_clock
@@ -37,9 +38,8 @@ def set_times(draft: Draft) -> None:
         if start is None:
             return day, np.nan
         is_old_root = is_of_index and bool(root) and start.date() < _LAST_OLD_ROOTS and len(root) == 3
-        by_root = ((root in MORNING_ROOTS or is_old_root) and third_week) or underlying_of(
-            root or ""
-        ) in VOLATILITY_INDEXES
+        is_monthly = (root in MORNING_ROOTS or is_old_root) and third_week
+        by_root = is_monthly or underlying_of(root or "") in VOLATILITY_INDEXES
         morning = options.settlement == "am" if options.settlement else by_root if np.isnan(flag) else flag
         if morning:
             end = datetime.combine(end, hours.opens or hours.closes)
@@ -67,7 +67,7 @@ def ask_for_times(draft: Draft) -> None:
     quotes, notes = draft.quotes, draft.notes
     if quotes.has("time_to_expiry"):
         return
-    named = date_in_name(quotes["file"][0]) if quotes.headers.get("expiry") != "the name" else None
+    named = date_in_name(quotes["file"][0]) if quotes.headers.get("expiry") != FROM_NAME else None
     hint = f" (the file's name has {named.date()})" if named else ""
     if not quotes.has("expiry"):
         advice = "if a column holds it, use +read.columns.expiry=HEADER instead"

@@ -3,19 +3,19 @@
 import numpy as np
 
 from sv_models.market.cleaning.draft import Draft, step, without_rows
-from sv_models.market.cleaning.forwards import name_expiries
+from sv_models.market.cleaning.term_columns import has_vol
+from sv_models.market.files.cell_table import FROM_NAME
 from sv_models.market.files.notation.numbers import tenor_in_years
 from sv_models.market.files.schedules import given_date
-from sv_models.market.files.underlyings import VOLATILITY_INDEXES
 from sv_models.market.grouping import each
-from sv_models.market.reading import listing, refusal
+from sv_models.market.reading import refusal
 
 
 @step(adds="was_typed", changes="expiry time_to_expiry type")
 def take_expiry_and_type(draft: Draft) -> None:
     quotes, options = draft.quotes, draft.options
     if options.expiry is not None:
-        if quotes.headers.get("time_to_expiry") == "the name":
+        if quotes.headers.get("time_to_expiry") == FROM_NAME:
             quotes.discard("time_to_expiry")
         if len(quotes.distinct("expiry")) > 1 or quotes.has("time_to_expiry"):
             problem = f"{quotes.name} has its own expiries; choose with filter.min_days and filter.max_days"
@@ -74,7 +74,7 @@ def set_types(draft: Draft) -> None:
 @step(needs="terms")
 def refuse_exotics(draft: Draft) -> None:
     quotes = draft.quotes
-    exotic = quotes.live & ~np.array([terms.has_vol for terms in quotes["terms"]])
+    exotic = quotes.live & ~has_vol(quotes)
     for row in np.flatnonzero(exotic)[:1]:
         raise without_rows(
             draft, f"{quotes.where(row)}: barriers and digitals can be priced, but not calibrated to", exotic
@@ -92,53 +92,3 @@ def require_complete(draft: Draft) -> None:
     for row in np.flatnonzero(~quotes.live)[:1]:
         problem = f"{quotes.where(row)} cannot be priced: {quotes['reason'][row]}"
         raise without_rows(draft, problem, ~quotes.live)
-
-
-@step(needs="schedules strike forward spot underlying time_to_expiry expiry")
-def check_level(draft: Draft) -> None:
-    quotes, notes = draft.quotes, draft.notes
-    rows = quotes.live & (quotes["forward"] > 0)
-    if not rows.any():
-        return
-    strikes, forwards = quotes["strike"][rows], quotes["forward"][rows]
-    distance = np.abs(np.log(strikes / forwards)).min()
-    problem = f"the strikes ({strikes.min():g} to {strikes.max():g}) are far from the forward ({np.median(forwards):g})"
-    if distance > np.log(3):
-        middle = np.median(strikes)
-        in_thousandths = 500 < np.median(strikes / forwards) < 2000
-        if in_thousandths or 0.5 < middle < 2 or 50 < middle < 200:
-            unit = "thousandths" if in_thousandths else "moneyness"
-            notes.stop(quotes.name, f"{problem}; check the spot, or else", f"read.units.strike={unit}")
-        cure = ["+read.columns.forward=null"] * ("forward" in quotes.headers)
-        notes.stop(
-            quotes.name, f"{problem}; the spot or forward is likely another underlying's", *cure, "read.spot=PRICE"
-        )
-    if distance > np.log(1.3):
-        notes.warn(f"{problem}; check the spot and the strikes' unit")
-    if VOLATILITY_INDEXES.intersection(quotes.distinct("underlying")):
-        notes.warn("these are options on a volatility index, which a model of a traded spot does not describe")
-    elif (far := rows & (np.abs(quotes["forward"] / quotes["spot"] - 1) > 0.05 + 0.3 * quotes["time_to_expiry"])).any():
-        notes.warn(f"the forward is far from the spot at {name_expiries(quotes, far)}; is the spot right?")
-    else:
-        first = np.flatnonzero(rows)[quotes["time_to_expiry"][rows].argmin()]
-        time, forward, spot = (quotes[name][first] for name in ("time_to_expiry", "forward", "spot"))
-        paid = sum(amount for when, amount in draft.schedules["dividends"] if when <= time)
-        if abs(np.log((forward + paid) / spot)) > 0.02 + 0.2 * time:
-            notes.warn(
-                f"the nearest forward, {forward:.6g}, is far from the spot, {spot:.6g}, for {365 * time:.0f} days; the "
-                "spot is likely from another moment than the quotes (read.spot replaces it)"
-            )
-
-
-@step(peeks="forward dividend_yield")
-def pass_over_yields(draft: Draft) -> None:
-    """Beside a forward on every row, a file's dividend yields are not used."""
-    quotes = draft.quotes
-    if quotes.has("dividend_yield") and quotes.known("forward").all() and draft.options.dividend_yield is None:
-        draft.notes.ignored.append(quotes.headers["dividend_yield"])
-
-
-@step()
-def name_unused_columns(draft: Draft) -> None:
-    if names := dict.fromkeys(draft.notes.ignored):
-        draft.notes.assume(f"these columns are not used: {listing(names, len(names))}")

@@ -5,14 +5,14 @@ from datetime import timedelta
 import numpy as np
 
 from sv_models.arrays import Floats, Ints
+from sv_models.market.cash_dividends import paid_by
 from sv_models.market.cleaning.draft import Draft, step
-from sv_models.market.cleaning.forwards import name_expiries
 from sv_models.market.cleaning.stale_quotes import are_placeholders
 from sv_models.market.cleaning.term_columns import is_early
 from sv_models.market.files.conversion.time_units import TRADING_DAYS, days_between
 from sv_models.market.files.notation.numbers import any_number
-from sv_models.market.files.quote_table import Quotes
-from sv_models.market.files.underlyings import AMERICAN_NAMES
+from sv_models.market.files.quote_table import Quotes, name_expiries
+from sv_models.market.files.underlyings import AMERICAN_NAMES, VOLATILITY_INDEXES
 from sv_models.market.files.venues import UNITED_STATES
 from sv_models.market.grouping import groups, median
 from sv_models.market.reading import refusal
@@ -143,3 +143,39 @@ def doubt_sizes(draft: Draft) -> None:
             f"there are {times.size:,} expiries, mostly a day or less apart. They are likely the quote dates of a "
             "history (+read.columns.quote_date=HEADER), or times that were taken at different moments"
         )
+
+
+@step(needs="schedules strike forward spot underlying time_to_expiry expiry")
+def check_level(draft: Draft) -> None:
+    quotes, notes = draft.quotes, draft.notes
+    rows = quotes.live & (quotes["forward"] > 0)
+    if not rows.any():
+        return
+    strikes, forwards = quotes["strike"][rows], quotes["forward"][rows]
+    distance = np.abs(np.log(strikes / forwards)).min()
+    problem = f"the strikes ({strikes.min():g} to {strikes.max():g}) are far from the forward ({np.median(forwards):g})"
+    if distance > np.log(3):
+        middle = np.median(strikes)
+        in_thousandths = 500 < np.median(strikes / forwards) < 2000
+        if in_thousandths or 0.5 < middle < 2 or 50 < middle < 200:
+            unit = "thousandths" if in_thousandths else "moneyness"
+            notes.stop(quotes.name, f"{problem}; check the spot, or else", f"read.units.strike={unit}")
+        cure = ["+read.columns.forward=null"] * ("forward" in quotes.headers)
+        notes.stop(
+            quotes.name, f"{problem}; the spot or forward is likely another underlying's", *cure, "read.spot=PRICE"
+        )
+    if distance > np.log(1.3):
+        notes.warn(f"{problem}; check the spot and the strikes' unit")
+    if VOLATILITY_INDEXES.intersection(quotes.distinct("underlying")):
+        notes.warn("these are options on a volatility index, which a model of a traded spot does not describe")
+    elif (far := rows & (np.abs(quotes["forward"] / quotes["spot"] - 1) > 0.05 + 0.3 * quotes["time_to_expiry"])).any():
+        notes.warn(f"the forward is far from the spot at {name_expiries(quotes, far)}; is the spot right?")
+    else:
+        first = np.flatnonzero(rows)[quotes["time_to_expiry"][rows].argmin()]
+        time, forward, spot = (quotes[name][first] for name in ("time_to_expiry", "forward", "spot"))
+        paid = paid_by(draft.schedules["dividends"], time)
+        if abs(np.log((forward + paid) / spot)) > 0.02 + 0.2 * time:
+            notes.warn(
+                f"the nearest forward, {forward:.6g}, is far from the spot, {spot:.6g}, for {365 * time:.0f} days; the "
+                "spot is likely from another moment than the quotes (read.spot replaces it)"
+            )

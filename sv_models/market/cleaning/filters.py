@@ -144,7 +144,7 @@ def drop_duplicates(draft: Draft) -> None:
     repeats = np.flatnonzero(np.diff(contract[rows]) == 0)
     apart = np.abs(np.diff(quotes["implied_vol"][rows]))[repeats] > 0.01
     if apart.any():
-        places = " and ".join(quotes.where(rows[repeats[apart][0] + step]) for step in (0, 1))
+        places = " and ".join(quotes.where(rows[repeats[apart][0] + i]) for i in (0, 1))
         problem = f"{apart.sum():,} contracts are quoted twice at different vols, as in {places}"
         if apart.sum() > max(rows.size / 5, 3):
             hint = "; if it mixes dates, underlyings or sheets, map that column or add read.sheet. To fit them all:"

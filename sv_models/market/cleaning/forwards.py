@@ -3,14 +3,15 @@
 import numpy as np
 
 from sv_models.arrays import Bools, Floats
+from sv_models.market.cash_dividends import Dividends
 from sv_models.market.cleaning.draft import Draft, Inferred, step
+from sv_models.market.cleaning.pairs import has_pairs
 from sv_models.market.cleaning.parity import Pairs, Parity, fit_parity
-from sv_models.market.cleaning.prices import find_pairs, has_pairs, is_in_coin
 from sv_models.market.cleaning.term_columns import BARRIERS, is_on_path
 from sv_models.market.curve import Curve
-from sv_models.market.files.quote_table import Quotes
+from sv_models.market.files.quote_table import Quotes, name_expiries
 from sv_models.market.grouping import groups
-from sv_models.market.reading import Notes, listing
+from sv_models.market.reading import Notes
 
 _USUAL_RATES = (-0.01, 0.15)
 
@@ -61,29 +62,6 @@ def decide_what_to_infer(draft: Draft) -> None:
 
 
 @step(
-    needs=f"strike time_to_expiry spot dividend_yield payoff terms {BARRIERS}",
-    peeks="type",
-    changes="forward discount price bid ask inferred",
-)
-def convert_coin(draft: Draft) -> None:
-    """A premium in coin is the undiscounted price over the forward, so parity reads call − put = 1 − K/F."""
-    quotes, notes = draft.quotes, draft.notes
-    if not is_in_coin(quotes, draft.options):
-        return
-    pairs = find_pairs(quotes)[0]
-    draft.inferred = Inferred(forward=False, discount=False)
-    for rows in groups(pairs.time) if not quotes.has("forward") else ():
-        near = rows[np.argsort(np.abs(pairs.gap[rows]))[:7]]
-        forward = np.median(pairs.strike[near] / np.maximum(1 - pairs.gap[near], 1e-9))
-        quotes.fill("forward", np.where(quotes["time_to_expiry"] == pairs.time[rows[0]], forward, np.nan))
-    quotes.fill("discount", 1.0)
-    quotes.fill("forward", forwards_from_spot(quotes, (), None))
-    for name in ("price", "bid", "ask"):
-        quotes[name] = quotes[name] * quotes["forward"] * quotes["discount"]
-    notes.assume("prices are in coin, and are converted at the forward")
-
-
-@step(
     needs="matched inferred schedules time_to_expiry expiry spot dividend_yield price",
     peeks="implied_vol",
     adds="forward discount forward_doubt",
@@ -91,7 +69,7 @@ def convert_coin(draft: Draft) -> None:
 def set_forwards(draft: Draft) -> None:
     quotes, notes = draft.quotes, draft.notes
     pairs, calls, early = draft.matched.pairs, draft.matched.calls, draft.matched.are_early
-    inferred, fields = draft.inferred, draft.schedules
+    inferred, schedules = draft.inferred, draft.schedules
     time, parity = quotes["time_to_expiry"], None
     if quotes.has("discount"):
         known = quotes["discount"][calls] > 0
@@ -126,12 +104,12 @@ def set_forwards(draft: Draft) -> None:
         quotes["forward_doubt"] = parity.at(parity.doubt, time)
         notes.understand("forwards come from put-call parity")
         return
-    quotes.fill("forward", forwards_from_spot(quotes, fields["dividends"], fields.get("rate_curve")))
+    quotes.fill("forward", forwards_from_spot(quotes, schedules["dividends"], schedules.get("rate_curve")))
     if parity:
-        _compare(quotes, parity, early, notes)
+        _compare_forwards(quotes, parity, early, notes)
 
 
-def forwards_from_spot(quotes: Quotes, dividends: tuple[tuple[float, float], ...], curve: Curve | None) -> Floats:
+def forwards_from_spot(quotes: Quotes, dividends: Dividends, curve: Curve | None) -> Floats:
     """The spot grown at r − q, less each dividend grown from its ex-date."""
     time = np.where(quotes["time_to_expiry"] > 0, quotes["time_to_expiry"], np.nan)
     discount = np.where(quotes["discount"] > 0, quotes["discount"], np.nan)
@@ -154,7 +132,7 @@ def _compare_rates(pairs: Pairs, discount: Floats, notes: Notes) -> None:
         notes.warn(f"the rate given is {abs(excess):.1%} {side} the one in put-call parity; is it in the right unit?")
 
 
-def _compare(quotes: Quotes, parity: Parity, early: bool, notes: Notes) -> None:
+def _compare_forwards(quotes: Quotes, parity: Parity, early: bool, notes: Notes) -> None:
     time, given = quotes["time_to_expiry"], quotes["forward"]
     implied = parity.at(parity.forward, time)
     allowed = 2 * parity.at(parity.doubt, time) + implied * (0.001 + 0.02 * time * early)
@@ -165,13 +143,6 @@ def _compare(quotes: Quotes, parity: Parity, early: bool, notes: Notes) -> None:
             f"against {implied[row]:.6g} at worst. To use parity, leave out the forward or the dividend yield "
             "(+read.columns.forward=null, +read.columns.dividend_yield=null)"
         )
-
-
-def name_expiries(quotes: Quotes, rows: Bools) -> str:
-    """The expiries of some quotes, for a message."""
-    times, firsts = np.unique(quotes["time_to_expiry"][rows], return_index=True)
-    days = quotes["expiry"][rows][firsts]
-    return listing((day.date() if day else f"{time:.4g} years" for time, day in zip(times, days, strict=True)), 4)
 
 
 @step(needs="forward time_to_expiry", changes="forward")

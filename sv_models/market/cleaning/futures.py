@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from sv_models.market.cash_dividends import paid_by
 from sv_models.market.cleaning.draft import Draft, step
-from sv_models.market.cleaning.prices import has_pairs
+from sv_models.market.cleaning.pairs import has_pairs
 from sv_models.market.cleaning.term_columns import BARRIERS, PATH, is_on_path
 from sv_models.market.files.underlyings import AMERICAN_NAMES, EUROPEAN_NAMES
 from sv_models.market.files.venues import UNITED_STATES
@@ -97,7 +98,7 @@ def doubt_spot(draft: Draft) -> None:
     among = is_on_path(quotes) & draft.had_forward & ~quotes.known("underlying_type")
     rows = np.flatnonzero(among & quotes.live & (quotes["forward"] > 0) & (quotes["discount"] > 0))
     time, spot, forward = (quotes[name][rows] for name in ("time_to_expiry", "spot", "forward"))
-    paid = sum((amount * (when <= time) for when, amount in draft.schedules["dividends"]), np.zeros(rows.size))
+    paid = paid_by(draft.schedules["dividends"], time)
     lost = np.log(spot / ((forward + paid) * quotes["discount"][rows]))
     excess = np.abs(lost - np.nan_to_num(quotes["dividend_yield"][rows]) * time)
     for i in np.flatnonzero(excess > _LARGEST_DIVIDEND + _HIGHEST_YIELD * time)[:1]:

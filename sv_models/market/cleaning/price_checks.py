@@ -5,6 +5,7 @@ import numpy as np
 from sv_models.arrays import Bools, Floats
 from sv_models.market.cleaning.draft import Draft, step
 from sv_models.market.cleaning.parity import Pairs
+from sv_models.market.files.cell_table import FROM_SIDE
 from sv_models.market.files.quote_table import Quotes
 from sv_models.market.grouping import groups
 from sv_models.market.options import ReadOptions
@@ -29,7 +30,7 @@ def check_slope(quotes: Quotes, pairs: Pairs, options: ReadOptions, notes: Notes
 
 def _swapping(quotes: Quotes) -> list[str]:
     """The overrides that exchange the sides, as far as they can be told from here."""
-    if quotes.headers.get("type") != "the side of the table":
+    if quotes.headers.get("type") != FROM_SIDE:
         return ["read.call=WORD", "read.put=WORD"]
     names = ("bid", "ask") if quotes.has("ask") else ("price",)
     return [f"+read.columns.{side}_{name}=HEADER" for side in ("call", "put") for name in names]

@@ -1,17 +1,12 @@
-"""The quote to fit: a price or a vol, each from the other, and checks that prices are what they claim to be."""
+"""The quote to fit: a price or a vol, each from the other."""
 
 import numpy as np
 
-from sv_models.arrays import Bools, Floats, Ints
+from sv_models.arrays import Bools, Floats
 from sv_models.market.black import black_price, black_vols
-from sv_models.market.cleaning.draft import Draft, Matched, step
-from sv_models.market.cleaning.parity import Pairs, near_the_money
-from sv_models.market.cleaning.price_checks import check_slope
-from sv_models.market.cleaning.term_columns import BARRIERS, has_barrier, is_early
+from sv_models.market.cleaning.draft import Draft, step
+from sv_models.market.cleaning.term_columns import has_vol
 from sv_models.market.files.quote_table import Quotes
-from sv_models.market.files.venues import CRYPTO
-from sv_models.market.grouping import group_ids
-from sv_models.market.options import ReadOptions
 from sv_models.market.reading import Notes, refusal
 
 SPREADS = {"price": ("bid", "ask"), "implied_vol": ("bid_vol", "ask_vol")}
@@ -52,55 +47,6 @@ def set_mids(draft: Draft) -> None:
             quotes.discard(bid, ask)
 
 
-def has_pairs(quotes: Quotes) -> bool:
-    """Whether `find_pairs` will find any. This can be asked while times and terms are still in question."""
-    places = group_ids(quotes["expiry"], quotes["time_to_expiry"], quotes["strike"])
-    priced = (quotes["price"] > 0) & ~(quotes["bid"] <= 0) & quotes.known("strike") & ~has_barrier(quotes)
-    priced &= quotes["payoff"] != "digital"
-    return np.intersect1d(*(places[priced & (quotes["type"] == side)] for side in (0, 1))).size > 0
-
-
-def find_pairs(quotes: Quotes) -> tuple[Pairs, Ints, Ints]:
-    """The calls and puts that share an expiry and strike and have sound prices, and their rows."""
-    bid, ask = quotes["bid"], quotes["ask"]
-    sound = quotes.live & (quotes["price"] > 0) & ~(bid <= 0) & ~(bid > ask) & ~has_barrier(quotes)
-    if quotes.has("payoff"):
-        sound &= [terms.has_vol for terms in quotes["terms"]]
-    place = quotes["time_to_expiry"] + 1j * quotes["strike"]
-    calls, puts = (np.flatnonzero(sound & (quotes["type"] == side) & np.isfinite(place)) for side in (1, 0))
-    _, first, second = np.intersect1d(place[calls], place[puts], return_indices=True)
-    calls, puts = calls[first], puts[second]
-    width = np.hypot((ask - bid)[calls], (ask - bid)[puts])
-    return (
-        Pairs(place.real[calls], place.imag[calls], quotes["price"][calls], quotes["price"][puts], width),
-        calls,
-        puts,
-    )
-
-
-def is_in_coin(quotes: Quotes, options: ReadOptions) -> bool:
-    """Coin exchanges quote a premium as a fraction of the underlying."""
-    if options.units.price or quotes.venue is not CRYPTO or not quotes.has("price", "strike"):
-        return options.units.price == "coin"
-    prices = quotes["price"][quotes.known("price")]
-    return bool(np.median(prices) < 1 and prices.max() < 0.01 * np.nanmedian(quotes["strike"]))
-
-
-@step(
-    needs=f"inferred time_to_expiry strike price bid ask exercise payoff terms {BARRIERS}", peeks="type", adds="matched"
-)
-def match_pairs(draft: Draft) -> None:
-    pairs, calls, puts = find_pairs(draft.quotes)
-    if not (draft.to_fit or draft.inferred.forward or draft.inferred.discount):
-        pairs, calls, puts = pairs.select(calls < 0), calls[:0], puts[:0]
-    check_slope(draft.quotes, pairs, draft.options, draft.notes)
-    early = is_early(draft.quotes)
-    if are_early := bool(early[calls].any() or early[puts].any()):
-        near = near_the_money(pairs)
-        pairs, calls, puts = pairs.select(near), calls[near], puts[near]
-    draft.matched = Matched(pairs, calls, puts, are_early)
-
-
 @step(needs="terms price forward_doubt", peeks="implied_vol", adds="from_vols")
 def choose_quotes(draft: Draft) -> None:
     """Vols beside prices belong to the file's own forwards, and an American's price is surer than its vol."""
@@ -134,9 +80,9 @@ def set_vols(draft: Draft) -> None:
 def set_contract_vols(draft: Draft) -> None:
     """A contract to price has a vol only if it is a call or put with a quote that gives one."""
     quotes = draft.quotes
-    has_vol = np.array([terms.has_vol for terms in quotes["terms"]])
-    _set_vols(quotes, quotes.known("implied_vol"), has_vol & _is_european(quotes), draft.notes)
-    quotes["implied_vol"] = np.where(has_vol, quotes["implied_vol"], np.nan)
+    is_vanilla = has_vol(quotes)
+    _set_vols(quotes, quotes.known("implied_vol"), is_vanilla & _is_european(quotes), draft.notes)
+    quotes["implied_vol"] = np.where(is_vanilla, quotes["implied_vol"], np.nan)
 
 
 def _set_vols(quotes: Quotes, from_vols: Bools, european: Bools, notes: Notes) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from sv_models.errors import unknown
 from sv_models.market.cleaning.draft import Draft, step
 from sv_models.market.cleaning.trading_hours import Hours
+from sv_models.market.files.cell_table import FROM_NAME
 from sv_models.market.files.notation.dates import has_time, keeping_midnight
 from sv_models.market.files.quote_table import Quotes
 from sv_models.market.files.schedules import given_date
@@ -25,7 +26,7 @@ def pick_underlying(quotes: Quotes, options: ReadOptions, notes: Notes) -> Quote
     if options.underlying is None:
         if len(names) > 1:
             notes.ask(f"it holds several underlyings: {listing(names)}", override("read.underlying", names[0]))
-    elif not names or (len(names) == 1 and quotes.headers.get("underlying") == "the name"):
+    elif not names or (len(names) == 1 and quotes.headers.get("underlying") == FROM_NAME):
         quotes["underlying"] = underlying_of(options.underlying)
     elif (name := underlying_of(options.underlying)) in names:
         quotes = quotes.select(quotes["underlying"] == name)

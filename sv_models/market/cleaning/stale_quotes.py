@@ -4,8 +4,8 @@ import numpy as np
 
 from sv_models.arrays import Bools, Floats
 from sv_models.market.cleaning.draft import Draft, step
+from sv_models.market.cleaning.pairs import find_pairs
 from sv_models.market.cleaning.parity import Pairs
-from sv_models.market.cleaning.prices import find_pairs
 from sv_models.market.cleaning.term_columns import BARRIERS
 from sv_models.market.grouping import groups
 from sv_models.market.reading import refusal

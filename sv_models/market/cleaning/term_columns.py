@@ -9,6 +9,7 @@ import numpy as np
 from sv_models.arrays import Bools
 from sv_models.errors import InputError
 from sv_models.market.cleaning.draft import Draft, step, without_rows
+from sv_models.market.files.cell_table import FROM_NAME
 from sv_models.market.files.notation.kinds import kind_of
 from sv_models.market.files.notation.numbers import any_number, to_number
 from sv_models.market.files.quote_table import Quotes
@@ -40,7 +41,7 @@ def set_exercise(draft: Draft) -> None:
         _apply_flags(quotes, "is_american", "exercise", "american", "european")
         return
 
-    is_listed = "symbol" in quotes.headers or quotes.headers.get("underlying_type") == "the name"
+    is_listed = "symbol" in quotes.headers or quotes.headers.get("underlying_type") == FROM_NAME
     if is_listed and quotes.has("price") and quotes.distinct("underlying_type") == ["future"]:
         notes.assume("listed options on futures are American (read.exercise=european if these are not)")
         quotes["exercise"] = "american"
@@ -103,6 +104,11 @@ def _apply_flags(quotes: Quotes, flag: str, name: str, yes: str, no: str) -> Non
 
 def has_barrier(quotes: Quotes) -> Bools:
     return np.any([quotes.known(name) for name in BARRIER_FIELDS], axis=0)
+
+
+def has_vol(quotes: Quotes) -> Bools:
+    """Which contracts are calls or puts, once their terms are set."""
+    return np.array([terms.has_vol for terms in quotes["terms"]])
 
 
 def is_on_path(quotes: Quotes) -> Bools:

@@ -4,6 +4,7 @@ from calendar import FRIDAY
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 
+from sv_models.market.files.cell_table import FROM_NAME, FROM_TITLE
 from sv_models.market.files.notation.dates import has_time
 from sv_models.market.files.quote_table import Quotes
 from sv_models.market.files.underlyings import OVERNIGHT_NAMES
@@ -26,7 +27,7 @@ class Hours:
     def of(cls, quotes: Quotes) -> "Hours":
         names = set(quotes.distinct("underlying"))
         overnight = quotes.venue is UNITED_STATES and bool(names) and names <= OVERNIGHT_NAMES
-        return cls(quotes.venue, overnight, quotes.headers.get("quote_date") in ("the name", "the title"))
+        return cls(quotes.venue, overnight, quotes.headers.get("quote_date") in (FROM_NAME, FROM_TITLE))
 
     def last_traded(self, stamp: datetime) -> datetime:
         """For a local stamp. With no venue there are no hours either, and only a time of day on a weekend is moved."""

@@ -11,6 +11,11 @@ from sv_models.market.files.vendors import Vendor
 from sv_models.market.grouping import each
 from sv_models.market.reading import refusal, skipping
 
+# What stands in `headers` for a field that has no column of its own. Later steps weigh a field by its origin.
+FROM_NAME = "the name"
+FROM_TITLE = "the title"
+FROM_SIDE = "the side of the table"
+
 
 @dataclass
 class Table:

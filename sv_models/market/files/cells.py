@@ -1,7 +1,7 @@
 """Rows of cells, the form that every kind of file is brought to."""
 
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, time
 from decimal import Decimal
@@ -13,23 +13,8 @@ Row = tuple[int, Sequence[Cell]]
 """A line number and the cells on that line."""
 
 _MISSING = {
-    "",
-    "-",
-    "--",
-    "---",
-    "–",
-    "—",
-    ".",
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "nat",
-    "<na>",
-    "<empty>",
-    "null",
-    "none",
-    "nil",
+    *("", "-", "--", "---", "–", "—", "."),
+    *("na", "n/a", "n.a.", "nan", "nat", "<na>", "<empty>", "null", "none", "nil"),
 }
 _SPREADSHEET_ERRORS = ("#n/a", "#value", "#div/0", "#ref", "#num", "#name", "#null")
 
@@ -50,6 +35,16 @@ class Grid:
     @property
     def label(self) -> str:
         return f"{self.name}, sheet {self.sheet}" if self.sheet else self.name
+
+    @property
+    def stem(self) -> str:
+        """The name of the sheet, or else that of the file without its extension."""
+        return self.sheet or self.name.rsplit(".", 1)[0]
+
+
+def column_of(rows: Iterable[Sequence[Cell]], index: int) -> list[Cell]:
+    """The cells at one place of the rows that reach it."""
+    return [row[index] for row in rows if index < len(row)]
 
 
 def as_cell(value: object) -> Cell:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from sv_models.arrays import Bools, Ints
 from sv_models.market.files.venues import Venue
 from sv_models.market.files.vocabulary import NAMES
+from sv_models.market.reading import listing
 
 OBJECT_COLUMNS = {
     *("file", "underlying", "root", "expiry", "quote_date", "reason", "terms"),
@@ -105,3 +106,10 @@ class Quotes:
         """Mark quotes as unused. One that is already dropped keeps its first reason."""
         if rows.any():
             self.columns.setdefault("reason", self["reason"])[rows & self.live] = reason
+
+
+def name_expiries(quotes: Quotes, rows: Bools) -> str:
+    """The expiries of some quotes, for a message."""
+    times, firsts = np.unique(quotes["time_to_expiry"][rows], return_index=True)
+    days = quotes["expiry"][rows][firsts]
+    return listing((day.date() if day else f"{time:.4g} years" for time, day in zip(times, days, strict=True)), 4)

@@ -130,7 +130,7 @@ def _read(path: str, name: str, aliases: list[str], options: ReadOptions, notes:
         if any(key in aliases for key in keys):
             break
     else:
-        raise InputError(f"{path} has no column called {' or '.join(aliases[:1])}")
+        raise InputError(f"{path} has no column called {aliases[0]}")
     assert grid is not None
     body = read_body(grid, header, grid.rows, range(len(header)), notes)
     places = {name: min((aliases.index(key), i) for i, key in enumerate(keys) if key in aliases)[1]}

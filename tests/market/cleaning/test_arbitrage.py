@@ -53,7 +53,7 @@ def test_rounding_to_a_tick_is_no_arbitrage(market):
     assert len(read_chain(frame)) == 237
 
 
-def test_calendar_arbitrage_is_a_warning(vols, prices):
+def test_calendar_arbitrage_is_a_warning(vols):
     frame = pd.read_csv(io.StringIO(vols))
     for factor, count in ((0.75, 0), (0.65, 1)):  # the times are 198 and 380 days, and √(198/380) is 0.72
         lowered = frame.implied_vol.where(frame.expiry != "2025-03-28", factor * frame.implied_vol)
@@ -63,7 +63,7 @@ def test_calendar_arbitrage_is_a_warning(vols, prices):
     assert read_chain(wide).reading.warnings == ()
 
 
-def test_filters_by_delta_and_by_deviations(market, prices, save):
+def test_filters_by_delta_and_by_deviations(prices, save):
     whole = read_chain(save(prices))
     deviation = whole.implied_vol * np.sqrt(whole.time_to_expiry)
     delta = ndtr(np.where(whole.is_call, 1, -1) * (whole.log_moneyness / deviation + deviation / 2))

@@ -17,11 +17,6 @@ def rows(market):
     return pd.DataFrame(market.contracts())
 
 
-@pytest.fixture
-def frame(prices):
-    return pd.read_csv(io.StringIO(prices))
-
-
 def only_warning(source, **options):
     (warning,) = read_chain(source, **options).reading.warnings
     return warning

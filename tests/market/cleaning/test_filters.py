@@ -7,11 +7,6 @@ import pytest
 from sv_models import InputError, read_chain
 
 
-@pytest.fixture
-def frame(prices):
-    return pd.read_csv(io.StringIO(prices))
-
-
 @pytest.mark.parametrize(
     ("change", "reason", "switch"),
     [

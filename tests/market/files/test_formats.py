@@ -19,8 +19,7 @@ from sv_models.market.files.formats import sources
 
 
 @pytest.mark.parametrize("orient", ["records", "columns", "split", "table", "index", "lines", "lists", "rows"])
-def test_json_as_pandas_writes_it(market, prices, save, orient):
-    frame = pd.read_csv(io.StringIO(prices))
+def test_json_as_pandas_writes_it(market, frame, save, orient):
     others = {
         "lines": frame.to_json(orient="records", lines=True),
         "lists": json.dumps(frame.to_dict("list")),

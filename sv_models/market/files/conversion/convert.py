@@ -30,6 +30,22 @@ def convert(table: Table, is_one_of_many: bool, options: ReadOptions, to_fit: bo
     is_implied = key_of(table.headers.get("implied_vol", "").split(" / ")[0]) not in _NOT_SURELY_IMPLIED
     if their_vols and is_implied and "implied_vol" not in table.cells:
         quotes["vendor_vol"] = np.array(their_vols, object)
+    _settle_spots(quotes, table)
+    _fill_blanks(quotes, to_fit, notes)
+    _name_underlyings(quotes)
+    if quotes.venue is None and (names := set(quotes.distinct("underlying"))) and names <= COINS:
+        quotes.venue = CRYPTO
+    _add_times_of_day(quotes, table)
+    convert_units(quotes, table, options, to_fit, notes)
+    if table.is_matrix:
+        quotes = quotes.select(quotes.known("implied_vol") | quotes.known("price"))
+    if not len(quotes):
+        raise InputError(f"{quotes.name}: the matrix holds no numbers")
+    return quotes
+
+
+def _settle_spots(quotes: Quotes, table: Table) -> None:
+    """The underlying's bid and ask stand in for a spot. Vendors write 0 for a spot or forward that they lack."""
     if not quotes.has("spot"):
         quotes["spot"] = np.where(quotes["spot_bid"] > 0, (quotes["spot_bid"] + quotes["spot_ask"]) / 2, np.nan)
         quotes.headers = quotes.headers | {"spot": "the middle of the underlying's bid and ask"}
@@ -37,22 +53,16 @@ def convert(table: Table, is_one_of_many: bool, options: ReadOptions, to_fit: bo
     if table.vendor:
         for name in ("spot", "forward"):
             quotes[name] = np.where(quotes[name] > 0, quotes[name], np.nan)
-    _fill_blanks(quotes, to_fit, notes)
+
+
+def _add_times_of_day(quotes: Quotes, table: Table) -> None:
+    """A vendor's snapshot has its hour, and for coins midnight is a time like any other."""
     if table.vendor and (snapshot := table.vendor.snapshot) and "1545" in table.headers.get("bid", ""):
         stamps = quotes["quote_date"]
         quotes["quote_date"] = each(lambda t: datetime.combine(t, snapshot) if t and not has_time(t) else t, stamps)
-    _name_underlyings(quotes)
-    if quotes.venue is None and (names := set(quotes.distinct("underlying"))) and names <= COINS:
-        quotes.venue = CRYPTO
     if quotes.venue is CRYPTO and "quote_date" in table.cells:
         written = zip(table.cells["quote_date"], quotes["quote_date"], strict=True)
         quotes["quote_date"] = each(lambda pair: pair[1] and keeping_midnight(*pair), written)
-    convert_units(quotes, table, options, to_fit, notes)
-    if table.is_matrix:
-        quotes = quotes.select(quotes.known("implied_vol") | quotes.known("price"))
-    if not len(quotes):
-        raise InputError(f"{quotes.name}: the matrix holds no numbers")
-    return quotes
 
 
 def _name_underlyings(quotes: Quotes) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sv_models.market.files.cell_table import Table
+from sv_models.market.files.cell_table import FROM_SIDE, Table
 from sv_models.market.files.cells import text_of
 from sv_models.market.files.notation.numbers import any_number
 from sv_models.market.files.vocabulary import QUOTE_FIELDS, key_of
@@ -46,7 +46,7 @@ def discard_unused(table: Table, options: ReadOptions, notes: Notes) -> None:
 
 def _needs_parity(table: Table, options: ReadOptions) -> bool:
     """Whether only the prices of calls and puts side by side can give the forwards, which vols would need too."""
-    is_two_sided = table.headers.get("type") == "the side of the table"
+    is_two_sided = table.headers.get("type") == FROM_SIDE
     return is_two_sided and options.spot is None and not {"spot", "forward"} & table.cells.keys()
 
 

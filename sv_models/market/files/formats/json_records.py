@@ -8,7 +8,7 @@ from typing import Any
 
 from sv_models.errors import InputError
 from sv_models.market.files.cells import Cell, Grid, as_cell
-from sv_models.market.files.formats.guards import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, check_limit, limited
+from sv_models.market.files.formats.guards import MAX_CELLS, MAX_ROWS, check_limit, check_shape, limited
 from sv_models.market.files.notation.dates import to_datetime
 from sv_models.market.files.notation.kinds import kind_of, kinds_held
 from sv_models.market.files.venues import UNITED_STATES, on_local_clock
@@ -176,8 +176,7 @@ def _from_records(name: str, found: list[tuple[Record, Record]], notes: Notes) -
     if len(kept) < len(found):
         notes.assume(f"{name}: {len(found) - len(kept):,} records with no strike or symbol are not options")
     keys = [*dict.fromkeys(key for record, _ in kept for key in record)]
-    check_limit(name, len(keys), MAX_COLUMNS, "columns")
-    check_limit(name, len(keys) * len(kept), MAX_CELLS, "cells")
+    check_shape(name, len(kept), len(keys))
     sample = {key: [record.get(key, "") for record, _ in kept[:25]] for key in keys}
     shared = [field for field in dict.fromkeys(key for _, above in kept for key in above) if not _holds(field, sample)]
     keys = [key for key in keys if key not in shared]

@@ -7,7 +7,7 @@ from functools import cache
 from itertools import chain
 from operator import itemgetter
 
-from sv_models.market.files.cell_table import Table
+from sv_models.market.files.cell_table import FROM_SIDE, Table
 from sv_models.market.files.cells import Cell, Grid, Row, text_of
 from sv_models.market.files.layouts.columns import Column
 from sv_models.market.files.notation.kinds import kind_of
@@ -144,5 +144,5 @@ def stack_sides(grid: Grid, body: Body, columns: list[Column]) -> Table:
     lines = [line for line in body.lines for _ in sides]
     table = Table(grid, lines, cells, headers, {column.field for column in columns if column.exact}, footer=body.footer)
     if sides != [""] and not any(column.field == "type" and column.side for column in columns):
-        table.cells["type"], table.headers["type"] = [*sides] * len(body.lines), "the side of the table"
+        table.cells["type"], table.headers["type"] = [*sides] * len(body.lines), FROM_SIDE
     return table

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from sv_models.errors import unknown
-from sv_models.market.files.cells import Cell, text_of
+from sv_models.market.files.cells import Cell, column_of, text_of
 from sv_models.market.files.layouts.term_signs import is_neutral_word, signs_in_cell
 from sv_models.market.files.notation.kinds import kinds_held
 from sv_models.market.files.notation.numbers import is_plain
@@ -47,7 +47,7 @@ def assign_columns(
 ) -> list[Column]:
     """The columns that we know. `above` is the row over the header, which may say where the calls and puts are."""
     names = [read_header(cell) for cell in header]
-    cells = [[row[i] for row in sample if i < len(row)] for i in range(len(header))]
+    cells = [column_of(sample, i) for i in range(len(header))]
     held = [kinds_held(own) | _type_kinds(name, own) for (name, _), own in zip(names, cells, strict=True)]
     blank = {i for i, own in enumerate(cells) if not any(map(text_of, own))}
     columns, shunned = _mapped(header, mapping), places_of(header, ignore)
@@ -85,8 +85,8 @@ def name_of(header: Sequence[Cell], index: int) -> str:
 def handle_of(header: Sequence[Cell], index: int) -> str:
     """A name for the column that needs no quoting on a command line."""
     name = "_".join(words_of(text_of(header[index])))
-    is_plain = re.fullmatch(r"[a-z]\w*", name, re.ASCII) and places_of(header, [name]) == {index}
-    return name if is_plain else f"column_{index + 1}"
+    is_usable = re.fullmatch(r"[a-z]\w*", name, re.ASCII) and places_of(header, [name]) == {index}
+    return name if is_usable else f"column_{index + 1}"
 
 
 def places_of(header: Sequence[Cell], names: Sequence[str]) -> set[int]:

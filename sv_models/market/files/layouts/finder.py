@@ -8,8 +8,8 @@ from functools import cached_property
 from itertools import chain
 
 from sv_models.errors import InputError
-from sv_models.market.files.cell_table import Table
-from sv_models.market.files.cells import Cell, Grid, text_of
+from sv_models.market.files.cell_table import FROM_NAME, Table
+from sv_models.market.files.cells import Cell, Grid, column_of, text_of
 from sv_models.market.files.layouts.blocks import read_blocks
 from sv_models.market.files.layouts.body import Body, read_body, section_date, stack_sides
 from sv_models.market.files.layouts.columns import Column, assign_columns, handle_of, headers_of
@@ -25,6 +25,8 @@ from sv_models.market.files.vendors import find_vendor
 from sv_models.market.files.vocabulary import NAMES, QUOTE_FIELDS, count_known, key_of, read_header
 from sv_models.market.options import ReadOptions
 from sv_models.market.reading import Notes, refusal
+
+_GIVE_STRIKES = {"strike", "moneyness", "symbol", "pillar"}
 
 
 class NoTable(InputError):
@@ -48,7 +50,7 @@ def read_table(grid: Grid, options: ReadOptions, to_fit: bool, notes: Notes) -> 
     reader = _Reader(grid, head, options, to_fit, notes)
     columns = reader.columns(top, header)
     fields = {column.field for column in columns}
-    has_strike = bool(fields & {"strike", "moneyness", "symbol", "pillar"})
+    has_strike = bool(fields & _GIVE_STRIKES)
     has_quotes = bool(fields & set(QUOTE_FIELDS))
     table = None if has_strike and has_quotes else reader.smiles() or reader.matrix()
     if table is None and has_strike and (has_quotes or not to_fit):
@@ -79,7 +81,7 @@ class _Reader:
             return []
         mapping = {**(vendor.columns if vendor else {}), **self.options.columns}
         columns = assign_columns(header, self.head.row(top - 1), sample, mapping, self.options.ignore)
-        if not {column.field for column in columns} & {"strike", "moneyness", "symbol", "pillar"}:
+        if not {column.field for column in columns} & _GIVE_STRIKES:
             columns += _delta_column(header, sample)
         return columns
 
@@ -161,8 +163,7 @@ class _Reader:
 
     def _context(self, top: int) -> str:
         """The name of the sheet or file, and the titles."""
-        name = self.grid.sheet or self.grid.name.rsplit(".", 1)[0]
-        return " ".join([name, *(text_of(cell) for row in self.head.titles(top) for cell in row)])
+        return " ".join([self.grid.stem, *(text_of(cell) for row in self.head.titles(top) for cell in row)])
 
     def _finished(self, table: Table, shape: str, top: int) -> Table:
         vendor = f", in the layout of {table.vendor.name}" if table.vendor else ""
@@ -173,7 +174,7 @@ class _Reader:
         if "pillar" in table.cells and "underlying" not in table.cells:
             labels = " ".join(map(text_of, self.head.row(top)))
             if pair := currency_pair(f"{self._context(top)} {labels}") or currency_pair(self.grid.name):
-                table.add_constant("underlying", pair, "the name")
+                table.add_constant("underlying", pair, FROM_NAME)
         return table
 
 
@@ -184,7 +185,7 @@ def _names_strike(header: Sequence[Cell]) -> bool:
 def _delta_column(header: Sequence[Cell], sample: Sequence[Sequence[Cell]]) -> list[Column]:
     """Deltas stand for strikes only if they are round. Others are Greeks, beside strikes that we have not found."""
     for i in (i for i, cell in enumerate(header) if key_of(cell) == "delta"):
-        pillars = [read_pillar(row[i]) for row in sample if i < len(row)]
+        pillars = [*map(read_pillar, column_of(sample, i))]
         if pillars and all(pillar and abs(pillar.delta * 40 - round(pillar.delta * 40)) < 1e-6 for pillar in pillars):
             return [Column("pillar", i, text_of(header[i]))]
     return []

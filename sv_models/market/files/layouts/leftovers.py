@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from difflib import get_close_matches
 
-from sv_models.market.files.cells import Cell, Grid, Row, text_of
+from sv_models.market.files.cells import Cell, Grid, Row, column_of, text_of
 from sv_models.market.files.layouts.columns import Column, handle_of, name_of, places_of
 from sv_models.market.files.layouts.term_signs import (
     Sign,
@@ -55,7 +55,7 @@ class Leftovers:
         }
 
         def is_wordy(index: int) -> bool:
-            cells = [row[index] for row in sample if index < len(row) and text_of(row[index])]
+            cells = [*filter(text_of, column_of(sample, index))]
             return not cells or not kinds_held(cells) & {"number", "date", "symbol"}
 
         watched = (i for i in self.open if self.signs[i] or (not (to_fit and self.is_vendors) and is_wordy(i)))
@@ -116,7 +116,7 @@ class Leftovers:
     def doubt_titles(self, grid: Grid, titles: Iterable[Sequence[Cell]], notes: Notes) -> None:
         """A title or a name may state a term for the whole table: `Asian puts`, or `Barrier: 120`."""
         lines = [", ".join(filter(None, map(text_of, row))) for row in titles]
-        for text in () if self.is_vendors else (*lines, grid.sheet or grid.name.rsplit(".", 1)[0]):
+        for text in () if self.is_vendors else (*lines, grid.stem):
             label, value = [*re.split(r"[:=,]\s*", text, maxsplit=1), ""][:2]
             signs, is_all = signs_in_cell(text)
             signs = signs if is_all else []

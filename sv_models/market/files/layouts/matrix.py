@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from sv_models.market.files.cell_table import Table
-from sv_models.market.files.cells import Cell, Grid, text_of
+from sv_models.market.files.cell_table import FROM_NAME, Table
+from sv_models.market.files.cells import Cell, Grid, column_of, text_of
 from sv_models.market.files.layouts.body import Body
 from sv_models.market.files.layouts.columns import Column
 from sv_models.market.files.layouts.titles import tenor_in
@@ -43,7 +43,7 @@ def find_matrix(header: Sequence[Cell], sample: Sequence[Sequence[Cell]], column
     beside = [column for column in columns if column.field not in QUOTE_FIELDS and column.index not in labels]
     if len(kinds) != 1 or not sample or (len(labels) < 2 and (kinds == {"number"} or not beside)):
         return None
-    if any("number" not in kinds_held([row[i] for row in sample if i < len(row)]) for i in labels):
+    if any("number" not in kinds_held(column_of(sample, i)) for i in labels):
         return None
     if kinds == {"number"} and not _monotonic(list(labels.values())):
         return None
@@ -52,7 +52,7 @@ def find_matrix(header: Sequence[Cell], sample: Sequence[Sequence[Cell]], column
         fields = _TIMES
     elif not fields & (_TIMES | _LEVELS):
         edge = min(labels) - 1 if min(labels) else max(labels) + 1
-        down = [row[edge] for row in sample if edge < len(row)]
+        down = column_of(sample, edge)
         if not any(map(text_of, down)):
             return None
         corner = text_of(header[edge]) if edge < len(header) else ""
@@ -92,16 +92,14 @@ def turn_to_history(table: Table, context: str, notes: Notes) -> None:
         days = sorted({day.toordinal() for cell in set(table.cells["expiry"]) if (day := to_datetime(cell, order))})
         is_daily = len(days) >= (15 if key == "date" else 30) and np.quantile(np.diff(days), 0.9) <= 4
         if is_daily or (key in NAMES["quote_date"] and (key != "date" or tenor_in(context))):
-            table.cells["quote_date"], table.headers["quote_date"] = (
-                table.cells.pop("expiry"),
-                table.headers.pop("expiry"),
-            )
+            table.cells["quote_date"] = table.cells.pop("expiry")
+            table.headers["quote_date"] = table.headers.pop("expiry")
             cure = f" (+read.columns.expiry={key} if they are expiries)" if key in NAMES["quote_date"] else ""
             notes.assume(f"{table.grid.label}: its {len(days)} dates are quote dates{cure}")
         elif key == "date":
             notes.assume(f"{table.grid.label}: its dates are expiries (+read.columns.quote_date=date if they are not)")
     if not _TIMES & table.cells.keys() and (tenor := tenor_in(context)):
-        table.add_constant("time_to_expiry", tenor, "the name")
+        table.add_constant("time_to_expiry", tenor, FROM_NAME)
         notes.assume(f"the tenor is {tenor}, as in the name or title")
 
 

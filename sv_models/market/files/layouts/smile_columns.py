@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from sv_models.market.files.cell_table import Table
-from sv_models.market.files.cells import Cell, Grid, text_of
+from sv_models.market.files.cells import Cell, Grid, column_of, text_of
 from sv_models.market.files.layouts.body import Body
 from sv_models.market.files.layouts.columns import Column, assign_columns, name_of, places_of
 from sv_models.market.files.notation.kinds import kind_of, kinds_held
@@ -118,7 +118,7 @@ def _beside(
     missing = {"quote_date"} if has_tenors else {"expiry", "time_to_expiry"}
     if not missing & {column.field for column in columns}:
         for i in sorted(set(range(len(header))) - taken - {column.index for column in columns}):
-            held = kinds_held([row[i] for row in sample if i < len(row)])
+            held = kinds_held(column_of(sample, i))
             if "number" not in held and ("date" in held or ("tenor" in held and not has_tenors)):
                 field = "quote_date" if has_tenors else "expiry" if "date" in held else "time_to_expiry"
                 return [*columns, Column(field, i, name_of(header, i))]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise, zip_longest
 
-from sv_models.market.files.cell_table import Table
+from sv_models.market.files.cell_table import FROM_NAME, FROM_TITLE, Table
 from sv_models.market.files.cells import Cell, text_of
 from sv_models.market.files.notation.dates import date_in_name, has_time, to_datetime
 from sv_models.market.files.notation.kinds import kind_of, kinds_held
@@ -32,7 +32,7 @@ def add_title_facts(table: Table, titles: Sequence[Sequence[Cell]], notes: Notes
     for row in (*titles, *blocks):
         for field, cell in _facts(row):
             if not any(map(text_of, table.cells.get(field, ()))):
-                table.add_constant(field, cell, "the title")
+                table.add_constant(field, cell, FROM_TITLE)
                 notes.understand(f"the title gives {field} as {text_of(cell)}")
 
 
@@ -67,21 +67,21 @@ def _facts(row: Sequence[Cell]) -> Iterator[tuple[str, Cell]]:
 
 def add_name_facts(table: Table, is_one_of_many: bool, notes: Notes) -> None:
     """Names say less surely than cells, so each fact taken from one is reported as an assumption."""
-    name = table.grid.sheet or table.grid.name.rsplit(".", 1)[0]
+    name = table.grid.stem
     if match := _BARCHART_NAME.match(table.grid.name):
         _add_barchart_facts(table, match, notes)
     lacks = {"expiry", "type", "underlying"} - table.cells.keys() if "symbol" not in table.cells else set()
     labelled = re.search(r"(?i)(?<![a-z])exp[a-z]*[-_ ]?\d|\d[-_ ]exp", name)
     named_by_expiry = is_one_of_many or labelled or (table.vendor and table.vendor.expiry_in_name)
     if "expiry" in lacks and "time_to_expiry" not in table.cells and named_by_expiry and (day := date_in_name(name)):
-        table.add_constant("expiry", day.isoformat(), "the name")
+        table.add_constant("expiry", day.isoformat(), FROM_NAME)
         notes.assume("the date in the name of each file or sheet is its expiry")
     if "type" in lacks and (side := side_in(name)) and is_one_of_many:
-        table.add_constant("type", side, "the name")
+        table.add_constant("type", side, FROM_NAME)
         notes.assume("the name of each file or sheet says whether it holds calls or puts")
     tickers = tickers_in(name)
     if "underlying" in lacks and len(tickers) == 1 and table.vendor:
-        table.add_constant("underlying", ticker := tickers.pop(), "the name")
+        table.add_constant("underlying", ticker := tickers.pop(), FROM_NAME)
         notes.assume(f"the underlying is {ticker}, as in the file's name")
 
 
@@ -98,7 +98,7 @@ def _add_barchart_facts(table: Table, match: re.Match[str], notes: Notes) -> Non
     if "symbol" in table.cells:
         facts = {field: text for field, text in facts.items() if field not in ("expiry", "underlying")}
     for field in sorted(facts.keys() - table.cells.keys()):
-        table.add_constant(field, facts[field], "the name")
+        table.add_constant(field, facts[field], FROM_NAME)
         notes.assume(f"the {field} is {facts[field]}, as in the file's name or footer")
 
 
