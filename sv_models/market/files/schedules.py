@@ -9,6 +9,7 @@ from sv_models.errors import InputError
 from sv_models.market.curve import Curve
 from sv_models.market.files.cell_table import Table
 from sv_models.market.files.cells import Cell, text_of
+from sv_models.market.files.conversion.time_units import unit_in_header
 from sv_models.market.files.conversion.units import convert_rates
 from sv_models.market.files.conversion.values import read_values
 from sv_models.market.files.formats.sources import open_grids
@@ -18,7 +19,7 @@ from sv_models.market.files.notation.dates import possible_orders, to_datetime
 from sv_models.market.files.notation.kinds import kinds_held
 from sv_models.market.files.notation.numbers import any_number, tenor_in_years
 from sv_models.market.files.quote_table import Quotes
-from sv_models.market.files.vocabulary import NAMES, key_of, read_header
+from sv_models.market.files.vocabulary import NAMES, read_header
 from sv_models.market.options import ReadOptions
 from sv_models.market.plausibility import HIGHEST_RATE
 from sv_models.market.reading import Notes
@@ -147,8 +148,13 @@ def _read(path: str, name: str, aliases: list[str], options: ReadOptions, notes:
     when = "time_to_expiry" if "time_to_expiry" in places else "expiry"
     for row in np.flatnonzero(~rows.known(name) | ~rows.known(when))[:1]:
         raise InputError(f"{rows.where(row)}: a value is missing")
-    if "day" in key_of(rows.headers[when]):
-        rows[when] = np.where(rows.known(f"{when}_scale"), rows[when], rows[when] / 365)
-    if when == "time_to_expiry" and rows[when].max() > 60:
-        raise InputError(f"{grid.label}: {rows.headers[when]} looks like days, not years; if so, call the column days")
+    if when == "time_to_expiry":
+        _to_years(rows)
     return rows, keys
+
+
+def _to_years(rows: Quotes) -> None:
+    header, times = rows.headers["time_to_expiry"], rows["time_to_expiry"]
+    rows["time_to_expiry"] = np.where(rows.known("time_to_expiry_scale"), times, times / unit_in_header(header)[1])
+    if rows["time_to_expiry"].max() > 60:
+        raise InputError(f"{rows.name}: {header} looks like days, not years; if so, call the column days")

@@ -7,6 +7,7 @@ import re
 import zipfile
 from datetime import datetime
 
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -176,3 +177,27 @@ def test_sizes_are_checked_before_unpacking(save, tmp_path, monkeypatch):
             read_chain(path)
     with pytest.raises(InputError, match="1,000 columns"):
         read_chain(save("strike," * 2_000))
+
+
+@pytest.mark.parametrize(
+    ("header", "per_year"),
+    [
+        ("Maturity (months)", 12),
+        ("Tenor [M]", 12),
+        ("T (weeks)", 365 / 7),
+        ("Term (d)", 365),
+        ("Maturity (trading days)", 252),
+        ("Maturity (years)", 1),
+    ],
+)
+def test_the_unit_in_a_header_of_times_is_obeyed(save, header, per_year):
+    given, times = {"spot": 100, "dividend_yield": 0, "filters": {"min_days": 0}}, np.array([3, 12]) / per_year
+    for text in (f"{header},strike,iv\n3,100,0.2\n12,100,0.2\n", f"{header},90%,100%\n3,22,20\n12,22,20\n"):
+        chain = read_chain(save(text), rate=save(f"{header},rate\n3,0.01\n12,0.02\n", "r.csv"), **given)
+        assert chain.expiries[0] == pytest.approx(times) and chain.rate_curve.times == pytest.approx(times)
+        overruled = read_chain(save(text), rate=0, units={"time_to_expiry": "years"}, **given)
+        assert overruled.expiries[0].tolist() == [3, 12]
+
+
+def test_a_unit_above_the_dates_of_a_curve_is_passed_over(vols, save):
+    assert read_chain(save(vols), rate=save("Maturity (day),rate\n2025-03-13,0.04\n", "r.csv")).rate_curve.times == (1,)

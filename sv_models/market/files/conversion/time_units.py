@@ -8,7 +8,7 @@ import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.market.files.quote_table import Quotes
-from sv_models.market.files.vocabulary import key_of
+from sv_models.market.files.vocabulary import words_of
 from sv_models.market.grouping import each
 from sv_models.market.options import ReadOptions
 from sv_models.market.reading import Notes
@@ -16,6 +16,24 @@ from sv_models.market.reading import Notes
 TRADING_DAYS = 252
 _TRADING_YEARS = (239, 263)
 """The range of the trading days that people count in a year."""
+_PER_YEAR = {"trading days": TRADING_DAYS, "days": 365, "months": 12, "weeks": 365 / 7, "hours": 365 * 24}
+_UNIT_WORDS = {
+    "trading days": r"(trading|business|working) ?days|days (trading|business|working)",
+    "days": r"day|dte",
+    "months": r"\b(months?|mths?|mos?)\b",
+    "weeks": r"\b(weeks?|wks?)\b",
+    "hours": r"\b(hours?|hrs?)\b",
+}
+_INITIALS = {"d": "days", "m": "months", "w": "weeks", "h": "hours"}
+
+
+def unit_in_header(header: str) -> tuple[str, float]:
+    """The unit that a header names, or else years, and how many make a year. An initial counts only in brackets."""
+    text = " ".join(words_of(header))
+    initial = re.search(r"[(\[](\w)[)\]]", header.casefold())
+    units = (unit for unit, words in _UNIT_WORDS.items() if re.search(words, text))
+    unit = next(units, _INITIALS.get(initial[1] if initial else "", "years"))
+    return unit, _PER_YEAR.get(unit, 1)
 
 
 def days_between(quotes: Quotes) -> Floats:
@@ -40,9 +58,15 @@ def convert_times(quotes: Quotes, options: ReadOptions, to_fit: bool, notes: Not
         quotes.discard("time_to_expiry", "time_to_expiry_scale")
         notes.ignored.append(header)
         return
-    in_days = unit == "days" if unit else bool(re.search(r"day|dte", key_of(header)))
+    named, per_year = unit_in_header(header)
+    step = None if unit or dated else _step_per_day(quotes)
+    if named not in ("years", "days") and values.size and not (unit or step):
+        notes.assume(f"{header} counts {named}, {per_year:.4g} to a year (read.units.time_to_expiry overrules that)")
+        quotes.scale("time_to_expiry", 1 / per_year)
+        return
+    in_days = (unit or named).endswith("days")
     is_sure = bool(unit) or in_days
-    if step := None if unit or dated else _step_per_day(quotes):
+    if step:
         if abs(np.log(step.size)) < step.slack or (abs(np.log(365 * step.size)) < step.slack and not step.is_over_252):
             if in_days and step.size < 0.1:
                 notes.assume(f"{header} is in years, as its steps between the expiry dates show")
