@@ -10,7 +10,7 @@ from sv_models.market.curve import Curve
 from sv_models.market.files.cell_table import Table
 from sv_models.market.files.cells import Cell, text_of
 from sv_models.market.files.conversion.time_units import unit_in_header
-from sv_models.market.files.conversion.units import convert_rates
+from sv_models.market.files.conversion.units import SAYS_PERCENT, convert_rates
 from sv_models.market.files.conversion.values import read_values
 from sv_models.market.files.formats.sources import open_grids
 from sv_models.market.files.layouts.body import read_body
@@ -97,9 +97,14 @@ def _scale_optionmetrics(rows: Quotes, name: str, notes: Notes) -> None:
 def load_dividends(options: ReadOptions, notes: Notes) -> Callable[[date | None], list[tuple[float, float]]]:
     """The result gives the times and amounts still to come on a quote date."""
     inline = options.dividends if isinstance(options.dividends, dict) else {}
-    rows = (
-        _read(options.dividends, "price", _AMOUNTS, options, notes)[0] if isinstance(options.dividends, str) else None
-    )
+    rows = None
+    if isinstance(options.dividends, str):
+        rows = _read(options.dividends, "price", _AMOUNTS, options, notes)[0]
+        if rows.has("price_scale") or SAYS_PERCENT.search(rows.headers["price"]):
+            raise InputError(
+                f"{rows.name}: {rows.headers['price']} is in percent, but dividends are cash amounts; give a yield as "
+                "read.dividend_yield"
+            )
 
     def dividends_on(today: date | None) -> list[tuple[float, float]]:
         points = [(given_time(when, "a dividend's date", today, options), cash) for when, cash in inline.items()]

@@ -153,3 +153,9 @@ def test_american_forwards_settle_once_premiums_are_removed(market, given):
 
 def test_a_rate_that_contradicts_parity_is_caught(prices, save):
     assert "6.0% above" in read_chain(save(prices), rate=0.1).reading.warnings[0]
+
+
+@pytest.mark.parametrize("text", ["date,dividend\n2024-06-03,2%\n", "date,Dividend (%)\n2024-06-03,2\n"])
+def test_a_dividend_in_percent_is_not_taken_for_cash(vols, save, text):
+    with pytest.raises(InputError, match="in percent, but dividends are cash amounts"):
+        read_chain(save(vols), dividends=save(text, "d.csv"))

@@ -172,3 +172,13 @@ def test_a_folder_is_measured_unpacked_and_as_a_whole(prices, save, monkeypatch)
     monkeypatch.delattr(sources, "read_text")
     with pytest.raises(InputError, match=r"days is over the limit of .* bytes when unpacked"):
         read_chain(folder)
+
+
+@pytest.mark.parametrize(("stored", "style"), [(0.001, "0.00%"), (0.1, "0.00\\%"), (0.1, '0.00" %"')])
+def test_a_percentage_is_what_the_sheet_shows(tmp_path, stored, style):
+    book = openpyxl.Workbook()
+    book.active.append(["t", "strike", "forward", "iv", "rate"])
+    book.active.append([1, 100, 100, 0.2, stored])
+    book.active["E2"].number_format = style
+    book.save(tmp_path / "a.xlsx")
+    assert read_chain(tmp_path / "a.xlsx").discount == pytest.approx([0.9990005])

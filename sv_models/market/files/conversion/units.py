@@ -14,7 +14,7 @@ from sv_models.market.plausibility import HIGHEST_RATE
 from sv_models.market.reading import Notes
 
 _AS_VOLS = {"price": "implied_vol", "bid": "bid_vol", "ask": "ask_vol"}
-_SAYS_PERCENT = re.compile(r"%|pct|percent", re.IGNORECASE)
+SAYS_PERCENT = re.compile(r"%|pct|percent", re.IGNORECASE)
 
 
 def convert_units(quotes: Quotes, table: Table, options: ReadOptions, to_fit: bool, notes: Notes) -> None:
@@ -89,7 +89,7 @@ def _vols_in_percent(quotes: Quotes, name: str, units: Units, notes: Notes) -> b
         return units.implied_vol == "percent"
     if typical >= 4:
         notes.understand("vols are in percent")
-    elif typical > 2 or _SAYS_PERCENT.search(quotes.headers[name]):
+    elif typical > 2 or SAYS_PERCENT.search(quotes.headers[name]):
         notes.ask(f"vols near {typical:.3g} could be decimals or percentages", "read.units.implied_vol=decimal|percent")
     return typical >= 4
 
@@ -126,11 +126,7 @@ def convert_rates(quotes: Quotes, options: ReadOptions, notes: Notes) -> None:
         unit, values = getattr(options.units, name), quotes.unmarked(name)
         largest = np.abs(values).max(initial=0)
         if unit is None and largest > 0:
-            if (
-                _SAYS_PERCENT.search(quotes.headers[name])
-                or (in_percent and largest > 0.1)
-                or _carry_in_percent(quotes)
-            ):
+            if SAYS_PERCENT.search(quotes.headers[name]) or (in_percent and largest > 0.1) or _carry_in_percent(quotes):
                 unit = "percent"
                 notes.understand(f"{name} is in percent")
             elif largest > HIGHEST_RATE:

@@ -66,8 +66,12 @@ def _sheet_rows(name: str, page: Any) -> Iterator[Row]:
 
 
 def _shown(value: object, number_format: str | None) -> Cell:
+    """A format's percent sign multiplies the number by 100, unless it is escaped or in quotation marks."""
     cell = as_cell(value)
-    return f"{100 * cell:.15g}%" if isinstance(cell, float) and (number_format or "").endswith("%") else cell
+    if not isinstance(cell, float) or not number_format or not number_format.endswith(("%", '%"')):
+        return cell
+    is_literal = number_format.endswith(("\\%", '%"'))
+    return f"{cell if is_literal else 100 * cell:.15g}%"
 
 
 def read_old_workbook(name: str, data: bytes, sheet: str | None) -> Iterator[Grid]:
