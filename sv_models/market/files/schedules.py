@@ -13,7 +13,7 @@ from sv_models.market.files.conversion.time_units import unit_in_header
 from sv_models.market.files.conversion.units import SAYS_PERCENT, convert_rates
 from sv_models.market.files.conversion.values import read_values
 from sv_models.market.files.formats.sources import open_grids
-from sv_models.market.files.layouts.body import read_body
+from sv_models.market.files.layouts.body import read_body, warn_of_lone
 from sv_models.market.files.layouts.columns import headers_of
 from sv_models.market.files.notation.dates import possible_orders, to_datetime
 from sv_models.market.files.notation.kinds import kinds_held
@@ -139,6 +139,7 @@ def _read(path: str, name: str, aliases: list[str], options: ReadOptions, notes:
         raise InputError(f"{path} has no column called {aliases[0]}")
     assert grid is not None
     body = read_body(grid, header, grid.rows, range(len(header)), notes)
+    warn_of_lone(grid, body.lone, notes)
     places = {name: min((aliases.index(key), i) for i, key in enumerate(keys) if key in aliases)[1]}
     for field, names in _TIMES.items():
         for i, key in enumerate(keys):

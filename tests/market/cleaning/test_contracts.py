@@ -106,3 +106,15 @@ def test_contracts_may_run_for_decades(save):
     chain = read_contracts(save("time_to_expiry,strike,forward\n10,100,100\n15,100,100\n"))
     assert (chain.time_to_expiry.tolist(), chain.reading.warnings) == ([10, 15], ())
     assert "for days" in read_contracts(save("time_to_expiry,strike,forward\n30,100,100\n")).reading.warnings[0]
+
+
+def test_a_line_with_one_value_is_not_lost_in_silence(save):
+    chain = read_contracts(
+        save("strike,time_to_expiry\n100,1\n110,\n120,1\n"),
+        spot=100,
+        quote_date="2024-03-13",
+        rate=save("days,rate\n30,0.04\n90,0.04\n400,\n", "r.csv"),
+        dividends=save("date,amount\n2024-06-03,2\n2024-09-03,\n,3\n", "d.csv"),
+    )
+    places = [text.removesuffix(" has only one value, and is left out") for text in chain.reading.warnings]
+    assert places == ["chain.csv: line 3", "r.csv: line 4", "d.csv: line 3, 4"]

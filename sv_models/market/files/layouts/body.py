@@ -1,7 +1,7 @@
 """The rows of data below a header, apart from the titles, totals and footers among them."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import chain
@@ -38,6 +38,8 @@ class Body:
     sections: list[Cell]
     blocks: list[Block] = field(default_factory=list)
     footer: str = ""
+    lone: dict[int, Cell] = field(default_factory=dict)
+    """The number or date of each line that has nothing else, and so is left out."""
 
 
 def section_date(row: Sequence[Cell]) -> Cell:
@@ -72,6 +74,8 @@ def read_body(grid: Grid, header: Sequence[Cell], rows: Iterable[Row], wanted: S
         cells = pick(row)[:-1] if len(row) > furthest else [row[i] if i < len(row) else "" for i in wanted]
         alone = len(wanted) > 1 and len(row) - row.count("") == 1
         first = row[0] or next(cell for cell in row if cell != "")
+        if alone and kind_of(first) in ("number", "date"):
+            body.lone[line] = first
         if alone and (date := section_date(row)):
             section = date
         elif alone or row == header or is_remark(first) or not any(map(has_digit, cells)):
@@ -100,6 +104,12 @@ def read_body(grid: Grid, header: Sequence[Cell], rows: Iterable[Row], wanted: S
     if skipped:
         notes.assume(f"{grid.label}: line {listing(skipped)} holds no quote (a total, units or a remark)")
     return body
+
+
+def warn_of_lone(grid: Grid, lines: Collection[int], notes: Notes) -> None:
+    """Among quotes to fit, such a line has no quote to lose. Among contracts, rates or dividends it is incomplete."""
+    if lines:
+        notes.warn(f"{grid.label}: line {listing(lines)} has only one value, and is left out")
 
 
 def _differs(header: Sequence[Cell], row: Sequence[Cell], wanted: Sequence[int]) -> bool:

@@ -11,7 +11,7 @@ from sv_models.errors import InputError
 from sv_models.market.files.cell_table import FROM_NAME, Table
 from sv_models.market.files.cells import Cell, Grid, column_of, text_of
 from sv_models.market.files.layouts.blocks import read_blocks
-from sv_models.market.files.layouts.body import Body, read_body, section_date, stack_sides
+from sv_models.market.files.layouts.body import Body, read_body, section_date, stack_sides, warn_of_lone
 from sv_models.market.files.layouts.columns import Column, assign_columns, handle_of, headers_of
 from sv_models.market.files.layouts.header_row import Head, find_header, read_head
 from sv_models.market.files.layouts.leftovers import Leftovers
@@ -88,6 +88,8 @@ class _Reader:
     def long(self, top: int, header: Sequence[Cell], columns: list[Column]) -> Table:
         leftovers = Leftovers(header, self.head.sample(top), columns, self.options, self.to_fit)
         body = self._body(top, header, sorted({column.index for column in columns}), leftovers)
+        if not self.to_fit:
+            warn_of_lone(self.grid, [line for line, cell in body.lone.items() if kind_of(cell) == "number"], self.notes)
         above = self.head.row(top - 1)
         columns = read_blocks(self.grid.label, body, columns, " ".join(map(text_of, above)).strip(), self.notes)
         if any(body.sections) and not {column.field for column in columns} & {"expiry", "time_to_expiry", "symbol"}:
