@@ -17,7 +17,7 @@ from sv_models.market.files.layouts.body import read_body, warn_of_lone
 from sv_models.market.files.layouts.columns import headers_of
 from sv_models.market.files.notation.dates import possible_orders, to_datetime
 from sv_models.market.files.notation.kinds import kinds_held
-from sv_models.market.files.notation.numbers import any_number, tenor_in_years
+from sv_models.market.files.notation.numbers import any_number, decimal_marks, tenor_in_years
 from sv_models.market.files.quote_table import Quotes
 from sv_models.market.files.vocabulary import NAMES, read_header
 from sv_models.market.options import ReadOptions
@@ -128,8 +128,19 @@ def _points(rows: Quotes, name: str, today: date | None) -> list[tuple[float, fl
 
 def _read(path: str, name: str, aliases: list[str], options: ReadOptions, notes: Notes) -> tuple[Quotes, list[str]]:
     """The rows of a table of times and values, with the values in the column `name`, and its header."""
-    own = ReadOptions(date_order=options.date_order)
-    grid = next(open_grids(path, own, notes), None)
+    try:
+        return _read_table(path, name, aliases, options, notes)
+    except InputError as error:
+        problem, _, cure = str(error).partition("\nAdd: ")
+        if not cure.startswith(("read.skip_lines", "+read.columns", "read.encoding")):
+            raise
+        raise InputError(f"{problem}\nEdit this file: {cure.partition('=')[0]} applies only to the chain") from None
+
+
+def _read_table(
+    path: str, name: str, aliases: list[str], options: ReadOptions, notes: Notes
+) -> tuple[Quotes, list[str]]:
+    grid = next(open_grids(path, ReadOptions(), notes), None)
     header: Sequence[Cell] = ()
     for _, header in grid.rows if grid else ():
         keys = [read_header(cell)[0] for cell in header]
@@ -150,6 +161,10 @@ def _read(path: str, name: str, aliases: list[str], options: ReadOptions, notes:
     if len(places) < 2 or not body.lines:
         raise InputError(f"{grid.label} needs rows with a date, days, years or tenor; it has {headers_of(header)}")
     cells = {field: body.columns[i] for field, i in places.items()}
+    # The chain may be written with another decimal mark, so read.decimal counts only where this file shows none.
+    shown = {mark for column in cells.values() for mark in decimal_marks(column)[0]}
+    is_clear = len(shown) == 1 or (not shown and grid.separator == ",")
+    own = ReadOptions(date_order=options.date_order, decimal=None if is_clear else options.decimal)
     rows = read_values(Table(grid, body.lines, cells, {f: text_of(header[i]) for f, i in places.items()}), own, notes)
     when = "time_to_expiry" if "time_to_expiry" in places else "expiry"
     for row in np.flatnonzero(~rows.known(name) | ~rows.known(when))[:1]:

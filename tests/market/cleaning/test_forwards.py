@@ -159,3 +159,14 @@ def test_a_rate_that_contradicts_parity_is_caught(prices, save):
 def test_a_dividend_in_percent_is_not_taken_for_cash(vols, save, text):
     with pytest.raises(InputError, match="in percent, but dividends are cash amounts"):
         read_chain(save(vols), dividends=save(text, "d.csv"))
+
+
+def test_the_refusal_of_a_curve_names_only_overrides_that_reach_it(vols, save):
+    path, curve = save(vols.replace(",", ";").replace(".", ",")), save("days;rate %\n30;4,125\n", "r.csv")
+    with pytest.raises(InputError, match=r"r\.csv(.|\n)*Add: read\.decimal="):
+        read_chain(path, rate=curve)
+    for text in ("days;rate %\n30;4,125\n", "days,rate %\n30,4.125\n", "days;rate\n30;0.04125\n"):
+        assert read_chain(path, rate=save(text, "r.csv"), decimal="comma").rate_curve.rates == pytest.approx([0.04125])
+    for rows in ("30,0.04\n60,0.0x\n90,0.04\n", "30,0.0x\n", "30,0.04\n60,0,04\n"):
+        with pytest.raises(InputError, match=r"r\.csv, line .*\nEdit this file: \S+ applies only to the chain$"):
+            read_chain(path, rate=save("days,rate\n" + rows, "r.csv"))
