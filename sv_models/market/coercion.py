@@ -45,7 +45,7 @@ def numbers(values: Any, name: str) -> Floats:
             raise InputError(f"{name} must be numbers, not dates or durations such as {value}; times are in years")
         try:
             return float(value.item() if isinstance(value, np.generic) else value)
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             raise InputError(f"{name} must be numbers, not {str(value)[:40]!r}") from None
 
     return np.array([number(value) for value in array.flat], float).reshape(array.shape)

@@ -159,9 +159,10 @@ def test_a_price_below_its_bound(cases):
         read_chain(cases / "below_bound.csv")
 
 
-def test_optionmetrics_flags_adjusted_contracts(market, save):
+@pytest.mark.parametrize("flag", ["1", "1.0"])
+def test_optionmetrics_flags_adjusted_contracts(market, save, flag):
     header, template = "date,exdate,cp_flag,strike_price,best_bid,best_offer,ss_flag", "{q},{e},{S},{k1000},"
-    adjusted = market.long(header, template + "{b},{b},1").split("\n", 1)[1]
+    adjusted = market.long(header, template + "{b},{b}," + flag).split("\n", 1)[1]
     chain = read_chain(save(market.long(header, template + "{b},{a},0") + adjusted), exercise="european")
     market.assert_recovered(chain)
     assert chain.reading.dropped_counts["adjusted contract"] == 78

@@ -55,6 +55,7 @@ def test_sides_are_read_as_meant(is_call):
         ({"is_call": "straddle"}, "entry 1 is 'straddle'"),
         ({"strike": [90, "ATM"]}, "strike must be numbers, not 'ATM'"),
         ({"strike": [90, None]}, "strike must be a positive number, but contract 2"),
+        ({"strike": [90, 10**400]}, "strike must be numbers"),
         ({"strike": [90, 95j]}, "strike must be numbers"),
         ({"strike": [[90, 95], [100]]}, "strike must be a flat list"),
         ({"strike": [[90], [95]]}, "strike has 2 × 1"),

@@ -1,5 +1,6 @@
 """Rows of cells, the form that every kind of file is brought to."""
 
+import math
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -50,7 +51,10 @@ def column_of(rows: Iterable[Sequence[Cell]], index: int) -> list[Cell]:
 def as_cell(value: object) -> Cell:
     """The cell for a value from a workbook or frame."""
     if isinstance(value, Real | Decimal) and not isinstance(value, bool):
-        return float(value) if value == value else ""
+        try:
+            return float(value) if value == value else ""
+        except OverflowError:
+            return math.inf
     if isinstance(value, date | time):
         return value.isoformat()
     return "" if value is None else str(value)

@@ -36,7 +36,11 @@ def merge(parts: list[Part], to_fit: bool, notes: Notes) -> Quotes:
     if is_surface:
         return _joined(dict(zip(roles, tables, strict=True)))
     names = {name for table in tables for name in table.columns}
-    return replace(tables[0], columns={name: np.concatenate([table[name] for table in tables]) for name in names})
+    columns = {name: np.concatenate([table[name] for table in tables]) for name in names}
+    headers: dict[str, str] = {}
+    for table in tables:
+        headers |= {name: header for name, header in table.headers.items() if name not in headers}
+    return replace(tables[0], columns=columns, headers=headers)
 
 
 def _of_one_kind(parts: list[Part], to_fit: bool, notes: Notes) -> list[Part]:

@@ -182,3 +182,10 @@ def test_a_percentage_is_what_the_sheet_shows(tmp_path, stored, style):
     book.active["E2"].number_format = style
     book.save(tmp_path / "a.xlsx")
     assert read_chain(tmp_path / "a.xlsx").discount == pytest.approx([0.9990005])
+
+
+def test_a_whole_number_too_large_for_a_float(save):
+    record = {"strike": 100, "t": 1, "forward": 100, "iv": 0.2}
+    assert len(read_chain(save(json.dumps([record | {"id": 10**400}])))) == 1
+    with pytest.raises(InputError, match=r"line 1, strike: .* is not a number"):
+        read_chain(save(json.dumps([record | {"strike": 10**400}])))

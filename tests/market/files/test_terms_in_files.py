@@ -268,3 +268,11 @@ def test_random_books_are_written_and_read_back(tmp_path, seed):
     again = read_contracts(tmp_path / "book.csv")
     assert (again.terms.tolist(), again.spot.tolist()) == (terms, chain.spot.tolist())
     assert (again.reading.warnings, again.reading.ignored) == ((), ())
+
+
+def test_a_column_that_only_a_later_file_has(save):
+    save("t,k,f,type\n1,100,100,call\n", "book/a.csv")
+    chain = read_contracts(save("t,k,f,type,Cash Payout\n1,100,100,call,5\n", "book/b.csv").parent)
+    assert [terms.payout for terms in chain.terms] == [1, 5] and "with a Cash Payout" in chain.reading.warnings[0]
+    with pytest.raises(InputError, match=r"c\.csv, line 2: is_digital must be true or false"):
+        read_contracts(save("t,k,f,type,is_digital\n1,100,100,call,7\n", "book/c.csv").parent)

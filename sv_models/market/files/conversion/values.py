@@ -11,7 +11,7 @@ from sv_models.market.files.cell_table import Table, parsed
 from sv_models.market.files.cells import Cell, text_of
 from sv_models.market.files.conversion.contract_cells import read_symbols, read_types
 from sv_models.market.files.notation.dates import possible_orders, to_datetime
-from sv_models.market.files.notation.numbers import decimal_marks, tenor_in_years, to_number
+from sv_models.market.files.notation.numbers import any_number, decimal_marks, tenor_in_years, to_number
 from sv_models.market.files.notation.symbols import parse_symbol
 from sv_models.market.files.quote_table import OBJECT_COLUMNS, Quotes
 from sv_models.market.files.vocabulary import FLAGS, KINDS, key_of
@@ -29,19 +29,19 @@ def read_values(table: Table, options: ReadOptions, notes: Notes) -> Quotes:
     numeric = [name for name in table.cells if name not in OBJECT_COLUMNS | {"type", "symbol"}]
     marks = _decimal_marks(table, numeric, options, notes)
     order = _date_order(table, options, notes)
-    for name in table.cells.keys() - {"symbol"}:
+    for name in table.cells:
         if name in numeric:
             _read_numbers(quotes, table, name, marks[name])
         elif "date" in KINDS[name]:
             quotes[name] = parsed(table, name, lambda cell: to_datetime(cell, order), "a date", None)
         elif name == "type":
             read_types(quotes, table, options)
-        else:
+        elif name != "symbol":
             quotes[name] = each(lambda cell: text_of(cell) or None, table.cells[name])
     quotes.venue = table.vendor.venue if table.vendor else None
     if quotes.has("is_adjusted"):
         quotes["is_adjusted"] = each(
-            lambda text: text and (FLAGS.get(key_of(text)) or text == "1"), quotes["is_adjusted"]
+            lambda text: text and (FLAGS.get(key_of(text)) or any_number(text) == 1), quotes["is_adjusted"]
         )
     if "symbol" in table.cells:
         read_symbols(quotes, table, notes)

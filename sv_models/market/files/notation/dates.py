@@ -36,7 +36,7 @@ _ZONES = {
     "utc": "UTC",
     "gmt": "UTC",
 }
-_ZONE = re.compile(rf"(?:gmt|utc|(?<=:\d\d)) ?([-+])(\d\d?):?(\d\d)?\b|\b({'|'.join(_ZONES)})\b")
+_ZONE = re.compile(rf"(?:gmt|utc|(?<=:\d\d)(?:\.\d+)?) ?([-+])(\d\d?):?(\d\d)?\b|\b({'|'.join(_ZONES)})\b")
 _CLOCK = re.compile(r"(下午|오후)? ?(?<!\d)(\d\d?)(?::| h )(\d\d)(?::(\d\d)(?:\.\d+)?)? ?(?:([ap])\.? ?m\b\.?)?")
 _NUMERIC = re.compile(r"(?<![\d.,/-])(\d{1,4})([-/.])\s?(\d\d?)\2\s?(\d{1,4})(?!\d)")
 _EARLIEST, _LATEST = 1950, 2200
@@ -45,6 +45,11 @@ _EARLIEST, _LATEST = 1950, 2200
 @lru_cache(maxsize=4_096)
 def to_datetime(cell: Cell, order: str = "mdy") -> datetime | None:
     """None unless the cell gives a day, a month and a year. `order` settles dates such as 01/02/2024."""
+    moment = _as_written(cell, order)
+    return moment.replace(tzinfo=None) if moment and not has_time(moment) else moment
+
+
+def _as_written(cell: Cell, order: str) -> datetime | None:
     text = re.sub(r"^(\d\d)([,. ])(\d{3})\2(\d{3})$", r"\1\3\4", text_of(cell))  # 20240131 with digit groups
     try:
         if re.fullmatch(r"\d+([.,]\d+)?([eE]\+?\d+)?", text):
@@ -53,9 +58,7 @@ def to_datetime(cell: Cell, order: str = "mdy") -> datetime | None:
             moment = _from_text(text, order) if len(text) < 100 else None
     except (ValueError, OverflowError, OSError):
         return None
-    if moment is None or not _EARLIEST <= moment.year <= _LATEST:
-        return None
-    return moment.replace(tzinfo=None) if moment.time() == time() else moment
+    return moment if moment and _EARLIEST <= moment.year <= _LATEST else None
 
 
 def has_time(moment: datetime) -> bool:
@@ -71,8 +74,8 @@ def keeping_midnight(cell: Cell, moment: datetime) -> datetime:
     is_unix = re.fullmatch(r"\d{10,}(\.\d*)?|[\d.]+e\+\d+", text)
     if has_time(moment) or not (is_unix or (":" in text and not text.endswith("T00:00:00"))):
         return moment
-    zoned = re.search(r"[-+]\d\d:\d\d$", text) and re.match(r"\d{4}-\d\d-\d\d[T ]", text)
-    return (datetime.fromisoformat(text) if zoned else moment) + timedelta(microseconds=1)
+    written = next(filter(None, (_as_written(cell, order) for order in ("mdy", "dmy", "ymd"))), moment)
+    return moment.replace(tzinfo=written.tzinfo) + timedelta(microseconds=1)
 
 
 def possible_orders(cells: Iterable[Cell]) -> tuple[set[str], str | None]:
