@@ -42,7 +42,10 @@ def to_dividends(given: Any, today: date | None) -> tuple[Dividends, int]:
 
 def paid_by(dividends: Dividends, time: Floats) -> Floats:
     """The cash that has gone ex by each time, undiscounted."""
-    return sum((amount * (when <= time) for when, amount in dividends), np.zeros(np.shape(time)))
+    paid = np.zeros(np.shape(time))
+    for when, amount in dividends:
+        paid += amount * (when <= time)
+    return paid
 
 
 def _years(when: Any, today: date | None) -> Any:
