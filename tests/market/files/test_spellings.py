@@ -192,7 +192,11 @@ def test_sizes_are_checked_before_unpacking(save, tmp_path, monkeypatch):
 )
 def test_the_unit_in_a_header_of_times_is_obeyed(save, header, per_year):
     given, times = {"spot": 100, "dividend_yield": 0, "filters": {"min_days": 0}}, np.array([3, 12]) / per_year
-    for text in (f"{header},strike,iv\n3,100,0.2\n12,100,0.2\n", f"{header},90%,100%\n3,22,20\n12,22,20\n"):
+    for text in (
+        f"{header},strike,iv\n3,100,0.2\n12,100,0.2\n",
+        f"{header},90%,100%\n3,22,20\n12,22,20\n",
+        f"Strike / {header},3,12\n90,22,22\n100,20,20\n",
+    ):
         chain = read_chain(save(text), rate=save(f"{header},rate\n3,0.01\n12,0.02\n", "r.csv"), **given)
         assert chain.expiries[0] == pytest.approx(times) and chain.rate_curve.times == pytest.approx(times)
         overruled = read_chain(save(text), rate=0, units={"time_to_expiry": "years"}, **given)

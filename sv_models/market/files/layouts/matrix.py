@@ -23,6 +23,7 @@ _TIMES = {"expiry", "time_to_expiry"}
 _LEVELS = {"strike", "moneyness", "pillar"}
 _BY_EXPIRY = ("forward", "rate", "dividend_yield", "discount", "time_to_expiry")
 _AT_THE_MONEY = ("atm", "atmf")
+_BOTH_EDGES = re.compile(r"[\\/|]")
 
 
 @dataclass(frozen=True)
@@ -119,7 +120,7 @@ def _edge_field(corner: str, down: Sequence[Cell], across: Sequence[Cell]) -> st
         if are_pillars(list(down), "delta" in key_of(corner)):
             return "pillar"
         return _axis_field(down, is_time=False)
-    named = read_header(re.split(r"[\\/|]", corner)[0])[0]
+    named = read_header(_BOTH_EDGES.split(corner)[0])[0]
     for field in ("strike", "moneyness", "time_to_expiry"):
         if named in NAMES[field]:
             return field
@@ -138,9 +139,18 @@ def _axis_field(cells: Sequence[Cell], is_time: bool) -> str | None:
     return "moneyness" if any("%" in text_of(cell) for cell in cells) else "strike"
 
 
+def _name_of_columns(matrix: Matrix) -> str:
+    """A corner such as `Strike / Months` names both edges, and so may give the unit of the times across."""
+    corner = next((column.header for column in matrix.beside if column.field in _LEVELS), "")
+    parts = [part.strip() for part in _BOTH_EDGES.split(corner)]
+    others = [part for part in parts if read_header(part)[0] not in (*NAMES["strike"], *NAMES["moneyness"])]
+    return others[-1] if matrix.across == "time_to_expiry" and len(parts) > 1 and others else "columns"
+
+
 def unfold(grid: Grid, body: Body, matrix: Matrix, holds: str) -> Table:
     """A row for each cell, empty or not. `holds` is the field of those cells."""
-    headers = {column.field: column.header for column in matrix.beside} | {matrix.across: "columns", holds: "cells"}
+    headers = {column.field: column.header for column in matrix.beside}
+    headers |= {matrix.across: _name_of_columns(matrix), holds: "cells"}
     by_column = {matrix.across: [*matrix.labels.values()]}
     # Where the columns are expiries, a row called Forward or Rate gives one value for each.
     rows = []
