@@ -14,7 +14,7 @@ _TRACKED = (
 
 
 class Result(Stored):
-    """A fit or a pricing. Vols are decimals and times are seconds. docs/sweeps.md describes each field."""
+    """A fit or a pricing. Vols are decimals and times are seconds. docs/runs.md describes each field."""
 
     file_name: ClassVar[str] = "result.json"
 
