@@ -70,3 +70,9 @@ def test_the_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     listed = re.findall(r"^\|.*?\]\(docs/(\w+\.md)\)", PAGES[0].read_text(), flags=re.MULTILINE)
     assert sorted(listed) == [page.name for page in PAGES[1:]]
+
+
+def test_the_source_files_named_exist():
+    text = "".join(page.read_text() for page in PAGES)
+    named = re.findall(r"[` ]((?:benchmarks|engines|experiments|sv_models|tests)/[\w/]+\.py)", text)
+    assert not [path for path in named if not (ROOT / path).exists()]
