@@ -44,9 +44,17 @@ def main(arguments: Namespace) -> int:
 
         output = arguments.output or new_output_folder()
         output = output / "report.html" if output.is_dir() or not arguments.output else output
-        write_text(output, render_report(source, entries, arguments.by, arguments.top))
+        _write(output, render_report(source, entries, arguments.by, arguments.top))
     say(f"\nReport: {output}")
     return 0
+
+
+def _write(output: Path, page: str) -> None:
+    """An atomic write would put a file in the place of a link, a pipe or a device such as /dev/null."""
+    if output.is_symlink() or (output.exists() and not output.is_file()):
+        output.write_text(page, encoding="utf-8", errors="backslashreplace")
+    else:
+        write_text(output, page)
 
 
 def _download(store: Store, sweep: str | None, scratch: Path) -> None:

@@ -1,5 +1,6 @@
 import json
 import math
+import os
 import re
 import shutil
 from pathlib import Path
@@ -9,6 +10,12 @@ import pytest
 from sv_models.experiments.reports import page
 
 RELEASED = Path(__file__).parents[1] / "samples" / "released_runs"
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Rendering its figures takes most of a page's time."""
+    monkeypatch.setattr(page, "_embedded", lambda figure: "figure")
 
 
 def test_only_runs_on_the_same_quotes_are_ranked_together(user):
@@ -59,6 +66,16 @@ def test_quotes_that_a_spreadsheet_saved_again_do_not_cost_the_report(user, enco
     Path("fit/quotes.csv").write_text(Path("fit/quotes.csv").read_text(), encoding=encoding)
     user.run("compare", "fit", "-o", "report.html")
     assert ("<h3>Smiles" in Path("report.html").read_text()) == is_drawn
+
+
+def test_the_report_goes_through_a_link_or_a_pipe(user, undrawn):
+    os.mkfifo("pipe")
+    Path("link").symlink_to("published.html")
+    with os.fdopen(os.open("pipe", os.O_RDONLY | os.O_NONBLOCK), encoding="utf-8") as reader:
+        for output in ("pipe", "link"):
+            user.run("compare", str(RELEASED / "sweep/0"), "-o", output)
+        assert reader.read() == Path("published.html").read_text(encoding="utf-8")
+    assert Path("pipe").is_fifo() and Path("link").is_symlink()
 
 
 def test_a_history_stands_only_for_its_own_dates(user):
@@ -129,8 +146,7 @@ def test_only_the_columns_that_some_run_has_are_shown_and_they_fit_a_terminal(us
 
 
 @pytest.mark.parametrize("chains", [1, 40])
-def test_many_runs_stay_readable(user, chains, monkeypatch):
-    monkeypatch.setattr(page, "_embedded", lambda figure: "figure")
+def test_many_runs_stay_readable(user, undrawn, chains):
     user.fit()
     changes = [
         {"rmse_iv": 1 / (n + 9), "data_hash": str(n % chains), "warnings": ["common", f"own {n}"]} for n in range(80)
