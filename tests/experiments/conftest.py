@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import json
 import os
 import shutil
@@ -104,8 +105,10 @@ def user(tmp_path, monkeypatch, capsys):
         monkeypatch.delenv(name)
     lines = (files("sv_models.data") / "chain_a.csv").read_text().splitlines(keepends=True)
     Path("small.csv").write_text("".join([lines[0], *(s for s in lines if "2017-06-16" in s or "2018-06-15" in s)]))
-    someone = User(capsys)
+    someone, thresholds = User(capsys), gc.get_threshold()
+    gc.set_threshold(100_000)  # as in the command's own process
     yield someone
+    gc.set_threshold(*thresholds)
     someone.leave()
     for file in PLUGINS.glob("*.py"):
         sys.modules.pop(file.stem, None)

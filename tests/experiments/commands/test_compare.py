@@ -38,20 +38,19 @@ def test_only_runs_on_the_same_quotes_are_ranked_together(user):
     assert f"{garch['params']['xi']:.4g}<small>± {garch['std_errors']['xi']:.2g}" in page
 
 
-def test_the_store_gives_the_same_leaderboard_as_the_folders(user, store):
+def test_the_store_gives_the_same_leaderboard_as_the_folders(user, undrawn, store):
     user.fit("tracking=mlflow", "model=power_law", folder="earlier")
     user.fit("-m", "model=garch,heston", "tracking=mlflow")
     from_folders = user.run("compare", "fit", "-o", "report.html").out
     Path("fit").rename("gone")
-    assert (
-        user.run("compare", "--sweep", user.read("gone", "sweep.json")["id"], "-o", "report.html").out == from_folders
-    )
+    sweep = user.read("gone", "sweep.json")["id"]
+    assert user.run("compare", "--sweep", sweep, "-o", "report.html").out == from_folders
     assert "power_law" in user.run("compare", "-o", "report.html").out
     assert "choose from: sv-models" in user.run("compare", "--experiment", "other", code=1).err
     assert "not a sweep tag" in user.run("compare", "--sweep", "x' or '1", code=1).err
 
 
-def test_a_damaged_run_is_named_and_the_rest_are_compared(user):
+def test_a_damaged_run_is_named_and_the_rest_are_compared(user, undrawn):
     user.fit("-m", "model=garch,heston")
     Path("fit/0/result.json").write_text("{")
     Path("fit/1/quotes.csv").write_text("edited;in;a;spreadsheet\n1;2;3;4\n")
@@ -61,7 +60,7 @@ def test_a_damaged_run_is_named_and_the_rest_are_compared(user):
 
 
 @pytest.mark.parametrize(("encoding", "is_drawn"), [("utf-8-sig", True), ("utf-16", False)])
-def test_quotes_that_a_spreadsheet_saved_again_do_not_cost_the_report(user, encoding, is_drawn):
+def test_quotes_that_a_spreadsheet_saved_again_do_not_cost_the_report(user, undrawn, encoding, is_drawn):
     shutil.copytree(RELEASED / "sweep/0", "fit")
     Path("fit/quotes.csv").write_text(Path("fit/quotes.csv").read_text(), encoding=encoding)
     user.run("compare", "fit", "-o", "report.html")
@@ -78,14 +77,14 @@ def test_the_report_goes_through_a_link_or_a_pipe(user, undrawn):
     assert Path("pipe").is_fifo() and Path("link").is_symlink()
 
 
-def test_a_history_stands_only_for_its_own_dates(user):
+def test_a_history_stands_only_for_its_own_dates(user, undrawn):
     shutil.copytree(RELEASED / "history", "results")
     shutil.copytree(RELEASED / "sweep/0", "results/later")
     out = user.run("compare", "results", "-o", "report.html").out
     assert re.findall(r"^ +(\d)  (\w+)", out, re.MULTILINE) == [("1", "garch")] and "next day" in out
 
 
-def test_a_parameter_that_is_named_like_a_curve_is_in_the_page(user):
+def test_a_parameter_that_is_named_like_a_curve_is_in_the_page(user, undrawn):
     shutil.copytree(RELEASED / "sweep/0", "fit")
     curve = {
         "params": {"p_1": 0.6, "p_2": 0.7, "p_up": 0.3},
@@ -110,13 +109,12 @@ def copies(user, changes):
         Path(f"runs/{place}/run.json").write_text(json.dumps(user.read("fit", "run.json") | {"name": f"run{place}"}))
 
 
-def test_fits_are_ranked_by_their_holdout_error_if_all_have_the_same_kind(user):
+def test_fits_are_ranked_by_their_holdout_error_if_all_have_the_same_kind(user, undrawn):
     def order(*words):
         out = user.run("compare", *words, "-o", "report.html").out
         places = [int(place) for place in re.findall(r"^ +\d  run(\d)", out, re.MULTILINE)]
-        assert (
-            places == [int(place) for place in re.findall(r">run(\d)<", Path("report.html").read_text())][: len(places)]
-        )
+        in_page = [int(place) for place in re.findall(r">run(\d)<", Path("report.html").read_text())]
+        assert places == in_page[: len(places)]
         return places, "ranked by the error on held-out strikes" in out
 
     user.fit()
@@ -131,7 +129,7 @@ def test_fits_are_ranked_by_their_holdout_error_if_all_have_the_same_kind(user):
     assert "none of these runs has a holdout" in user.run("compare", "runs/2", "--by", "holdout", code=1).err
 
 
-def test_only_the_columns_that_some_run_has_are_shown_and_they_fit_a_terminal(user):
+def test_only_the_columns_that_some_run_has_are_shown_and_they_fit_a_terminal(user, undrawn):
     user.fit()
     zones = {"atm_rmse_iv": 0.0011, "low_wing_rmse_iv": 0.0022, "high_wing_rmse_iv": 0.0033}
     copies(

@@ -7,7 +7,7 @@ from omegaconf import OmegaConf
 from sv_models.experiments.config import objects
 from sv_models.experiments.config.composing import compose, hydra_app
 from sv_models.experiments.config.overrides import prepare
-from sv_models.experiments.config.plugins import locate
+from sv_models.experiments.config.plugins import locate, targets
 from sv_models.experiments.config.schema import FitConfig, PriceConfig
 from sv_models.market.options import Filters, ReadOptions
 
@@ -40,6 +40,13 @@ def test_every_option_builds_what_its_name_says(user, option):
     else:
         built = options["optimizer"] if axis == "optimizer" else getattr(engine, axis)
         assert type(built).__name__.lower() == name.replace("_", "")
+
+
+def test_every_model_is_offered_as_a_second_factor():
+    def classes(group):
+        return {file.stem: list(targets(OmegaConf.load(file))) for file in (CONF / group).iterdir()}
+
+    assert classes("second") == classes("model") | {"none": []}
 
 
 def test_the_config_files_and_the_schemas_have_the_same_keys(user):

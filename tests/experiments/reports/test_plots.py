@@ -57,11 +57,8 @@ def test_a_notebook_shows_the_figure_once_with_or_without_pyplot(user):
     user.fit()
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in NOTEBOOK.split("---")])
     nbclient.execute(notebook)
-    assert [sum("image/png" in output.get("data", {}) for output in cell.outputs) for cell in notebook.cells] == [
-        1,
-        1,
-        0,
-    ]
+    shown = [sum("image/png" in output.get("data", {}) for output in cell.outputs) for cell in notebook.cells]
+    assert shown == [1, 1, 0]
 
 
 def test_a_picture_on_shared_axes_is_the_one_drawn_from_nothing(user, monkeypatch):

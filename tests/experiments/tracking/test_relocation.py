@@ -86,14 +86,14 @@ def test_runs_that_sqlalchemy_2_0_sent_to_a_sibling_folder_come_back(user, proje
 
 
 @pytest.mark.parametrize("edited", [False, True])
-def test_the_first_releases_view_gains_the_new_columns_unless_it_was_edited(user, project, edited):
+def test_the_first_releases_view_gains_the_new_columns_unless_it_was_edited(user, store, edited):
     metrics = {
         f"metrics.`{name}`": width for name, width in {"rmse_iv": 100, "cpu_time_s": 100, "vol_error": 130}.items()
     }
     widths = {"attributes.`Run Name`": 330 + edited, **metrics, "params.`engine`": 100, "params.`scheme`": 100}
     widths |= {"tags.`sweep`": 220, "tags.`failure`": 400}
     state = {"selectedColumns": list(widths), "columnOrder": list(widths), "columnWidths": widths}
-    with Store.of(Tracking()).open(create=False) as (client, experiment):
+    with Store.of(Tracking()).open(create=True) as (client, experiment):
         client.set_experiment_tag(experiment, VIEW_TAG, json.dumps({"name": "Fits", "state": json.dumps(state)}))
     user.runs()
     assert ("holdout_rmse_iv" in client.get_experiment(experiment).tags[VIEW_TAG]) != edited
