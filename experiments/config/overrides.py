@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
@@ -48,7 +49,16 @@ def opened(key: str) -> str:
 
 def literal(text: str) -> str:
     """The override value that is exactly this text, with no interpolation."""
-    return _quoted(re.sub(r"(\\*)\$\{", r"\1\1\\${", text))
+    return _quoted(escaped(text))
+
+
+def escaped(node: Any) -> Any:
+    """A text, or a config of them, in which Hydra will find no interpolation."""
+    if isinstance(node, dict):
+        return {key: escaped(value) for key, value in node.items()}
+    if isinstance(node, list):
+        return [escaped(value) for value in node]
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", node) if isinstance(node, str) else node
 
 
 def _quoted(text: str) -> str:

@@ -18,7 +18,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from sv_models.errors import InputError, unknown
-from sv_models.experiments.config.overrides import key_of
+from sv_models.experiments.config.overrides import escaped, key_of
 from sv_models.experiments.config.plugins import validated
 from sv_models.experiments.config.schema import SAVED_FIT_KEYS, Tracking, named_path
 from sv_models.experiments.console import complain, explain, say
@@ -187,6 +187,5 @@ def _begin(run: Run, sweep: Sweep | None, job: int | None) -> None:
 
 def _write_config(run: Run) -> None:
     """A primary config that repeats the run. It leaves out the tracking address, which may hold a password."""
-    primary = {"defaults": [{"tracking": "mlflow"}, "_self_"]} | run.record.config
-    text = yaml.safe_dump(primary, sort_keys=False, allow_unicode=True)
-    write_text(run.path("config.yaml"), text.replace("${", "\\${"))
+    primary = {"defaults": [{"tracking": "mlflow"}, "_self_"]} | escaped(run.record.config)
+    write_text(run.path("config.yaml"), yaml.safe_dump(primary, sort_keys=False, allow_unicode=True))

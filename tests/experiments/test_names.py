@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from omegaconf import OmegaConf
 
 from sv_models.experiments.config.overrides import prepare, values_of
 
@@ -28,6 +29,13 @@ def test_odd_names_can_be_swept_resumed_and_repeated(user):
     assert user.run("calibrate", "--resume", "my sweep [1]").out.count("finished earlier") == 2
     user.run("calibrate", "-cd", "my sweep [1]/1", "-cn", "config", "tracking=off")
     assert "[1/1] garch on x,y" in user.fit("-m", "chain=x,y.csv").out
+
+
+@pytest.mark.parametrize("name", ["a\\${oc.env:HOME}", "a\t${b}"])
+def test_a_runs_config_keeps_what_looks_like_an_interpolation(user, name):
+    shutil.copy("small.csv", f"{name}.csv")
+    user.fit(f"chain={name}.csv", "model.rho=2", code=1)
+    assert OmegaConf.load("fit/config.yaml").chain == f"{name}.csv"
 
 
 @pytest.mark.parametrize(
