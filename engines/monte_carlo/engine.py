@@ -15,6 +15,7 @@ from sv_models.engines.monte_carlo.paths import BLOCK, draw_jumps, draw_starts
 from sv_models.engines.monte_carlo.payoffs import BarrierWatch, Conditioned, european_values
 from sv_models.engines.monte_carlo.schedule import divided, with_breaks
 from sv_models.engines.monte_carlo.tables import Tables
+from sv_models.engines.monte_carlo.tails import has_heavy_tail, leaps_far
 from sv_models.errors import InputError
 from sv_models.kernels.threads import parallel_map
 from sv_models.market.chain import Chain
@@ -59,7 +60,7 @@ class Estimate(NamedTuple):
 
 
 class SamplePricer(Pricer):
-    """Nearby models take the same random numbers."""
+    """Nearby models take the same random numbers, and the same form of each payoff."""
 
     def __init__(self, dynamics: Dynamics, chain: Chain, paths: int, steps_per_year: float, seed: int) -> None:
         self.chain, self.paths, self.seed = chain, paths, seed
@@ -70,6 +71,10 @@ class SamplePricer(Pricer):
         pace = np.maximum(steps_per_year, 48 / expiries[expiries.searchsorted(dates[1:] - 1e-9)])
         self.times = divided(dates, 2 * np.ceil(np.diff(dates) * pace / 2))
         self._most_jumps = 1.2 * dynamics.jumps.jump_intensity + 0.02 if dynamics.jumps else 0.0
+        self._heavy, self._leaps = (
+            np.array([holds(dynamics, time) for time in expiries.tolist()])[chain.expiries[1]]
+            for holds in (has_heavy_tail, leaps_far)
+        )
         self._known: tuple[SVModel, Estimate] | None = None
 
     def prices(self, model: SVModel) -> Floats:
@@ -103,13 +108,21 @@ class SamplePricer(Pricer):
         starts, x, weights = nudge(starts, of_nudge) if nudge else (starts, np.zeros(size), 1.0)
         runs = Conditioned(tables, starts, x), Conditioned(tables, starts, x)
         barriers = [row for row, terms in enumerate(chain.terms) if terms.has_barrier]
-        watches = [{row: BarrierWatch(chain, row, self.times[::stride], x) for row in barriers} for stride in (1, 2)]
+        watches = [
+            {row: BarrierWatch(chain, row, self.times[::stride], x, self._leaps[row]) for row in barriers}
+            for stride in (1, 2)
+        ]
         sums, groups = np.zeros((3 + GROUPS, len(chain))), np.arange(size) % GROUPS
 
         def advance(run: int, step: int, shocks: Floats, jumps: Floats) -> None:
             runs[run].advance(times[step - 1 - run], times[step], shocks, jumps)
             for watch in watches[run].values():
                 watch.observe(step >> run, runs[run])
+
+        def settle(run: int, row: int) -> Floats:
+            if row in watches[run]:
+                return watches[run].pop(row).values(runs[run])
+            return european_values(chain, row, runs[run], self._heavy[row])
 
         for step in range(2, len(times), 2):
             dt, (early, late) = times[step] - times[step - 1], normals(rng, 2, (len(starts) + 1) * size)
@@ -120,10 +133,7 @@ class SamplePricer(Pricer):
             advance(0, step, late, second)
             advance(1, step, (early + late) * math.sqrt(0.5), first + second)
             for row in np.flatnonzero(chain.time_to_expiry == times[step]).tolist():
-                fine, coarse = (
-                    weights * (watch.pop(row).values(run) if row in watch else european_values(chain, row, run))
-                    for run, watch in zip(runs, watches, strict=True)
-                )
+                fine, coarse = (weights * settle(run, row) for run in range(2))
                 # The steps are of second order, but the bridge between them is of first.
                 values = fine + (fine - coarse) / (1 if row in barriers else 3)
                 sums[:3, row] = values.sum(), np.square(values).sum(), (fine - coarse).sum()

@@ -25,8 +25,6 @@ class Step(NamedTuple):
 
     tables: tuple[Floats, ...]
     leverage: Floats | None
-    rises_with_vol: bool
-    """Whether the spot may, which gives it a heavy tail."""
 
 
 class Tables:
@@ -45,7 +43,6 @@ class Tables:
         return Step(
             tuple(self._tables(axis, *each, dt) for axis, each in zip(self.axes, now, strict=True)),
             self._leverage(leverage(middle, np.exp(SPOT_AXIS.nodes)).tobytes()) if leverage else None,
-            any(factor.rho > 0 or factor.volatility for factor, _ in now),
         )
 
     def _coefficients(self, index: int, time: float) -> tuple[Factor, float]:
