@@ -14,7 +14,9 @@ from sv_models.errors import InputError, unknown
 from sv_models.memo import by_identity
 from sv_models.model import SVModel
 from sv_models.parameters import Range
+from sv_models.wrappers.jump_model import JumpModel
 from sv_models.wrappers.stepwise import Stepwise, stepwise_layers
+from sv_models.wrappers.wrapper import layers, prefixed
 
 _USUAL = ("v_bar", "sigma_bar", "xi", "rho")
 _TENORS = (1 / 12, 0.25, 0.5, 1.0, 2.0)
@@ -105,7 +107,10 @@ def _check_it_can_vary(base: SVModel, name: str) -> None:
     step = 1e-4 * max(abs(value), 1e-2)
     moved = value + step if value + step in base.ranges()[name] else value - step
     one, other = base.dynamics(), base.replace(**{name: moved}).dynamics()
-    if one.jumps and other.jumps and np.any(one.jumps.exponent(np.ones(1)) != other.jumps.exponent(np.ones(1))):
+    # A law's parameter may have no effect at these values, as when there are no jumps yet, and have one at others.
+    laws = ((prefix, layer) for prefix, layer in layers(base) if isinstance(layer, JumpModel))
+    of_law = any(name in prefixed(law._own_ranges(), prefix) for prefix, law in laws)
+    if of_law or (one.jumps and other.jumps and one.jumps.exponent(np.ones(1)) != other.jumps.exponent(np.ones(1))):
         raise InputError(f"{name} cannot change in time, since it belongs to the law of the jumps")
     for before, after in zip(one.factors, other.factors, strict=True):
         y = np.clip(before.start + np.array([0.0, 0.01, 0.3]), *before.support)

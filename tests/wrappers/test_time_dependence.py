@@ -227,6 +227,7 @@ class Louder(Wrapper):
         (lambda: Piecewise(base=Garch(), vary=["sigma"]), "choose from: v0"),
         (lambda: Piecewise(base=Garch(), vary=["v0"]), "only where the factor starts"),
         (lambda: Piecewise(base=Randomized(base=Garch()), vary=["beta"]), "only where the factor starts"),
+        (lambda: Piecewise(base=LognormalJumps(base=Garch(), jump_intensity=0), vary=["jump_vol"]), "law of the jumps"),
         (lambda: Piecewise(base=LognormalJumps(base=Garch()), vary=["jump_vol"]), "law of the jumps"),
         (lambda: Piecewise(base=VarianceCurve(base=Garch())), "put it inside"),
         (lambda: VarianceCurve(base=Garch(v0=0)), "is 0 today"),
