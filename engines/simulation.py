@@ -1,6 +1,5 @@
 """Paths of the spot and its variance under any model."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral
@@ -154,6 +153,6 @@ def _whole(name: str, value: Any, low: int, high: int) -> int:
 
 def _integral(name: str, rate: Any, times: Floats) -> Floats:
     rates = rate.rates if isinstance(rate, Curve) else [rate]
-    if not all(is_number(each) and math.isfinite(each) and abs(each) <= 1 for each in rates):
+    if not all(is_number(each) and abs(each) <= 1 for each in rates):
         raise InputError(f"{name} must be a decimal from -1 to 1, such as 0.05 for 5%, or a Curve, not {rate!r}")
     return rate.integral(times) if isinstance(rate, Curve) else rate * times

@@ -35,6 +35,8 @@ class LognormalJumps(JumpModel):
 
     def draw(self, rng: np.random.Generator, counts: Floats) -> Floats:
         """A sum of these is normal, which spares a European the noise of their sizes."""
+        if type(self).sample is not LognormalJumps.sample:  # a subclass with another law
+            return super().draw(rng, counts)
         mean, variance = counts * self.mean_log_jump, counts * self.jump_vol**2
         return np.array([mean, variance, mean + np.sqrt(variance) * rng.standard_normal(counts.size)])
 

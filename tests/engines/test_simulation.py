@@ -188,6 +188,7 @@ class Capped(Heston):
         ({"seed": None}, "seed must be a whole number"),
         ({"spot": -1}, "spot must be one positive number"),
         ({"rate": 5}, "such as 0.05"),
+        ({"rate": np.nan}, "such as 0.05"),
         ({"dividend_yield": [0.01]}, "dividend_yield must be"),
     ],
 )

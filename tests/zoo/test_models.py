@@ -105,3 +105,21 @@ def test_a_change_of_measure_that_leaves_the_family_is_refused():
         to_real_world(QuadraticDriftVol(), -0.1)
     with pytest.raises(InputError, match="would not revert"):
         to_risk_neutral(Garch(), -2)
+
+
+@pytest.mark.parametrize("change", [to_risk_neutral, to_real_world])
+def test_bad_input_to_a_change_of_measure_is_named(change):
+    with pytest.raises(InputError, match="instance of an SVModel"):
+        change(Garch, -0.1)
+    for bad in ("-0.1", None, np.inf, np.array([-0.1, -0.2])):
+        with pytest.raises(InputError, match="one finite number"):
+            change(Garch(), bad)
+
+
+def test_a_subclass_of_lognormal_jumps_is_drawn_from_its_own_law():
+    class Halving(LognormalJumps):
+        def sample(self, rng, size):
+            return np.full(size, np.log(0.5))
+
+    sums = Halving(base=Garch()).draw(np.random.default_rng(0), np.arange(3.0))[2]
+    assert np.exp(sums) == pytest.approx([1, 0.5, 0.25])
