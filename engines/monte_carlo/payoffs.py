@@ -13,6 +13,9 @@ from sv_models.engines.monte_carlo.tables import Tables
 from sv_models.engines.monte_carlo.tails import TailHedge
 from sv_models.market.chain import Chain
 
+_FAINT = 40.0
+"""A chance of exp(−this) is lost in rounding."""
+
 
 class Conditioned:
     """Paths on which, given the factors and the number of jumps, ln(S/F) is normal with `mean` and `variance`.
@@ -90,7 +93,7 @@ class BarrierWatch:
             rooms = self._rooms(step, paths.x)
             survival, discount = (rooms > 0).all(axis=0) * 1.0, self.discounts[step]
             if not dates:
-                before_jumps = self._rooms(step, paths.before_jumps)
+                before_jumps = rooms if paths.before_jumps is paths.x else self._rooms(step, paths.before_jumps)
                 survival *= _bridge_survival(self.rooms, before_jumps, paths.step_variance + 1e-30)
                 discount = self.discounts[step - 1 : step + 1].mean()
             self.hit_value += self.alive * (1 - survival) * discount
@@ -123,9 +126,11 @@ def _bridge_survival(before: Floats, after: Floats, variance: Floats) -> Floats:
     """The chance that a Brownian bridge between these distances from the barriers touches none, by images."""
     if len(before) == 1:
         return -np.expm1(-2 * before[0] * after[0] / variance)
-    width, move = before.sum(axis=0), after[0] - before[0]
-    survival = 1 - np.exp(-2 * before * after / variance).sum(axis=0)
-    for k in (1, 2):
-        survival += sum(np.exp(-2 * k * width * np.maximum(k * width + m, 0) / variance) for m in (move, -move))
-        survival -= np.exp(-2 * (before + k * width) * (after + k * width) / variance).sum(axis=0)
+    width, move = before[0] + before[1], after[0] - before[0]
+    survival = 1 - np.exp(np.maximum(-2 * before * after / variance, -_FAINT)).sum(axis=0)
+    wide = np.flatnonzero(2 * width * (width - np.abs(move)) < _FAINT * variance)  # steps that may touch both
+    width, move, before, after, variance = (each[..., wide] for each in (width, move, before, after, variance))
+    for k in (1, 2) if wide.size else ():
+        survival[wide] += sum(np.exp(-2 * k * width * np.maximum(k * width + m, 0) / variance) for m in (move, -move))
+        survival[wide] -= np.exp(-2 * (before + k * width) * (after + k * width) / variance).sum(axis=0)
     return np.clip(survival, 0, 1)
