@@ -1,6 +1,7 @@
 """The hedge against its definition, d⟨V, S⟩ / d⟨S, S⟩, worked out from prices alone."""
 
 import math
+from functools import cache
 
 import numpy as np
 import pytest
@@ -45,9 +46,8 @@ def by_definition(value, v0, covariance, jumps=None):
     return (v0 * (up - down) / 0.002 + covariance * by_variance + of_jumps) / (100 * (v0 + masses @ (sizes - 1) ** 2))
 
 
-@pytest.mark.parametrize("engine", ["analytic", "fourier", "fd"])
 @pytest.mark.parametrize("intensity", [0, 0.8])
-def test_bates_against_quantlibs_prices(engine, intensity, contracts, peer):
+def test_bates_against_quantlibs_prices(intensity, contracts, peer):
     model = LognormalJumps(base=HESTON, **JUMPS | {"jump_intensity": intensity or 1e-9})
 
     def value(spots, v0):
@@ -55,8 +55,9 @@ def test_bates_against_quantlibs_prices(engine, intensity, contracts, peer):
         return np.array([[peer.value(each, strike, 180, strike >= 100) for strike in STRIKES] for each in formulas])
 
     chain = contracts(STRIKES, 180 / 365, is_call=[False, True, True], **MARKET)
-    found = price(model if intensity else HESTON, chain, engine=engine)
-    assert_meets(found, by_definition(value, 0.05, -0.7 * 0.8 * 0.05, model))
+    expected = by_definition(value, 0.05, -0.7 * 0.8 * 0.05, model)
+    for engine in ("analytic", "fourier", "fd"):
+        assert_meets(price(model if intensity else HESTON, chain, engine=engine), expected)
 
 
 @pytest.mark.parametrize("jumps", [False, True])
@@ -74,9 +75,13 @@ def test_bates_against_quantlibs_prices(engine, intensity, contracts, peer):
 def test_other_contracts_against_their_bumped_prices(terms, is_call, jumps, contracts):
     model = LognormalJumps(base=Garch(v0=0.04, xi=3), **JUMPS) if jumps else Garch(v0=0.04, xi=3)
 
-    def value(spots, v0):
+    @cache
+    def pricer(*spots):
         chain = contracts(100, 0.5, spot=spots, is_call=is_call, terms=terms, **MARKET)
-        return FiniteDifference().pricer(model, chain, 2).prices(model.replace(v0=v0))[:, None]
+        return FiniteDifference().pricer(model, chain, 2)
+
+    def value(spots, v0):
+        return pricer(*spots).prices(model if v0 == 0.04 else model.replace(v0=v0))[:, None]
 
     found = price(model, contracts(100, 0.5, is_call=is_call, terms=terms, **MARKET))
     assert_meets(found, by_definition(value, 0.04, -0.7 * 3 * 0.04**1.5, model if jumps else None), 2e-4)

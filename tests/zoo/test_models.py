@@ -72,13 +72,14 @@ def test_wrappers_compose_in_either_order():
 
 @pytest.mark.parametrize(("law", "peer"), [("gamma", stats.gamma), ("inverse_gamma", stats.invgamma)])
 @pytest.mark.parametrize("alpha", [0.2, 0.9, 3, 500])
-@pytest.mark.parametrize("base", [Garch(), InverseGammaVol()], ids=lambda model: model.label)
-def test_the_starting_law_is_that_of_the_variance(law, peer, alpha, base):
-    model = Randomized(base=base, law=law, alpha=alpha, beta=0.05 * (1 / alpha if law == "gamma" else alpha))
-    points, masses = model.initial_law()
-    quantiles = peer(alpha, scale=model.beta).ppf((np.arange(200_000) + 0.5) / 200_000)
-    assert masses.sum() == pytest.approx(1)
-    assert masses @ np.exp(-10 * model.variance(points)) == pytest.approx(np.exp(-10 * quantiles).mean(), abs=2e-5)
+def test_the_starting_law_is_that_of_the_variance(law, peer, alpha):
+    beta = 0.05 * (1 / alpha if law == "gamma" else alpha)
+    expected = np.exp(-10 * peer(alpha, scale=beta).ppf((np.arange(200_000) + 0.5) / 200_000)).mean()
+    for base in (Garch(), InverseGammaVol()):
+        model = Randomized(base=base, law=law, alpha=alpha, beta=beta)
+        points, masses = model.initial_law()
+        assert masses.sum() == pytest.approx(1)
+        assert masses @ np.exp(-10 * model.variance(points)) == pytest.approx(expected, abs=2e-5)
 
 
 def test_any_rising_variance_can_be_randomized():

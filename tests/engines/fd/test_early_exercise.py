@@ -18,9 +18,9 @@ CLARKE_PARROTT = {0.0625: [2.0, 1.107621, 0.52003, 0.213677, 0.082044], 0.25: [2
 @pytest.mark.parametrize("v0", CLARKE_PARROTT)
 def test_clarke_parrott_puts(scheme, v0, contracts):
     chain = contracts(10, 0.25, spot=[8, 9, 10, 11, 12], rate=0.1, is_call=False, terms=AMERICAN)
-    found = price(
-        Heston(v0=v0, kappa=5, v_bar=0.16, xi=0.9, rho=0.1), chain, engine=FiniteDifference(scheme=scheme), greeks=False
-    )
+    model = Heston(v0=v0, kappa=5, v_bar=0.16, xi=0.9, rho=0.1)
+    accuracy = "fast" if isinstance(scheme, BDF3) else "default"  # its finer levels take seconds
+    found = price(model, chain, engine=FiniteDifference(scheme=scheme), accuracy=accuracy, greeks=False)
     np.testing.assert_allclose(found.price, CLARKE_PARROTT[v0], atol=2e-4, rtol=0)
 
 
@@ -60,8 +60,9 @@ def test_cash_dividends_against_quantlib(is_call, american, contracts, peer):
     schedule = ql.DividendVector([peer.today + int(day) for day in days], amounts)
     engine = ql.FdBlackScholesVanillaEngine(peer.black_scholes(0.25, 100.0, 0.04, 0.0), schedule, 3650, 800)
     expected = [peer.value(engine, strike, 365, is_call, american) for strike in strikes[::4]]
-    np.testing.assert_allclose(price(FLAT, chain).price[::4], expected, atol=3e-3, rtol=0)
-    assert price(FLAT, chain.select([3])).price[0] == pytest.approx(price(FLAT, chain).price[3], abs=5e-4)
+    found = price(FLAT, chain).price
+    np.testing.assert_allclose(found[::4], expected, atol=3e-3, rtol=0)
+    assert price(FLAT, chain.select([3])).price[0] == pytest.approx(found[3], abs=5e-4)
 
 
 def test_a_rate_curve_against_quantlib(contracts, peer):

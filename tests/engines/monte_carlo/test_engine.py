@@ -13,7 +13,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::sv_models.errors.ResultWarning"
 def test_the_standard_error_is_the_spread_over_seeds(smile, fitted):
     model, chain = fitted["heston"], smile([0.25], (-1, 0, 0.5))
     runs = [price(model, chain, engine=MonteCarlo(paths=4000, seed=seed)) for seed in range(40)]
-    scores = np.array([(run.price - price(model, chain, engine="analytic").price) / run.std_error for run in runs])
+    exact = price(model, chain, engine="analytic").price
+    scores = np.array([(run.price - exact) / run.std_error for run in runs])
     assert np.abs(scores.mean(axis=0)).max() < 0.5
     assert scores.std(axis=0) == pytest.approx(1, abs=0.3)
 
