@@ -5,29 +5,33 @@ python benchmarks/stability.py [--seed N] [HISTORY.csv]
 
 import argparse
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from sv_models import (
     Chain,
+    Fit,
     Garch,
     Heston,
     LognormalJumps,
     Piecewise,
     PowerLaw,
     ResultWarning,
+    SVModel,
     calibrate,
     implied_vols,
 )
 from sv_models.market.read import read_history
 
 NOISE = 0.002
+TIMES = (1 / 12, 0.25, 0.5, 1, 2)
 HESTON = Heston(v0=0.03, v_bar=0.05, kappa=2.0, xi=0.7, rho=-0.65)
 GARCH = Garch(v0=0.03, v_bar=0.05, kappa=4.0, xi=3.0, rho=-0.7)
 
 
-def noisy(model, rng, times=(1 / 12, 0.25, 0.5, 1, 2), strikes=11):
+def noisy(model: SVModel, rng: np.random.Generator, times: Sequence[float] = TIMES, strikes: int = 11) -> Chain:
     """Strikes within two deviations at a vol of 20%."""
     time = np.repeat(times, strikes)
     strike = np.exp(0.2 * np.sqrt(time) * np.tile(np.linspace(-2, 2, strikes), len(times)))
@@ -35,25 +39,25 @@ def noisy(model, rng, times=(1 / 12, 0.25, 0.5, 1, 2), strikes=11):
     return replace(chain, implied_vol=implied_vols(model, chain) + NOISE * rng.standard_normal(len(chain)))
 
 
-def history(start, chains, chained):
+def history(start: SVModel, chains: Sequence[Chain], chained: bool) -> list[Fit]:
     """As `sv-models history` fits: each day from the last."""
-    fits = []
+    fits: list[Fit] = []
     for chain in chains:
         last = fits[-1] if fits else None
         fits.append(calibrate(last.model if last else start, chain, prior=last if chained else None))
     return fits
 
 
-def daily_move(fits, name="kappa"):
+def daily_move(fits: Sequence[Fit], name: str) -> float:
     values = np.array([fit.params[name] for fit in fits])
     return float(np.median(np.abs(np.diff(values)) / np.abs(values[1:] + values[:-1]) * 2))
 
 
-def mean_error(fits):
+def mean_error(fits: Sequence[Fit]) -> float:
     return float(np.mean([fit.rmse_iv for fit in fits]))
 
 
-def compare(label, start, chains):
+def compare(label: str, start: SVModel, chains: Sequence[Chain]) -> list[Fit]:
     free, held = (history(start, chains, chained) for chained in (False, True))
     moves = "  ".join(
         f"{name} {daily_move(free, name):.2%} -> {daily_move(held, name):.2%}" for name in ("kappa", "xi")
@@ -62,7 +66,7 @@ def compare(label, start, chains):
     return held
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", nargs="?")
     parser.add_argument("--seed", type=int, default=0)

@@ -33,15 +33,12 @@ def integrals(chain: Chain, row: int, times: Floats) -> tuple[Floats, Floats]:
     dividend_yield = rate if chain.on_future[row] else _tilt(chain.yield_curve, at, expiry)
     level, tilt = math.log(forward / spot) / expiry, (rate - dividend_yield)[times.size : -1]
     for _ in range(200 if paid.size else 0):  # F = exp(level T) (S − the dividends, each discounted at the carry)
-        level, last = (
-            math.log((forward + paid[:, 1] @ np.exp(level * (expiry - paid[:, 0]) - tilt)) / spot) / expiry,
-            level,
-        )
+        lost = paid[:, 1] @ np.exp(level * (expiry - paid[:, 0]) - tilt)
+        level, last = math.log((forward + lost) / spot) / expiry, level
         if abs(level - last) < 1e-15:
             break
-    return (rate - math.log(chain.discount[row]) * at / expiry)[: times.size], (rate - dividend_yield + level * at)[
-        : times.size
-    ]
+    interest, growth = rate - math.log(chain.discount[row]) * at / expiry, rate - dividend_yield + level * at
+    return interest[: times.size], growth[: times.size]
 
 
 def _tilt(curve: Curve | None, at: Floats, expiry: float) -> Floats:

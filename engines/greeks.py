@@ -1,6 +1,5 @@
-"""The Greeks and their conventions."""
+"""The Greeks and their conventions, and what the minimum-variance delta takes from a model."""
 
-import contextlib
 import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -9,14 +8,11 @@ import numpy as np
 
 from sv_models.arrays import Complexes, Floats
 from sv_models.dynamics import Dynamics, Factor, JumpLaw
-from sv_models.errors import InputError
-from sv_models.function_checks import check_start
 from sv_models.market.chain import Chain
 from sv_models.memo import by_identity
-from sv_models.model import SVModel
 
-CENTRAL, ONE_SIDED = [(-1, -0.5), (1, 0.5)], [(0, -1.5), (1, 2.0), (2, -0.5)]
-"""First derivatives to second order: the steps at which to read a function, and their weights."""
+VALUE, SLOPE, BEND, VEGA, AGEING, TILT = range(6)
+"""What a PDE engine reads of a solution, in the order in which `european_greeks` takes them."""
 
 _JUMP_SIZES = np.exp(0.02 * np.sinh(np.linspace(-7, 8.5, 776)))
 """From 2e-5 to 2e21, and closest together around 1."""
@@ -62,32 +58,6 @@ def european_greeks(
 def underlying(chain: Chain) -> Floats:
     """That in which delta is taken."""
     return np.where(np.isnan(chain.spot), chain.forward * chain.discount, chain.spot)
-
-
-def parameter_scale(model: SVModel, name: str) -> float:
-    """A large change in a parameter: its own size, unless it is near zero only by chance."""
-    valid, value = model.ranges()[name], model.params[name]
-    if valid.low < 0 or not value:
-        return max(abs(value), min(abs(valid.default), 1) or 0.1)
-    return max(abs(value), 0.01 * min(abs(valid.default), 1))
-
-
-def differences(model: SVModel, name: str, share: float) -> list[tuple[SVModel, float]]:
-    """Nearby models, and the weights on their prices that give the derivative in a parameter."""
-    valid, value, step = model.ranges()[name], model.params[name], share * parameter_scale(model, name)
-    for size in (step, step / 8, step / 64):
-        for rule, way in ((CENTRAL, size), (ONE_SIDED, size), (ONE_SIDED, -size)):
-            with contextlib.suppress(InputError):
-                if value + 2 * way in valid and (rule is ONE_SIDED or value - 2 * way in valid):
-                    return [(_moved(model, name, at * way), weight / way) for at, weight in rule]
-    raise InputError(f"{model.label} has no sensitivity to {name}, since it refuses every value near {value:g}")
-
-
-def _moved(model: SVModel, name: str, step: float) -> SVModel:
-    moved = model.replace(**{name: model.params[name] + step}) if step else model
-    for factor in moved.dynamics().factors:
-        check_start(factor)
-    return moved
 
 
 class Hedge(NamedTuple):

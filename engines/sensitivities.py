@@ -8,7 +8,8 @@ import numpy as np
 from sv_models.arrays import Floats
 from sv_models.engines.doubts import ERROR_PER_CHANGE, worth_refining
 from sv_models.engines.engine import Engine, Pricer
-from sv_models.engines.greeks import differences, hedge_of, parameter_scale
+from sv_models.engines.greeks import hedge_of
+from sv_models.engines.nearby_models import differences, parameter_scale
 from sv_models.engines.self_check import ERROR_PER_EARLIER_CHANGE, Checked, greek_tolerance, typical_sizes
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel

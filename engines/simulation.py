@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from sv_models.arrays import Floats
 from sv_models.engines.doubts import announce
 from sv_models.engines.factor.model_doubts import model_doubts
-from sv_models.engines.monte_carlo.repricing import Repricing
+from sv_models.engines.monte_carlo.leverage_check import LeverageCheck
 from sv_models.engines.monte_carlo.sampler import Sampler
 from sv_models.errors import InputError
 from sv_models.function_checks import check_functions
@@ -119,7 +119,7 @@ class Simulator:
         dynamics = self.dynamics
         with serial_blas():
             sampler = Sampler(dynamics, self.times, self.paths, self.seed)
-        check = Repricing(self.model, self.times) if dynamics.leverage else None
+        check = LeverageCheck(self.model, self.times) if dynamics.leverage else None
         size = self.paths if whole else sampler.block * max(_CHUNK_VALUES // (sampler.block * self.times.size), 1)
         for first in range(0, self.paths, size):
             spot, variance = sampler.draw(first, min(size, self.paths - first), self.forwards)

@@ -30,6 +30,8 @@ MOVED = {
     "market.quotes": "market.files.quote_table",
     "market.venues": "market.files.venues",
     "market.report": "market.reading",
+    "engines.fd.jobs": "engines.fd.planning",
+    "engines.fd.kernels": "engines.fd.adi_kernels",
     "experiments.atomic": "experiments.runs.atomic",
     "experiments.build": "experiments.config.objects",
     "experiments.composing": "experiments.config.composing",

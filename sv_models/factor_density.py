@@ -21,7 +21,7 @@ _POLES = [
 _STENCIL = np.arange(6)
 
 
-class Density:
+class FactorDensity:
     """Masses on `nodes` intervals, and on every second and fourth node. It marches as far as it is asked to."""
 
     def __init__(self, factor: Factor, nodes: int) -> None:

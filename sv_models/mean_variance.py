@@ -9,9 +9,9 @@ from scipy.linalg import expm
 from sv_models.arrays import Floats
 from sv_models.dynamics import Factor, Function
 from sv_models.errors import InputError
-from sv_models.factor_density import Density
+from sv_models.factor_density import FactorDensity
 
-Estimate = Callable[[Floats], tuple[Floats, Floats]]
+Formula = Callable[[Floats], tuple[Floats, Floats]]
 """From times to the means and their errors."""
 
 _AIM, _LIMIT = 2e-6, 1e-4
@@ -35,7 +35,7 @@ class MeanVariance:
                 "its mean; an inverse-gamma law needs an alpha of about 1.6 or more"
             )
         self._today = float(shares.sum())
-        self._densities = [Density(factor, nodes) for nodes in (400, 1200, 3600)]
+        self._densities = [FactorDensity(factor, nodes) for nodes in (400, 1200, 3600)]
 
     def __call__(self, times: tuple[float, ...]) -> Floats:
         if not any(times):
@@ -78,7 +78,7 @@ def _probe(factor: Factor) -> Floats:
     return low + offsets if low > -math.inf else np.concatenate([offsets, -_PROBE])
 
 
-def _gaussian(factor: Factor) -> Estimate | None:
+def _gaussian(factor: Factor) -> Formula | None:
     """An Ornstein-Uhlenbeck factor is normal, and the trapezoid rule converges on that law faster than any power."""
     y, (points, masses) = _probe(factor), factor.initial_law
     drift, diffusion = _polynomial(factor.drift, y, 1), _polynomial(factor.diffusion, y, 0)
@@ -86,17 +86,17 @@ def _gaussian(factor: Factor) -> Estimate | None:
         return None
     level, slope, spread = float(drift[0]), float(drift[1]), float(diffusion[0])
 
-    def estimate(times: Floats) -> tuple[Floats, Floats]:
+    def formula(times: Floats) -> tuple[Floats, Floats]:
         centres = points + np.outer(_lasting(slope, times), level + slope * points)
         y = centres[:, :, None] + np.outer(spread * np.sqrt(_lasting(2 * slope, times)), _NORMAL)[:, None]
         terms = masses @ np.broadcast_to(factor.variance(y.ravel()), y.size).reshape(y.shape) * _WEIGHTS
         gap = terms[:, ::2].sum(axis=1) - terms[:, 1::2].sum(axis=1)
         return terms.sum(axis=1), np.abs(gap) + 10 * (terms[:, 0] + terms[:, -1])
 
-    return estimate
+    return formula
 
 
-def _by_moments(factor: Factor) -> Estimate | None:
+def _by_moments(factor: Factor) -> Formula | None:
     """With a linear drift and a quadratic b² and v, the first two moments obey linear equations of their own.
 
     The first alone serves a linear v, provided that b grows no faster than y: beyond that the factor loses mass.

@@ -60,10 +60,10 @@ class SplitOperator:
         return work
 
     def solve(self, scale: float, rhs: Floats) -> Floats:
-        from sv_models.engines.fd.sparse import factorise  # SciPy's sparse package is slow to import
+        from sv_models.engines.fd.sparse import whole_solver  # SciPy's sparse package is slow to import
 
         if self._whole is None or self._whole[0] != scale:
-            self._whole = scale, factorise(self.spot[self.inner[0]], self.factor[:, self.inner[1]], self.lean, scale)
+            self._whole = scale, whole_solver(self.spot[self.inner[0]], self.factor[:, self.inner[1]], self.lean, scale)
         return self.padded(self._whole[1]((rhs if self.forcing is None else rhs + scale * self.forcing)[self.inner]))
 
     def adi(

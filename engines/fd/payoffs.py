@@ -17,10 +17,8 @@ def _straddle(s: Floats, level: float) -> tuple[int, float, float, Floats] | Non
     right = int(np.searchsorted(s, level))
     if not 0 < right < s.size:
         return None
-    gap, hats = (
-        s[right] - s[right - 1],
-        np.array([s[right] - s[max(right - 2, 0)], s[min(right + 1, s.size - 1)] - s[right - 1]]),
-    )
+    gap = s[right] - s[right - 1]
+    hats = np.array([s[right] - s[max(right - 2, 0)], s[min(right + 1, s.size - 1)] - s[right - 1]])
     return right, (s[right] - level) / gap, (level - s[right - 1]) / gap, gap / hats
 
 

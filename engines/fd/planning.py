@@ -84,9 +84,8 @@ def plan_job(
     )
     if (claim.american or claim.chances_to_exercise) and _may_meet_boundary(span, legs):
         rough = replace(span, level=0, logarithmic=True, sharpness=1.5)
-        pilot = _meshes(
-            Graded(), rough, claim, legs.spots[0], (None, None), *_timelines(MCS(), rough, claim, readings)
-        )[0]
+        steps = _timelines(MCS(), rough, claim, readings)
+        pilot = _meshes(Graded(), rough, claim, legs.spots[0], (None, None), *steps)[0]
         span = with_boundaries(span, claim, legs.spots, pilot)
     ns, nv = (
         size and round(max(size, floor) * boost) for size, floor in zip((engine.ns, engine.nv), least, strict=True)

@@ -12,7 +12,7 @@ from sv_models.arrays import Floats, Ints
 from sv_models.dynamics import Dynamics
 from sv_models.engines.carry import dividends_of
 from sv_models.engines.fd.claims import FORWARD_DIGITAL_PUT, FORWARD_PUT, Claim, before_expiry, claim_of
-from sv_models.engines.fd.dividends import Book, share_solves
+from sv_models.engines.fd.shared_solves import Book, share_solves
 from sv_models.market.chain import Chain
 
 

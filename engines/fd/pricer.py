@@ -12,9 +12,9 @@ from sv_models.engines.factor.scales import typical_deviation
 from sv_models.engines.fd.discretisation import Discretisation
 from sv_models.engines.fd.planning import Job, least_intervals, plan_job, split
 from sv_models.engines.fd.portfolio import Legs, Portfolio
-from sv_models.engines.fd.readings import AGEING, BEND, SLOPE, TILT, VALUE, VEGA, Reading, solve
+from sv_models.engines.fd.readings import Reading, solve
 from sv_models.engines.fd.repricing import reprice
-from sv_models.engines.greeks import Greeks, european_greeks
+from sv_models.engines.greeks import AGEING, BEND, SLOPE, TILT, VALUE, VEGA, Greeks, european_greeks
 from sv_models.engines.schemes import BDF3
 from sv_models.market.black import black_price
 from sv_models.market.chain import Chain

@@ -15,11 +15,11 @@ from sv_models.engines.fd.mesh import Mesh
 from sv_models.engines.fd.payoffs import intrinsic
 from sv_models.engines.fd.planning import Job
 from sv_models.engines.fd.solver import march
-from sv_models.engines.greeks import hedge_of, jump_masses
+from sv_models.engines.greeks import SLOPE, TILT, VALUE, VEGA, hedge_of, jump_masses
 from sv_models.kernels.threads import parallel_map
 
-VALUE, SLOPE, BEND, VEGA, AGEING, TILT, _LOWEST, _CELLS = range(8)
-"""The quantities read: the value, its two derivatives in the spot, those in vol and in time, and `Hedge`'s tilt."""
+_LOWEST, _CELLS = TILT + 1, TILT + 2
+"""The rows after the six quantities: `_lowest_nearby`, and the distance from an exercise boundary."""
 
 
 class Reading(NamedTuple):
@@ -71,7 +71,7 @@ def _read(dynamics: Dynamics, job: Job, mesh: Mesh, greeks: bool, test: bool) ->
         hedge, (points, masses) = hedge_of(dynamics), dynamics.factor.initial_law
         by_vol, (moved, step) = vega_weights(dynamics.factor, mesh.y), hedge.moved(dynamics.factor, 0)
         with_spot = weight_change(mesh.y, moved.initial_law, start) / step
-    out, times = np.zeros((8, legs.rows.size)), set(legs.times.tolist())
+    out, times = np.zeros((_CELLS + 1, legs.rows.size)), set(legs.times.tolist())
     for snapshot in march(dynamics, legs.claim, mesh, job.scheme, times):
         due, columns = np.flatnonzero(legs.times == snapshot.time), [snapshot.values @ start]
         if greeks:

@@ -11,7 +11,8 @@ from sv_models.engines.fd.claims import FORWARD_PUT
 from sv_models.engines.fd.payoffs import intrinsic
 from sv_models.engines.fd.planning import Job, split
 from sv_models.engines.fd.portfolio import Legs
-from sv_models.engines.fd.readings import VALUE, Reading, solve
+from sv_models.engines.fd.readings import Reading, solve
+from sv_models.engines.greeks import VALUE
 
 _ATTEMPTS = 3
 _MOST_NODES = 100_000

@@ -40,7 +40,7 @@ def _nested_dissection(rows: int, columns: int) -> Ints:
     return np.concatenate(order(np.arange(rows * columns).reshape(rows, columns)))
 
 
-def factorise(spot: Floats, factor: Floats, lean: int, scale: float) -> Callable[[Floats], Floats]:
+def whole_solver(spot: Floats, factor: Floats, lean: int, scale: float) -> Callable[[Floats], Floats]:
     """A solver of (1 − scale A) x = rhs on (spot node, factor node) arrays, by SuperLU."""
     shape, neighbours = (len(spot), factor.shape[1]), _neighbours(spot, factor, lean)
     diagonal = (1 + scale * (sum(neighbours.values()) - spot[:, k.REACTION, None])).ravel()

@@ -73,11 +73,9 @@ class Sinh(Grid):
         (bottom, centre, top), count = self.factor_range(span), self.halves(span, intervals, 1)
         share = _share_below((top - centre) / (centre - bottom), _FACTOR_STRETCH)
         y = _stretched(bottom, centre, top, max(int(share * count), int(0.2 * count), 3), count, _FACTOR_STRETCH)
-        return (
-            y
-            if y[-1] <= span.dynamics.factor.support[1]
-            else np.where(y > centre, centre + (y - centre) * (top - centre) / (y[-1] - centre), y)
-        )
+        if y[-1] <= span.dynamics.factor.support[1]:
+            return y
+        return np.where(y > centre, centre + (y - centre) * (top - centre) / (y[-1] - centre), y)
 
 
 def _share_below(ratio: float, stretch: float) -> float:

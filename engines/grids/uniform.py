@@ -1,7 +1,6 @@
 """Equal spacing, as a baseline for the other grids."""
 
 import math
-from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -16,8 +15,6 @@ class Uniform(Sinh):
 
     safety: float = Field(1.0, ge=1)
     tail: float = Field(5e-4, gt=0, lt=0.1)
-
-    default_intervals: ClassVar[tuple[int, int]] = 320, 80
 
     def spot_nodes(self, span: Span, intervals: int | None) -> Floats:
         (bottom, top), count = self.full_spot_range(span), self.halves(span, intervals, 0)

@@ -53,7 +53,7 @@ def _lever(plain: Floats, leverage: Floats, spot: Floats) -> None:
             spot[i + 1, side], spot[i + 1, 2 + side] = plain[side, i] * own**2, plain[2 + side, i] * own
 
 
-class Density:
+class JointDensity:
     """It starts as today's law."""
 
     def __init__(self, factor: Factor, z: Floats, y: Floats) -> None:
@@ -106,6 +106,3 @@ class Density:
     def log_conditional_variance(self) -> Floats:
         """ln E[v | z] over the step last tried."""
         return _conditional(self._scratch[0], self._table[k.VARIANCE], self.centre + 1)[self._inner[0]]
-
-    def negative_mass(self) -> float:
-        return -float(np.minimum(self._masses, 0).sum())

@@ -8,13 +8,13 @@ import numpy as np
 from sv_models.arrays import Bools, Floats
 from sv_models.dynamics import Dynamics, Factor
 from sv_models.engines.leverage.bands import Bands
-from sv_models.engines.leverage.density import Density
+from sv_models.engines.leverage.density import JointDensity
 from sv_models.engines.leverage.dupire import values_through
 from sv_models.engines.leverage.growing import GrowingLeverage
 from sv_models.engines.leverage.lattice import factor_nodes, period_ends, read_quotes, second_difference, spot_nodes
 from sv_models.engines.leverage.local_vol import fit_local_variance
 from sv_models.engines.leverage.matching import match_local_variance, own_local_variance
-from sv_models.engines.leverage.pricer import DOUBLING, ForwardPricer, march
+from sv_models.engines.leverage.pricer import DOUBLING, ForwardPricer, march_forward
 from sv_models.engines.vols import ModelVols, model_vols
 from sv_models.errors import InputError
 from sv_models.leverage_surface import LeverageSurface
@@ -97,9 +97,8 @@ class LeverageSearch:
         trust = 1 / (1 + np.mean(((base_vols - (low + high) / 2) / (high - low)) ** 2) ** 2)
         if trust < 0.05:
             return np.ones((self.times.size, self.z.size))
-        return (
-            own_local_variance(Density(base, self.z, factor_nodes(base, self.chain, self.level)), self.times) ** trust
-        )
+        density = JointDensity(base, self.z, factor_nodes(base, self.chain, self.level))
+        return own_local_variance(density, self.times) ** trust
 
     def _prices(self, values: Floats) -> Floats:
         return self.chain.intrinsic + self.chain.unit * read_quotes(self.chain, self.z, self.times, values)
@@ -134,7 +133,7 @@ class LeverageSearch:
         dynamics = replace(model.transform(model.base.dynamics()), leverage=growing)
 
         def match() -> tuple[Floats, Floats] | None:
-            density = Density(dynamics.factor, self.z, factor_nodes(dynamics.factor, self.chain, self.level))
+            density = JointDensity(dynamics.factor, self.z, factor_nodes(dynamics.factor, self.chain, self.level))
             if not (matched := match_local_variance(density, self.times, self.variances, growing.add)):
                 return None
             prices = self._prices(matched[1])
@@ -151,7 +150,7 @@ class LeverageSearch:
         """With L frozen, on twice the nodes and steps."""
         chain, level = self.chain, self.level + DOUBLING
         z, y = spot_nodes(self.model.base.dynamics().factor, chain, level), factor_nodes(dynamics.factor, chain, level)
-        return chain.intrinsic + march(dynamics, chain, z, y, self.times, 2)
+        return chain.intrinsic + march_forward(dynamics, chain, z, y, self.times, 2)
 
     def _checked(self, model: Leveraged, own: Floats, fine: Floats) -> Found:
         """The error stated is that before extrapolating, with a margin."""

@@ -88,7 +88,7 @@ def second_difference(z: Floats) -> Floats:
 
 
 @kernel("f8[:, ::1](f8[::1], f8[:, :])")
-def time_values(z: Floats, masses: Floats) -> Floats:
+def node_values(z: Floats, masses: Floats) -> Floats:
     """Out-of-the-money values as (time, node), from the masses: the put up to 1, and the call beyond."""
     values, last = np.zeros(masses.shape), z.size - 1
     for time in range(len(masses)):
@@ -103,7 +103,7 @@ def time_values(z: Floats, masses: Floats) -> Floats:
 
 
 class Strikes:
-    """Reads time values at some strikes, in `Chain.unit`, from `time_values` at the nodes."""
+    """Reads time values at some strikes, in `Chain.unit`, from `node_values` at the nodes."""
 
     def __init__(self, z: Floats, log_moneyness: Floats) -> None:
         strikes = np.exp(-log_moneyness)
@@ -119,7 +119,7 @@ class Strikes:
 
 
 def read_quotes(chain: Chain, z: Floats, times: Floats, values: Floats, parity: float = 1.0) -> Floats:
-    """Undiscounted time values over √(FK), from `time_values` as (time, node). `parity` is 0 for a derivative's."""
+    """Undiscounted time values over √(FK), from `node_values` as (time, node). `parity` is 0 for a derivative's."""
     (expiries, expiry), found = chain.expiries, np.empty(len(chain))
     for index, row in enumerate(np.searchsorted(times, expiries)):
         read = Strikes(z, chain.log_moneyness[expiry == index])

@@ -12,9 +12,9 @@ from itertools import pairwise
 import numpy as np
 
 from sv_models.arrays import Floats
-from sv_models.engines.leverage.density import Density
+from sv_models.engines.leverage.density import JointDensity
 from sv_models.engines.leverage.dupire import values_through
-from sv_models.engines.leverage.lattice import time_values
+from sv_models.engines.leverage.lattice import node_values
 from sv_models.kernels.jit import helper, kernel
 from sv_models.leverage_surface import RESOLUTION
 
@@ -77,7 +77,7 @@ def _set_leverage(
         out[i] = math.exp(np.rint(min(max(0.5 * (wanted[i] - own), _LOWEST), _HIGHEST) / resolution) * resolution)
 
 
-def own_local_variance(density: Density, times: Floats) -> Floats:
+def own_local_variance(density: JointDensity, times: Floats) -> Floats:
     """E[v | z] without leverage, as (period, node)."""
     variances, ones = np.empty((times.size, density.z.size)), np.ones(density.z.size)
     for period, (start, end) in enumerate(pairwise((0.0, *times))):
@@ -89,9 +89,9 @@ def own_local_variance(density: Density, times: Floats) -> Floats:
 
 
 def match_local_variance(
-    density: Density, times: Floats, variances: Floats, on_period: Callable[[Floats], None]
+    density: JointDensity, times: Floats, variances: Floats, on_period: Callable[[Floats], None]
 ) -> tuple[Floats, Floats] | None:
-    """L and the `time_values` that it gives, or None if the march breaks down. All are (period, node).
+    """L and the `node_values` that it gives, or None if the march breaks down. All are (period, node).
 
     `on_period` is given each period's L as soon as it is known.
     """
@@ -110,5 +110,5 @@ def match_local_variance(
         marginal = density.marginal()
         if not np.abs(marginal).sum() < 1 + 2 * _BLOWN_UP:
             return None
-        values[period + 1] = time_values(z, marginal[None])[0]
+        values[period + 1] = node_values(z, marginal[None])[0]
     return leverage, values[1:]

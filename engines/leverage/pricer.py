@@ -9,24 +9,25 @@ from sv_models.arrays import Floats
 from sv_models.dynamics import Dynamics
 from sv_models.engines.engine import Pricer
 from sv_models.engines.factor.axis import RICHARDSON, vega_weights, weight_change
-from sv_models.engines.greeks import Greeks, european_greeks, hedge_of
-from sv_models.engines.leverage.density import Density
-from sv_models.engines.leverage.lattice import factor_nodes, period_ends, read_quotes, spot_nodes, time_values
+from sv_models.engines.greeks import AGEING, BEND, SLOPE, TILT, VALUE, VEGA, Greeks, european_greeks, hedge_of
+from sv_models.engines.leverage.density import JointDensity
+from sv_models.engines.leverage.lattice import factor_nodes, node_values, period_ends, read_quotes, spot_nodes
 from sv_models.kernels.threads import parallel_map
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 
 DOUBLING = math.log(2, 1.5)
 """The rise in level that doubles the nodes."""
-VALUE, SLOPE, BEND, VEGA, AGEING, TILT = range(6)
 
 
-def march(dynamics: Dynamics, chain: Chain, z: Floats, y: Floats, ends: Floats, steps: int, of: int = VALUE) -> Floats:
+def march_forward(
+    dynamics: Dynamics, chain: Chain, z: Floats, y: Floats, ends: Floats, steps: int, of: int = VALUE
+) -> Floats:
     """Present time values, or a derivative `of` them. Each period takes this many `steps`.
 
     A derivative in today's state is the same march from the derivative of today's law.
     """
-    leverage, density = dynamics.leverage, Density(dynamics.factor, z, y)
+    leverage, density = dynamics.leverage, JointDensity(dynamics.factor, z, y)
     assert leverage
     centre, today = density.centre, density.masses[density.centre].copy()
     if of in (SLOPE, BEND):
@@ -44,7 +45,7 @@ def march(dynamics: Dynamics, chain: Chain, z: Floats, y: Floats, ends: Floats, 
             density.try_step(first, last, leverage((first + last) / 2, z))
             density.accept()
         marginals[period] = density.marginal()
-    values = time_values(z, marginals)
+    values = node_values(z, marginals)
     if of == SLOPE:  # its law has no mass but a mean of 1, so a call is a put plus 1
         return chain.unit * read_quotes(chain, z, ends, values - (z > 1), 0.0)
     return chain.unit * read_quotes(chain, z, ends, values, float(of == VALUE))
@@ -77,17 +78,17 @@ class ForwardPricer(Pricer):
 
         def run(task: tuple[tuple[Floats, Floats, int], int]) -> Floats:
             (z, y, steps), of = task
-            return march(dynamics, self.chain, z, y, self.ends, steps, of)
+            return march_forward(dynamics, self.chain, z, y, self.ends, steps, of)
 
         found = np.reshape(parallel_map(run, tasks), (2, len(quantities), -1))
         return np.tensordot([weight for _, weight in RICHARDSON], found, 1)
 
     def prices(self, model: SVModel) -> Floats:
         if self._known is None or self._known[0] is not model:
-            self._known = model, self.chain.intrinsic + self._extrapolated(model, range(1))[0]
+            self._known = model, self.chain.intrinsic + self._extrapolated(model, range(VALUE, SLOPE))[0]
         return self._known[1]
 
     def greeks(self, model: SVModel) -> Greeks:
-        chain, (slope, *rest) = self.chain, self._extrapolated(model, range(1, 6))
+        chain, (slope, *rest) = self.chain, self._extrapolated(model, range(SLOPE, TILT + 1))
         slope += chain.is_call * chain.discount * chain.forward
         return european_greeks(chain, self.prices(model), slope, *rest)

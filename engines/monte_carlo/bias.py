@@ -15,7 +15,7 @@ from sv_models.arrays import Complexes, Floats, Ints
 from sv_models.engines.factor.scales import total_deviation
 from sv_models.engines.fourier.pricer import to_complex
 from sv_models.engines.fourier.solvers import Backward, Forward
-from sv_models.engines.monte_carlo import kernels as k
+from sv_models.engines.monte_carlo import step_kernels as k
 from sv_models.engines.monte_carlo.nodes import Axis
 from sv_models.engines.monte_carlo.shapes import gauss_rule
 from sv_models.engines.monte_carlo.tables import Tables, clipped_side

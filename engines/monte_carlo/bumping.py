@@ -10,8 +10,9 @@ from sv_models.arrays import Floats
 from sv_models.dynamics import Dynamics
 from sv_models.engines.engine import Pricer
 from sv_models.engines.factor.scales import total_deviation
-from sv_models.engines.greeks import CENTRAL, ONE_SIDED, differences, hedge_of, underlying
+from sv_models.engines.greeks import hedge_of, underlying
 from sv_models.engines.monte_carlo.engine import GROUPS, Estimate, SamplePricer
+from sv_models.engines.nearby_models import CENTRAL, ONE_SIDED, differences
 from sv_models.model import SVModel
 
 _STEP = 0.05

@@ -10,7 +10,7 @@ from pydantic import Field
 from sv_models.arrays import Floats
 from sv_models.dynamics import Dynamics
 from sv_models.engines.engine import Engine, Pricer, refinement
-from sv_models.engines.monte_carlo.normals import generator, normals
+from sv_models.engines.monte_carlo.normals import block_rng, normals
 from sv_models.engines.monte_carlo.paths import BLOCK, draw_jumps, draw_starts
 from sv_models.engines.monte_carlo.payoffs import BarrierWatch, Conditioned, european_values
 from sv_models.engines.monte_carlo.schedule import divided, with_breaks
@@ -103,7 +103,7 @@ class SamplePricer(Pricer):
     def _block(self, tables: Tables, block: int, nudge: Nudge | None) -> Floats:
         """The sums for an `Estimate`, as rows."""
         chain, times, size = self.chain, self.times.tolist(), min(BLOCK, self.paths - block * BLOCK)
-        law, (rng, of_jumps, of_nudge) = tables.dynamics.jumps, generator(self.seed, block).spawn(3)
+        law, (rng, of_jumps, of_nudge) = tables.dynamics.jumps, block_rng(self.seed, block).spawn(3)
         starts = draw_starts(tables, rng, size)
         starts, x, weights = nudge(starts, of_nudge) if nudge else (starts, np.zeros(size), 1.0)
         runs = Conditioned(tables, starts, x), Conditioned(tables, starts, x)

@@ -8,7 +8,7 @@ import numpy as np
 from sv_models.arrays import Floats
 from sv_models.dynamics import Factor
 from sv_models.engines.factor.coefficients import evaluate, generator, singular_limits
-from sv_models.engines.monte_carlo import kernels as k
+from sv_models.engines.monte_carlo import step_kernels as k
 
 _LARGEST_VARIANCE = 1e9
 

@@ -10,7 +10,7 @@ from sv_models.kernels.jit import helper, kernel
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
-def generator(seed: int, block: int) -> np.random.Generator:
+def block_rng(seed: int, block: int) -> np.random.Generator:
     """Each block of paths has its own stream, so that the result does not depend on the number of threads."""
     return np.random.Generator(np.random.SFC64([seed, block]))
 

@@ -5,8 +5,8 @@ import numpy as np
 from sv_models.arrays import Floats
 from sv_models.dynamics import JumpLaw
 from sv_models.engines.factor.coefficients import undefined
-from sv_models.engines.monte_carlo import kernels as k
-from sv_models.engines.monte_carlo.leverage import step_leveraged
+from sv_models.engines.monte_carlo import step_kernels as k
+from sv_models.engines.monte_carlo.leveraged_step import step_leveraged
 from sv_models.engines.monte_carlo.tables import Step, Tables
 
 BLOCK = 8192

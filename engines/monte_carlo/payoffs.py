@@ -7,8 +7,8 @@ from scipy.special import ndtr
 
 from sv_models.arrays import Floats
 from sv_models.engines.carry import integrals
-from sv_models.engines.monte_carlo.kernels import MOVE, OWN, WHOLE
 from sv_models.engines.monte_carlo.paths import Paths
+from sv_models.engines.monte_carlo.step_kernels import MOVE, OWN, WHOLE
 from sv_models.engines.monte_carlo.tables import Tables
 from sv_models.engines.monte_carlo.tails import TailHedge
 from sv_models.market.chain import Chain

@@ -8,7 +8,7 @@ import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.dynamics import Dynamics, Function
-from sv_models.engines.monte_carlo.normals import generator, normals
+from sv_models.engines.monte_carlo.normals import block_rng, normals
 from sv_models.engines.monte_carlo.paths import BLOCK, Paths, draw_jumps, draw_starts
 from sv_models.engines.monte_carlo.schedule import choose_steps
 from sv_models.engines.monte_carlo.tables import Step, Tables
@@ -18,7 +18,7 @@ from sv_models.kernels.threads import parallel_map
 _BLOCK_VALUES = 2**21
 _STEPS_AT_ONCE = 512
 
-Leg = tuple[float, Step, list[Function] | None]
+PlannedStep = tuple[float, Step, list[Function] | None]
 """A step's end, its tables, and each factor's variance if the end is to be recorded."""
 
 
@@ -35,16 +35,16 @@ class Sampler:
         spot, variance = np.empty((self.times.size, count)), np.empty((self.times.size, count))
         blocks = []
         for at in range(0, count, self.block):
-            rng, own = generator(self.seed, (first + at) // self.block), np.s_[:, at : at + self.block]
+            rng, own = block_rng(self.seed, (first + at) // self.block), np.s_[:, at : at + self.block]
             paths = Paths(self.tables, draw_starts(self.tables, rng, min(self.block, count - at)))
             blocks.append(_Block(paths, rng, forwards, spot[own], variance[own]))
             if self.times[0] == 0:
                 blocks[-1].record(0.0, [factor.variance for factor in self.dynamics.factors])
-        for legs in self._legs():
-            parallel_map(partial(_Block.walk, legs=legs), blocks)
+        for plan in self._plans():
+            parallel_map(partial(_Block.walk, plan=plan), blocks)
         return spot, variance
 
-    def _legs(self) -> Iterator[list[Leg]]:
+    def _plans(self) -> Iterator[list[PlannedStep]]:
         """A few at a time, since every step may have tables of its own."""
         wanted, factors = set(self.times.tolist()), self.dynamics.factors
         for at in range(0, self.ends.size - 1, _STEPS_AT_ONCE):
@@ -61,9 +61,9 @@ class _Block:
         self.paths, self.rng, self.dynamics, self.jumped_to = paths, rng, paths.tables.dynamics, 0.0
         self._rows = zip(forwards, spot, variance, strict=True)
 
-    def walk(self, legs: list[Leg]) -> None:
+    def walk(self, plan: list[PlannedStep]) -> None:
         paths, jumps = self.paths, self.dynamics.jumps
-        for end, step, variances in legs:
+        for end, step, variances in plan:
             paths.advance(step, normals(self.rng, len(paths.y) + 1, paths.x.size))
             if jumps and (variances or self.dynamics.leverage):  # only a leverage needs to know of them sooner
                 dt, self.jumped_to = end - self.jumped_to, end

@@ -9,7 +9,7 @@ from sv_models.arrays import Floats
 from sv_models.dynamics import Dynamics
 from sv_models.engines.factor.horizon import extremes
 from sv_models.engines.monte_carlo.bias import Bias
-from sv_models.engines.monte_carlo.normals import generator, normals
+from sv_models.engines.monte_carlo.normals import block_rng, normals
 from sv_models.engines.monte_carlo.paths import Paths, draw_starts
 from sv_models.engines.monte_carlo.tables import Tables
 
@@ -96,7 +96,7 @@ def checkpoints(times: Floats, ratio: float) -> Floats:
 
 def _for_leverage(tables: Tables, ends: Floats, count: int) -> Floats:
     """The steps, divided where a small sample of paths finds L changing fast along its way."""
-    leverage, rng, counts = tables.dynamics.leverage, generator(0, 2**32), []
+    leverage, rng, counts = tables.dynamics.leverage, block_rng(0, 2**32), []
     assert leverage
     allowed = _LEVERAGE_CHANGE * min(_USUAL_PATHS / count, 16) ** 0.25
     paths = Paths(tables, draw_starts(tables, rng, 2048))

@@ -8,11 +8,11 @@ import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.dynamics import Dynamics, Factor, Rescaled
-from sv_models.engines.monte_carlo import kernels as k
-from sv_models.engines.monte_carlo.leverage import SPOT_AXIS, leverage_table
+from sv_models.engines.monte_carlo import step_kernels as k
+from sv_models.engines.monte_carlo.leveraged_step import SPOT_AXIS, leverage_table
 from sv_models.engines.monte_carlo.moments import step_moments
 from sv_models.engines.monte_carlo.nodes import Axis, factor_axis
-from sv_models.engines.monte_carlo.shapes import UNCLIPPED, log_mean_exp, shapes
+from sv_models.engines.monte_carlo.shapes import UNCLIPPED, Shapes, log_mean_exp, shapes
 from sv_models.kernels.lanes import WIDE, aligned_zeros
 
 _KEPT = 1536
@@ -71,7 +71,7 @@ def _law(axis: Axis, factor: Factor, dt: float) -> Floats:
     side = np.where(np.where(closeness > every.closeness[0], below >= above, skew >= 0), 1.0, -1.0)
     skew /= 1 + _LESS_SKEW * np.minimum(np.abs(skew), 2) ** 2
     index = np.maximum(every.skew.searchsorted(side * skew), every.closeness.searchsorted(closeness))
-    shape = type(every)(*(each[..., np.minimum(index, every.skew.size - 1)] for each in every))
+    shape = Shapes(*(each[..., np.minimum(index, every.skew.size - 1)] for each in every))
 
     # From here the normal is multiplied by `side`, so that its skew is positive.
     columns, root = np.empty((k.MEAN + 1, side.size)), np.sqrt(total)

@@ -13,7 +13,7 @@ from scipy import stats
 import sv_models as sv
 from sv_models import Heston, InputError, ResultWarning, simulate
 from sv_models.engines import simulation
-from sv_models.engines.monte_carlo import leverage, schedule, tables
+from sv_models.engines.monte_carlo import leveraged_step, schedule, tables
 from sv_models.market.curve import Curve
 
 CALM = Heston(v0=0.04, v_bar=0.04, kappa=2, xi=0.3, rho=-0.7)
@@ -85,14 +85,14 @@ def test_a_leverage_is_in_the_spot_and_in_the_variance():
 
 def test_a_jagged_leverage_holds_the_paths_where_it_is_low(monkeypatch):
     monkeypatch.setattr(schedule, "_LEVERAGE_CHANGE", math.inf)
-    monkeypatch.setattr(simulation.Repricing, "doubts", lambda self: [])
+    monkeypatch.setattr(simulation.LeverageCheck, "doubts", lambda self: [])
     found = simulate(Striped(v0=0.04, v_bar=0.04, xi=0), 0.04, paths=100_000)
     assert found.steps < 5  # and reading L at the start of each would give 0.0667
     assert np.log(found.spot).var() / 0.04 == pytest.approx(0.04, rel=0.05)
 
 
 def test_paths_that_miss_the_leveraged_prices_bring_a_warning(monkeypatch):
-    monkeypatch.setattr(tables, "leverage_table", lambda values: leverage.leverage_table(np.ones_like(values)))
+    monkeypatch.setattr(tables, "leverage_table", lambda values: leveraged_step.leverage_table(np.ones_like(values)))
     with pytest.warns(ResultWarning, match="standard errors from its price"):
         simulate(Bachelier(v0=0.09, v_bar=0.09, xi=0), 0.5, paths=50_000)
 

@@ -7,11 +7,11 @@ import pytest
 from scipy import stats
 
 from sv_models import Bergomi, Garch, Heston, Sabr, SchobelZhu
-from sv_models.engines.monte_carlo import kernels
+from sv_models.engines.monte_carlo import step_kernels
 from sv_models.engines.monte_carlo.bias import Bias
 from sv_models.engines.monte_carlo.moments import step_moments
 from sv_models.engines.monte_carlo.nodes import factor_axis
-from sv_models.engines.monte_carlo.normals import generator, normals
+from sv_models.engines.monte_carlo.normals import block_rng, normals
 from sv_models.engines.monte_carlo.paths import Paths
 from sv_models.engines.monte_carlo.tables import Tables
 
@@ -49,8 +49,8 @@ class Negated(Heston):
 
 
 def test_the_normals_are_normal_and_independent():
-    rng = generator(3, 0)
-    draws = np.vstack([normals(rng, 2, 500_001), normals(rng, 1, 500_001), normals(generator(3, 1), 1, 500_001)])
+    rng = block_rng(3, 0)
+    draws = np.vstack([normals(rng, 2, 500_001), normals(rng, 1, 500_001), normals(block_rng(3, 1), 1, 500_001)])
     assert stats.kstest(draws.ravel(), "norm").pvalue > 1e-3
     assert np.mean(np.abs(draws) > 3.5) == pytest.approx(2 * stats.norm.sf(3.5), rel=0.15)
     for power in (1, 2):
@@ -83,7 +83,7 @@ def test_even_a_long_step_keeps_the_mean_of_the_spot(model):
     tables, z = Tables(model.dynamics()), np.linspace(-8, 8, 32_001)
     paths = Paths(tables, np.full((1, z.size), model.start()))
     step = paths.advance(tables.step(0, 0.1), np.array([z, 0 * z]))
-    mean = np.average(np.exp(step[kernels.MOVE] + step[kernels.OWN] / 2), weights=stats.norm.pdf(z))
+    mean = np.average(np.exp(step[step_kernels.MOVE] + step[step_kernels.OWN] / 2), weights=stats.norm.pdf(z))
     assert mean == pytest.approx(1, abs=1e-6)
 
 
@@ -105,7 +105,7 @@ def test_the_order_in_time(model, order):
 
 
 def test_the_bias_by_quadrature_is_that_of_a_sample():
-    tables, rng = Tables(Garch().dynamics()), generator(0, 0)
+    tables, rng = Tables(Garch().dynamics()), block_rng(0, 0)
     bias, paths = Bias(tables, np.ones(1)), Paths(tables, np.full((1, 400_000), 0.05))
     for step in range(4):
         paths.advance(tables.step(step / 4, (step + 1) / 4), normals(rng, 2, 400_000))
@@ -117,7 +117,7 @@ def test_the_bias_by_quadrature_is_that_of_a_sample():
 def test_a_factor_below_a_limit_mirrors_one_above_it():
     ends = []
     for model, side in ((Heston(xi=2, rho=-0.7), 1), (Negated(xi=2, rho=0.7), -1)):
-        tables, rng = Tables(model.dynamics()), generator(0, 0)
+        tables, rng = Tables(model.dynamics()), block_rng(0, 0)
         paths = Paths(tables, np.full((1, 1000), model.start()))
         for _ in range(10):
             paths.advance(tables.step(0, 0.02), normals(rng, 2, 1000) * np.c_[[side, 1]])

@@ -14,7 +14,7 @@ _TOO_FAR = 4.5
 """In standard errors. Chance alone goes so far in about one run of ten thousand."""
 
 
-class Repricing:
+class LeverageCheck:
     """Out-of-the-money Europeans at a few of the times, summed over the paths as they come."""
 
     def __init__(self, model: SVModel, times: Floats) -> None:

@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from sv_models.arrays import Floats
-from sv_models.engines.monte_carlo.kernels import EXPECTED, LEAN, MOVE, OWN, WHOLE
 from sv_models.engines.monte_carlo.nodes import half_line, whole_line
+from sv_models.engines.monte_carlo.step_kernels import EXPECTED, LEAN, MOVE, OWN, WHOLE
 from sv_models.kernels.jit import kernel
 
 SPOT_AXIS = whole_line(0.0, 0.02, 5.0)
