@@ -78,8 +78,10 @@ FORWARD_DIGITAL_PUT = Claim(digital=1.0)
 
 
 def before_expiry(chain: Chain, row: int, times: tuple[float, ...]) -> tuple[float, ...]:
-    """Times from today as a claim's dates."""
-    left = (chain.time_to_expiry[row] - time for time in times)
+    """Times from today as a claim's dates. One on an ex-date but for rounding must not come before the dividend."""
+    ex_dates = [time for time, _ in dividends_of(chain, row)]
+    snapped = (next((ex_date for ex_date in ex_dates if abs(ex_date - time) < 1e-9), time) for time in times)
+    left = (chain.time_to_expiry[row] - time for time in snapped)
     return tuple(sorted({time if time > 1e-9 else 0.0 for time in left}))
 
 

@@ -52,3 +52,13 @@ def test_a_call_the_day_before_a_large_dividend(contracts, peer):
     engine = ql.FdBlackScholesVanillaEngine(peer.black_scholes(0.2, 100.0, 0.03, 0.0), schedule, 7300, 1000)
     expected = [peer.value(engine, strike, 73, True, american=True) for strike in strikes]
     np.testing.assert_allclose(found.price, expected, atol=3e-4, rtol=0)
+
+
+def test_rounding_does_not_put_a_date_before_its_dividend(contracts):
+    """Exercise after the last dividend gains a call nothing. A barrier watched then sees the spot after its drop."""
+    ex_date, barrier = 0.1 + 0.2, {"barrier": 95, "barrier_type": "down_out"}
+    terms = [Terms(exercise="bermudan", exercise_times=(0.3,)), Terms()]
+    terms += [Terms(monitor_times=(time,), **barrier) for time in (0.3, 0.30001)]
+    market = {"rate": 0.03, "forward": 100 * np.exp(0.015) - 5 * np.exp(0.006), "dividends": [(ex_date, 5.0)]}
+    found = price(MODEL, contracts(90, 0.5, is_call=True, terms=terms, **market), accuracy="fast", greeks=False).price
+    assert found[::2] == pytest.approx(found[1::2], abs=0.01)
