@@ -13,6 +13,7 @@ import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.engines.calibration.problem import UNPRICEABLE, Point
+from sv_models.engines.calibration.trust_region import bounded_step
 
 _PLAN_RANGE = 0.5
 """How far, in any coordinate, a frozen discretisation is trusted."""
@@ -179,22 +180,7 @@ class Descent:
         gradient, hessian = (point.residuals if residuals is None else residuals) @ jacobian, jacobian.T @ jacobian
         if self.use_curvature and not plain:
             hessian += self.curvature
-        below, above = space.low - point.x, space.high - point.x
-        free = ~(((below >= 0) & (gradient > 0)) | ((above <= 0) & (gradient < 0)))
-        step = np.zeros(free.size)
-        while free.any():
-            pull = (gradient + hessian @ np.where(free, 0, step))[free]
-            target = step.copy()
-            target[free] = trust_step(hessian[free][:, free], pull, radius)
-            allowed = np.clip(target, below, above)
-            crossing = np.flatnonzero(free & (allowed != target))
-            if not crossing.size:
-                return target
-            shares = (allowed - step)[crossing] / (target - step)[crossing]
-            first = crossing[np.argmin(shares)]
-            step += shares.min() * (target - step)
-            step[first], free[first] = allowed[first] * (1 + 1e-12), False
-        return step
+        return bounded_step(hessian, gradient, radius, space.low - point.x, space.high - point.x)
 
     def _learn(self, old: Point, new: Point) -> None:
         step = new.x - old.x
@@ -211,17 +197,3 @@ def _attainable(point: Point, tolerance: float) -> float:
     if point.plan.problem.is_wide:
         tolerance = max(tolerance, min(0.2 * point.rms / math.sqrt(point.residuals.size), 3e-5))
     return max(tolerance, 0.03 * point.known_error)
-
-
-def trust_step(hessian: Floats, gradient: Floats, radius: float) -> Floats:
-    """Minimise the quadratic within the radius, by Newton's method on the Levenberg-Marquardt shift."""
-    values, vectors = np.linalg.eigh(hessian)
-    values = np.abs(values) + 1e-14 * values[-1] + 1e-300
-    pull, shift = gradient @ vectors, 0.0
-    for _ in range(30):
-        step = pull / (values + shift)
-        length = math.sqrt(step @ step)
-        if length < 1.02 * radius:
-            break
-        shift += (length / radius - 1) * length**2 / (step @ (step / (values + shift)))
-    return -(vectors @ step)

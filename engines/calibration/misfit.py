@@ -6,8 +6,8 @@ from collections.abc import Collection
 import numpy as np
 
 from sv_models.arrays import Floats
-from sv_models.engines.calibration.descent import trust_step
 from sv_models.engines.calibration.problem import Point
+from sv_models.engines.calibration.trust_region import trust_step
 from sv_models.engines.calibration.zones import deviations, money_vols
 from sv_models.market.black import black_vega
 from sv_models.market.chain import Chain

@@ -1,10 +1,14 @@
 """A model's functions, evaluated on nodes."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
-from sv_models.arrays import Floats, Ints
+from sv_models.arrays import Bools, Floats, Ints
 from sv_models.dynamics import Factor, Rescaled
 from sv_models.errors import InputError
+from sv_models.kernels.jit import kernel
 from sv_models.memo import by_identity
 
 
@@ -26,16 +30,45 @@ def spot_vol(factor: Factor, y: Floats, variance: Floats) -> Floats:
 
 def generator(factor: Factor, y: Floats) -> Floats:
     """The pricing equation's coefficients on a grid: rows drift a, ½ b², rho b σ and v = σ²."""
-    a, b, v = functions = evaluate(factor, y)
-    if not (np.isfinite(functions.sum()) and v.min() >= 0):
-        a, b, v = evaluate_to_limits(factor, y)
+    return generator_of_each([factor], y)[0]
+
+
+def generator_of_each(factors: Sequence[Factor], y: Floats) -> Floats:
+    """(factor, 4, node): the `generator` of several factors on one grid."""
+    rows, first = np.empty((len(factors), 4, y.size)), float(y[0])
+    with np.errstate(all="ignore"):
+        for own, factor in zip(rows, factors, strict=True):
+            own[0], own[1], own[3] = factor.drift(y), factor.diffusion(y), factor.variance(y)
+            own[2] = np.where(factor.volatility(y) < 0, -factor.rho, factor.rho) if factor.volatility else factor.rho
+    on_limit = np.array([first == factor.support[0] for factor in factors])
+    for index in _to_generators(rows, on_limit, True).tolist():
+        factor, own = factors[index], rows[index]
+        if np.isfinite(own).all() and own[3].min() >= 0:
+            raise InputError(f"the drift of {factor!r} is negative at {first:g}, so its factor would leave its support")
+        a, b, v = own[[0, 1, 3]] = evaluate_to_limits(factor, y)
         for node in y[~np.isfinite(a + b + v) | (v < 0)]:
             raise undefined(factor, node)
-    elif b[0] == 0 and a[0] < 0 and y[0] == factor.support[0]:
-        raise InputError(f"the drift of {factor!r} is negative at {y[0]:g}, so its factor would leave its support")
-    if v[0] > 4 * v[1] and y[0] == factor.support[0]:
-        v[0] = 4 * v[1]  # a spike that the grid does not resolve would send a sawtooth across it
-    return np.array([a, 0.5 * b * b, factor.rho * b * spot_vol(factor, y, v), v])
+        _to_generators(own[None], on_limit[index:], False)
+    return rows
+
+
+@kernel("i8[::1](f8[:, :, ::1], b1[::1], b1)")
+def _to_generators(rows: Floats, on_limit: Bools, checking: bool) -> Ints:
+    """Turn each factor's rows a, b, rho and v into its generator. Returns those that fail a check, and are left."""
+    failed, count = np.empty(len(rows), np.int64), 0
+    for index in range(len(rows)):
+        a, b, rho, v = rows[index, 0], rows[index, 1], rows[index, 2], rows[index, 3]
+        is_sound = not (on_limit[index] and b[0] == 0 and a[0] < 0)
+        for j in range(v.size):
+            is_sound &= math.isfinite(a[j] + b[j] + v[j]) and v[j] >= 0
+        if checking and not is_sound:
+            failed[count], count = index, count + 1
+            continue
+        if on_limit[index]:
+            v[0] = min(v[0], 4 * v[1])  # a spike that the grid does not resolve would send a sawtooth across it
+        for j in range(v.size):
+            b[j], rho[j] = 0.5 * b[j] * b[j], rho[j] * b[j] * math.sqrt(v[j])
+    return failed[:count]
 
 
 def generators(factor: Factor, y: Floats, times: tuple[float, ...], chosen: Ints) -> Floats:

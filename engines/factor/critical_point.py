@@ -12,7 +12,7 @@ from sv_models.engines.factor.axis import difference_weights
 from sv_models.engines.factor.coefficients import evaluate, generator
 from sv_models.engines.factor.grading import grade
 from sv_models.engines.factor.horizon import changing_span, extremes
-from sv_models.engines.factor.stepping import schedule
+from sv_models.engines.factor.stepping import stage_table, steps_between
 from sv_models.errors import InputError
 
 
@@ -51,7 +51,8 @@ def _evolve(factor: Factor, y: Floats, time: float) -> Floats:
     masses = np.zeros(y.size)
     np.add.at(masses, cell, shares * (cell + 1 - place))
     np.add.at(masses, cell + 1, shares * (place - cell))
-    for shift, keep, gain in schedule(np.array([time]), np.array([15.0]), 1e-5, density=4)[0]:
+    poles, sizes = steps_between(0.0, time, exponent=15.0, tolerance=1e-5, density=4)
+    for shift, keep, gain in stage_table([(poles, size) for size in sizes]):
         masses = keep * masses + gain * solve_banded((1, 1), np.array([-down, shift + down + up, -up]), masses)
     return masses.real
 

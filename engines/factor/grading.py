@@ -81,15 +81,15 @@ def _costs(
         for j in range(n):
             cost[j] = 0.0
         for side in range(2):
-            for power in (1.0, 3.0, 9.0, 27.0):  # λT
-                running = rate = 0.0
-                for step in range(n):
-                    j, sign = (step, 1) if side == 0 else (n - 1 - step, -1)
-                    if running < 99:
-                        rate = _next_rate(rate, sign * drift[j], square[j], power / horizon + killing[j])
+            runs, rates = np.zeros(4), np.zeros(4)
+            for step in range(n):
+                j, sign = (step, 1) if side == 0 else (n - 1 - step, -1)
+                for k, power in enumerate((1.0, 3.0, 9.0, 27.0)):  # λT
+                    if runs[k] < 99:
+                        rates[k] = _next_rate(rates[k], sign * drift[j], square[j], power / horizon + killing[j])
                     if rarity[side, j] > 0:
-                        running = min(running + _STEP * rate, rarity[side, j] + power)
-                        cost[j] = max(cost[j], running - power)
+                        runs[k] = min(runs[k] + _STEP * rates[k], rarity[side, j] + power)
+                        cost[j] = max(cost[j], runs[k] - power)
         for j in range(1, n - 1):
             slow = min(math.sqrt(8 / (horizon * square[j])), 8.0) if square[j] > 0 else 8.0
             steep = min(abs(cost[j + 1] - cost[j - 1]) / (2 * _STEP), 8.0)

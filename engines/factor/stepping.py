@@ -5,7 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from sv_models.arrays import Complexes, Floats, Ints
+from sv_models.arrays import Complexes, Floats
+
+Step = tuple[int, float]
+"""Its number of poles, and its size in years."""
 
 _MOST_POLES = 6
 _ERROR_CONSTANTS = [
@@ -27,26 +30,6 @@ def _pade(poles: int) -> Complexes:
     return np.column_stack([shifts, np.arange(poles) < poles - 1, gains])
 
 
-def schedule(
-    times: Floats, exponents: Floats, tolerance: float, density: float = 1.0, spare: int = 0
-) -> tuple[Complexes, Ints]:
-    """The stages that pass through every expiry, and how many of them precede each.
-
-    A price far in the wing grows like exp(z ln t) for an `exponent` z, and each step gets the fewest poles that follow
-    this to a relative `tolerance` z. It then gets `spare` poles more. At a `density` of 1, time at most grows 2.5-fold
-    in a step, and the first expiry takes at least three, which is what damps the high frequencies.
-    """
-    steps: list[tuple[int, float]] = []
-    ends = []
-    now, stages = 0.0, 0
-    for expiry, exponent in zip(times.tolist(), felt_exponents(times, exponents).tolist(), strict=True):
-        poles, sizes = steps_between(now, expiry, exponent, tolerance, density)
-        steps += [(poles + spare, size) for size in sizes]
-        now, stages = expiry, stages + (poles + spare) * len(sizes)
-        ends.append(stages)
-    return stage_table(steps), np.array(ends)
-
-
 def felt_exponents(times: Floats, exponents: Floats) -> Floats:
     """The steps up to an expiry also serve the wings of all later ones."""
     return np.maximum.accumulate((exponents / times)[::-1])[::-1] * times
@@ -55,7 +38,12 @@ def felt_exponents(times: Floats, exponents: Floats) -> Floats:
 def steps_between(
     now: float, end: float, exponent: float, tolerance: float, density: float, least: int = 1
 ) -> tuple[int, list[float]]:
-    """The poles that each step takes, and the steps' sizes."""
+    """The poles that each step takes, and the steps' sizes.
+
+    A price far in the wing grows like exp(z ln t) for an `exponent` z, and a step gets the fewest poles that follow this
+    to a relative `tolerance` z. At a `density` of 1, time at most grows 2.5-fold in a step, and the first expiry takes
+    at least three, which is what damps the high frequencies.
+    """
     count = max(math.ceil(density * (math.log(end / now, 2.5) if now else 3)), least, 1)
     while not (poles := poles_for(share := 1 - (now / end) ** (1 / count) if now else 1 / count, exponent, tolerance)):
         count += 1
@@ -65,11 +53,14 @@ def steps_between(
 def poles_for(share: float, exponent: float, tolerance: float) -> int:
     """The fewest for a step that is this share of the time so far, or 0 if it is too long for any."""
     allowed = tolerance * exponent * share
-    return next((m for m, c in enumerate(_ERROR_CONSTANTS, 1) if c * (share * exponent) ** (2 * m) <= allowed), 0)
+    for poles, constant in enumerate(_ERROR_CONSTANTS, 1):
+        if constant * (share * exponent) ** (2 * poles) <= allowed:
+            return poles
+    return 0
 
 
-def stage_table(steps: list[tuple[int, float]]) -> Complexes:
-    """Rows of shift, keep and gain, for steps that are given as their poles and sizes."""
+def stage_table(steps: list[Step]) -> Complexes:
+    """Rows of shift, keep and gain."""
     table = np.concatenate([_pade(poles) for poles, _ in steps])
-    table[:, ::2] /= np.repeat([size for _, size in steps], [poles for poles, _ in steps])[:, None]
+    table[:, ::2] /= np.array([size for poles, size in steps for _ in range(poles)])[:, None]
     return table

@@ -8,23 +8,15 @@ import numpy as np
 
 from sv_models.arrays import Bools, Complexes, Floats, Ints
 from sv_models.dynamics import Factor, magnus_times
-from sv_models.engines.engine import refinement, vol_tolerance
+from sv_models.engines.engine import refinement
 from sv_models.engines.factor.coefficients import generators
 from sv_models.engines.factor.stepping import felt_exponents, poles_for, stage_table, steps_between
+from sv_models.engines.fourier.schedule import strictness
 
 _SAMPLES_A_YEAR = 50
 _CHANGE_PER_STEP = 0.25
 """At the default level, as a share of a coefficient's size."""
 _SLIGHT = 0.1
-
-
-def strictness(level: int) -> tuple[float, float, int]:
-    """The tolerance, density and spare poles of `stepping.schedule`.
-
-    A tighter tolerance alone might leave a step as it was, and its error unseen by the level that checks it.
-    """
-    base = 2 if level >= 2 else 0
-    return 20 * vol_tolerance(base), 1 + 0.3 * max(level - 2, 0), min(level - base, 4)
 
 
 @dataclass(frozen=True)
@@ -64,7 +56,7 @@ class Timetable:
             self.stretches.append(_Stretch(start, end, follows_break, _profile(factor, start, end, probes)))
 
     def legs(self, exponents: Floats, level: int) -> Legs:
-        """`exponents` are those of `stepping.schedule`."""
+        """`exponents` are those of `steps_between`, for each expiry."""
         tolerance, density, spare = strictness(level)
         rates = felt_exponents(self.expiries, exponents) / self.expiries
         times: list[float] = []

@@ -17,13 +17,14 @@ from sv_models.engines.factor.axis import (
     vega_weights,
     weight_change,
 )
-from sv_models.engines.factor.coefficients import generator, generators
+from sv_models.engines.factor.coefficients import generator, generator_of_each, generators
 from sv_models.engines.factor.grading import grade
-from sv_models.engines.factor.stepping import schedule
 from sv_models.engines.fourier.forward import march_adjoint, march_forward, to_bands
-from sv_models.engines.fourier.legs import Timetable, strictness
+from sv_models.engines.fourier.legs import Timetable
 from sv_models.engines.fourier.march import march
 from sv_models.engines.fourier.pricer import Moved, contract, to_complex
+from sv_models.engines.fourier.schedule import schedule
+from sv_models.kernels.jit import kernel
 from sv_models.kernels.lanes import ROW
 from sv_models.kernels.threads import parallel_map, thread_count
 
@@ -56,7 +57,7 @@ class Solver(ABC):
 
     @abstractmethod
     def plan_steps(self, factor: Factor, exponents: Floats) -> None:
-        """Choose the time steps, for the `exponents` of `stepping.schedule`."""
+        """Choose the time steps, for each expiry's exponent in `steps_between`."""
 
     @abstractmethod
     def transform(self, factor: Factor, moved: Moved, u: Floats, horizons: Ints) -> Floats:
@@ -100,17 +101,15 @@ class Backward(Solver):
     """With constant coefficients, one march from φ = 1 passes every expiry."""
 
     def plan_steps(self, factor: Factor, exponents: Floats) -> None:
-        self.stages, self.ends = schedule(self.times, exponents, *strictness(self.level))
+        self.steps = schedule(self.times, exponents, self.level)
 
     def transform(self, factor: Factor, moved: Moved, u: Floats, horizons: Ints) -> Floats:
-        base, readers = generator(factor, self.y), self._readers(factor, moved)
-        coefficients, by_reader, by_tangent = [base], list(readers), []
-        for column, (other, step) in enumerate(moved, 1):
-            change = generator(other, self.y) - base
-            if change.any():
-                coefficients.append(change / step)
-                by_tangent.append(column)
-        out = self._solve(np.array(coefficients), list(readers.values()), u, horizons)
+        readers = self._readers(factor, moved)
+        coefficients = generator_of_each([factor, *(other for other, _ in moved)], self.y)
+        by_reader, by_tangent = list(readers), []
+        if moved:
+            by_tangent = _to_changes(coefficients, np.array([step for _, step in moved])).tolist()
+        out = self._solve(coefficients[: 1 + len(by_tangent)], list(readers.values()), u, horizons)
         if by_reader + by_tangent == list(range(1 + len(moved))):
             return out
         phi = np.zeros((*out.shape[:2], 1 + len(moved), ROW))
@@ -125,12 +124,10 @@ class Backward(Solver):
         """(panel, expiry, reader then tangent, lanes), extrapolated."""
         out = np.zeros((len(self.grids), len(u), self.times.size, len(readers) + len(coefficients) - 1, ROW))
         stacked = tuple(weight * np.array([r[g] for r in readers]) for g, (_, weight) in enumerate(RICHARDSON))
-        stages = self.ends[horizons - 1].tolist()
-        largest_first = sorted((-n * y.size, g, p) for g, y in enumerate(self.grids) for p, n in enumerate(stages))
-        tasks = np.array([(g, p, horizons[p]) for _, g, p in largest_first])
-        job = coefficients, self.differences, stacked, self.stages, self.ends, u, tasks, np.zeros(1, np.int64), out
-        work = sum(stages) * self.y.size * len(coefficients)
-        parallel_map(lambda _: march(*job), range(max(min(thread_count(), work // _WORTH_A_THREAD, len(tasks)), 1)))
+        steps, counter = self.steps, np.zeros(1, np.int64)
+        job = coefficients, self.differences, stacked, steps.stages, steps.ends, steps.shares, u, horizons, counter, out
+        work = sum(steps.ends[horizons - 1].tolist()) * self.y.size * len(coefficients)
+        parallel_map(lambda _: march(*job), range(max(min(thread_count(), work // _WORTH_A_THREAD, 2 * len(u)), 1)))
         return out[0] + out[1]
 
 
@@ -231,6 +228,20 @@ class Forward(Solver):
 
         parallel_map(solve, [(g, p) for g in range(len(self.grids)) for p in range(len(u))])
         return out[0] + out[1]
+
+
+@kernel("i8[::1](f8[:, :, ::1], f8[::1])")
+def _to_changes(coefficients: Floats, steps: Floats) -> Ints:
+    """Replace the generators after the first by the slopes towards them that are not zero. Returns whose those are."""
+    acting, count = np.empty(steps.size, np.int64), 0
+    for column in range(1, len(coefficients)):
+        changes = False
+        for row in range(4):
+            for j in range(coefficients.shape[2]):
+                change = coefficients[column, row, j] - coefficients[0, row, j]
+                coefficients[1 + count, row, j], changes = change / steps[column - 1], changes or change != 0
+        acting[count], count = column, count + changes
+    return acting[:count]
 
 
 def _pull_back(reader: Floats, weights: Floats) -> Floats:

@@ -52,7 +52,7 @@ def store(array: Floats, offset: int, lanes: Lanes) -> None:
 
 
 def pair(real: Lanes, imag: Lanes) -> Lanes:
-    """Complex lanes from their parts."""
+    """Complex lanes from their parts, one of which may be a number."""
     return real + 1j * imag
 
 
@@ -198,10 +198,12 @@ def _arithmetic_type(a: Any, b: Any) -> _LanesType | None:
     return _LanesType(widths.pop(), is_complex) if len(widths) == 1 else None
 
 
+_OPERANDS = [(_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)]
+
+
 def _define_arithmetic(name: str) -> None:
-    patterns = [(_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)]
     for function in (getattr(operator, name), getattr(operator, f"i{name}")):
-        _define(function, patterns, _arithmetic_type, lambda e: e.pack(getattr(e, name)(e.parts(0), e.parts(1))))
+        _define(function, _OPERANDS, _arithmetic_type, lambda e: e.pack(getattr(e, name)(e.parts(0), e.parts(1))))
 
 
 for _name in ("add", "sub", "mul", "truediv"):
@@ -214,7 +216,7 @@ _define(
     load_complex, [_PLACE], lambda a, i: _LanesType(WIDE, True), lambda e: e.pack([e.read(WIDE), e.read(WIDE, WIDE)])
 )
 _define(store, [(*_PLACE, _LanesType)], lambda a, i, lanes: types.none, _Emitter.write)
-_define(pair, [(_LanesType, _LanesType)], lambda a, b: _LanesType(a.width, True), lambda e: e.pack(list(e.values)))
+_define(pair, _OPERANDS, lambda a, b: _LanesType(WIDE, True), lambda e: e.pack(e.parts(0) + e.parts(1)))
 _define(turned, [(_LanesType,)], lambda a: a, lambda e: e.pack([e.builder.fneg(e.parts(0)[1]), e.parts(0)[0]]))
 _define(total, [(_LanesType,)], lambda lanes: types.f8, _Emitter.total)
 _define(claim, [(types.Array,)], lambda counter: types.i8, _Emitter.claim)
