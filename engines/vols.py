@@ -6,7 +6,7 @@ import numpy as np
 
 from sv_models.arrays import Bools, Floats
 from sv_models.kernels.slices import in_slices
-from sv_models.market.black import deviations
+from sv_models.market.black import deviations, time_values
 from sv_models.market.chain import Chain
 
 
@@ -41,6 +41,11 @@ def model_vols(chain: Chain, prices: Floats, floor: float, guess: Floats | None 
         chain.log_moneyness, values, (chain.implied_vol if guess is None else guess) * root_time
     )
     return ModelVols(deviation / root_time, gain / (slope * root_time * chain.unit), resolved)
+
+
+def prices_at(chain: Chain, vols: Floats) -> Floats:
+    """Black's prices of the chain's contracts."""
+    return chain.intrinsic + chain.unit * time_values(chain.log_moneyness, vols * np.sqrt(chain.time_to_expiry))
 
 
 def shared_deviations(log_moneyness: Floats, values: Floats, guess: Floats) -> tuple[Floats, Floats]:

@@ -19,6 +19,7 @@ _PLAN_RANGE = 0.5
 """How far, in any coordinate, a frozen discretisation is trusted."""
 _NEGLIGIBLE = 0.1
 """A fall in the root mean square residual is no gain if it is below this share of the tolerance."""
+_SETTLED = "the last step moved the residuals by less than {:.0e}"
 
 
 class Descent:
@@ -28,6 +29,9 @@ class Descent:
         self.evaluations, self.max_evaluations, self.on_step = 0, max_evaluations, on_step
         self.curvature, self.use_curvature = np.zeros((size, size)), False
         self.converged, self.stop_reason = False, ""
+        self.is_hasty = False
+        """Whether to finish as soon as a step is within reach of the slopes, because a finer level will take another."""
+        self.was_hasty = False
         self._empty_promise: tuple[Floats, float] | None = None
         """Where a restart last gained nothing, and what Gauss-Newton had promised there."""
 
@@ -61,7 +65,19 @@ class Descent:
                 self._empty_promise = point.x, promise
                 break
             self.converged, self.stop_reason = fresh.converged, fresh.stop_reason
+        if step is not None and self.is_hasty and point.is_within_reach(step):
+            self.was_hasty = True
+            return self.nudge(point, step)
         return point if step is None or step @ step > 1e-4 else self._finish(point, step, tolerance)
+
+    def nudge(self, point: Point, step: Floats) -> Point:
+        """Take a last step that `is_within_reach`."""
+        last = point.nudged(step)
+        moved = last.residuals - point.residuals
+        self.stop_reason = _SETTLED.format(1.5 * math.sqrt(moved @ moved / moved.size) + 1e-12)
+        if self.on_step:
+            self.on_step(last)
+        return last
 
     def take_over(self, other: "Descent") -> None:
         """Carry on from where another descent ended."""
@@ -89,6 +105,9 @@ class Descent:
                 or (advancing and length > 0.9 * radius and self.promise(point) > tolerance)
             ):
                 self._settle(point, tolerance, limited=0.9 * radius < length < 0.1)
+                return point, step
+            if self.is_hasty and length < 0.9 * radius and point.is_within_reach(step):
+                self._settle(point, tolerance, limited=False)
                 return point, step
             if self.evaluations >= self.max_evaluations:
                 self.converged, self.stop_reason = False, f"the limit of {self.max_evaluations} evaluations was reached"
@@ -153,7 +172,7 @@ class Descent:
             return None
 
     def _settle(self, point: Point, tolerance: float, limited: bool) -> None:
-        self.converged, self.stop_reason = True, f"the last step moved the residuals by less than {tolerance:.0e}"
+        self.converged, self.stop_reason = True, _SETTLED.format(tolerance)
         if limited:
             remaining = point.jacobian @ self.step(point, 0.1)
             if remaining @ remaining > max(2e-5 * point.cost, remaining.size * (10 * tolerance) ** 2):
@@ -176,15 +195,17 @@ class Descent:
 
         `residuals` stand in for the point's own. The `plain` model is Gauss-Newton's.
         """
-        space, jacobian = point.plan.problem.space, point.jacobian
-        gradient, hessian = (point.residuals if residuals is None else residuals) @ jacobian, jacobian.T @ jacobian
-        if self.use_curvature and not plain:
-            hessian += self.curvature
-        return bounded_step(hessian, gradient, radius, space.low - point.x, space.high - point.x)
+        space, gradient = point.plan.problem.space, point.gradient if residuals is None else residuals @ point.jacobian
+        return bounded_step(self.hessian(point, plain), gradient, radius, space.low - point.x, space.high - point.x)
+
+    def hessian(self, point: Point, plain: bool = False) -> Floats:
+        """That of the quadratic model."""
+        hessian = point.jacobian.T @ point.jacobian
+        return hessian + self.curvature if self.use_curvature and not plain else hessian
 
     def _learn(self, old: Point, new: Point) -> None:
         step = new.x - old.x
-        miss = new.residuals @ new.jacobian - new.residuals @ old.jacobian - self.curvature @ step
+        miss = new.gradient - new.residuals @ old.jacobian - self.curvature @ step
         if abs(miss @ step) > 0.05 * math.sqrt((miss @ miss) * (step @ step)):
             self.curvature += np.outer(miss, miss / (miss @ step))
 

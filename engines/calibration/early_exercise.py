@@ -18,6 +18,7 @@ from sv_models.engines.calibration.objective import Objective, Residuals
 from sv_models.engines.calibration.problem import Problem
 from sv_models.engines.calibration.reinference import Reinference
 from sv_models.engines.calibration.search import Search
+from sv_models.engines.calibration.shift import measured_shift
 from sv_models.engines.doubts import ERROR_PER_CHANGE, worth_refining
 from sv_models.engines.engine import Engine, Pricer, bump, vol_tolerance
 from sv_models.engines.european import as_european
@@ -134,6 +135,6 @@ class Premiums:
         change = np.abs((finer.vols.vol - finer.plan.market_vol) - (point.vols.vol - point.plan.market_vol))
         error = ERROR_PER_CHANGE * float((change * point.vols.resolved).max())
         search.vol_error += error
-        search.shift = search.shift + search.distance_to_optimum(finer)
-        search.shift += _SLOPE_ERROR * search.distance_to_optimum(untilted)
+        search.shift = search.shift + measured_shift(search.descent, finer)
+        search.shift += _SLOPE_ERROR * measured_shift(search.descent, untilted)
         return error

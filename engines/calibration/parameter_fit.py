@@ -57,7 +57,7 @@ def run_calibration(model: SVModel, chain: Chain, options: Options = _DEFAULTS, 
         else:
             search.explore(residuals, engine)
             search.approach_prior(residuals, engine.guide_engine() or engine)
-            search.polish(residuals, engine)
+            search.polish(residuals, engine, before_check=check)
             if check:
                 search.check()
     except KeyboardInterrupt:

@@ -10,9 +10,9 @@ from pydantic import ValidationError
 from sv_models.arrays import Floats
 from sv_models.engines.calibration.objective import Residuals
 from sv_models.engines.calibration.space import Space
-from sv_models.engines.engine import Engine, Pricer
+from sv_models.engines.engine import Engine, Pricer, vol_tolerance
 from sv_models.engines.fourier.engine import Fourier, FourierPricer
-from sv_models.engines.vols import model_vols, rmse
+from sv_models.engines.vols import ModelVols, model_vols, prices_at, rmse
 from sv_models.errors import InputError
 from sv_models.model import SVModel
 
@@ -75,6 +75,8 @@ class Anchor:
     x: Floats
     coarse: Pricer
     correction: Floats
+    gap: float
+    """Between the two levels' vols at x, root mean square."""
 
     def covers(self, x: Floats) -> bool:
         return bool(np.abs(x - self.x).max() < _ANCHOR_RANGE)
@@ -114,14 +116,22 @@ class Plan:
 class Point:
     """The prices at one place, and what follows from them."""
 
-    def __init__(self, plan: Plan, x: Floats, model: SVModel, prices: Floats, by_param: Floats | None = None) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        x: Floats,
+        model: SVModel,
+        prices: Floats,
+        by_param: Floats | None = None,
+        vols: ModelVols | None = None,
+    ) -> None:
         if not np.isfinite(prices.sum()):
             raise InputError(
                 f"engine={plan.problem.engine.name} broke down on {model!r}; try another start, scheme or grid"
             )
         self.plan, self.x, self.model, self.prices, self._by_param = plan, x, model, prices, by_param
         self.chain = plan.problem.residuals.chain
-        self.vols = model_vols(self.chain, prices, plan.pricer.floor, plan.pricer.vols)
+        self.vols = vols or model_vols(self.chain, prices, plan.pricer.floor, plan.pricer.vols)
         self._tilt = tilt = plan.problem.residuals.tilt
         vol = np.maximum(self.vols.vol + tilt[0] @ (x - tilt[1]), 1e-4) if tilt else self.vols.vol
         self.errors, by_vol = plan.problem.residuals.errors(vol, plan.market_vol)
@@ -146,13 +156,22 @@ class Point:
         rows = [math.sqrt(len(jacobian)) * each.slopes(space, self.x, self.model) for each in space.penalties.values()]
         return np.vstack([jacobian, *rows]) if rows else jacobian
 
+    @cached_property
+    def gradient(self) -> Floats:
+        """Of the cost."""
+        return self.residuals @ self.jacobian
+
+    def pull_of(self, slopes: Floats) -> Floats:
+        """What a change to `slopes` would add to the `gradient`."""
+        return (self.residuals[: len(slopes)] * self.by_vol) @ slopes * self.plan.problem.space.stretch(self.x)
+
     def within(self, space: Space) -> "Point":
         """The same place and prices, under the penalties of another space."""
         plan = replace(self.plan, problem=replace(self.plan.problem, space=space))
         return self._on(plan)
 
     def _on(self, plan: Plan) -> "Point":
-        point = Point(plan, self.x, self.model, self.prices, self._by_param)
+        point = Point(plan, self.x, self.model, self.prices, self._by_param, self.vols)
         if "slopes" in vars(self):
             point.slopes, point.known_error = self.slopes, self.known_error
         return point
@@ -163,9 +182,30 @@ class Point:
         own = self.residuals[: self.prices.size]
         return float(own @ own) / own.size
 
+    def is_within_reach(self, step: Floats) -> bool:
+        """Whether the slopes give the vols this step away, to well within the level's own error."""
+        tolerance, space = vol_tolerance(self.plan.problem.level), self.plan.problem.space
+        if np.abs(step).max() > 0.4 * math.sqrt(tolerance):
+            return False
+        return bool(np.abs(self.slopes @ (step * space.stretch(self.x))).max() < 10 * tolerance)
+
+    def nudged(self, step: Floats) -> "Point":
+        """The point at a step that `is_within_reach`, with no solve."""
+        space = self.plan.problem.space
+        x = np.clip(self.x + step, space.low, space.high)
+        vols = replace(self.vols, vol=self.vols.vol + self.slopes @ ((x - self.x) * space.stretch(self.x)))
+        prices = np.where(vols.resolved, prices_at(self.chain, vols.vol), self.prices)
+        point = Point(self.plan, x, space.model_at(x), prices, vols=vols)
+        point.slopes = self.slopes
+        return point
+
     def anchored(self, coarse: "Point") -> "Point":
         """This point, on a plan whose later Jacobians cost those of `coarse`, which is at the same place."""
-        anchor = Anchor(self.x, coarse.plan.pricer, self.slopes - coarse.slopes)
+        gap = rmse(self.vols.vol, coarse.vols.vol)
+        return self.under(Anchor(self.x, coarse.plan.pricer, self.slopes - coarse.slopes, gap))
+
+    def under(self, anchor: Anchor) -> "Point":
+        """This point, on a plan with that anchor."""
         return self._on(replace(self.plan, anchor=anchor))
 
     @cached_property

@@ -16,6 +16,7 @@ from sv_models.engines.calibration.optima import ROUGH, Optima, Optimum
 from sv_models.engines.calibration.optimizers import LeastSquares
 from sv_models.engines.calibration.prior import Prior
 from sv_models.engines.calibration.problem import UNPRICEABLE, Point, Problem
+from sv_models.engines.calibration.shift import checked_shift
 from sv_models.engines.calibration.space import Penalty, Space
 from sv_models.engines.calibration.starts import first_start, further_starts
 from sv_models.engines.doubts import ERROR_PER_CHANGE, worth_refining
@@ -80,13 +81,16 @@ class Search:
         self._record(self.optima.best.point)
         self.descent.take_over(self.optima.best.descent)
 
-    def polish(self, residuals: Residuals, engine: Engine) -> None:
-        """Descend on the engine's own prices, at the present level."""
+    def polish(self, residuals: Residuals, engine: Engine, before_check: bool = False) -> None:
+        """Descend on the engine's own prices, at the present level. The check may be left the very last step."""
         problem, before = Problem(self.space, residuals, engine, self.level, engine.guide_engine()), self.point
         start = problem.plan(before.x)
         if isinstance(engine, Fourier) and before.plan.problem.level == 0 < self.level - 1 and not problem.is_wide:
             start = start.anchored(before)
+        is_smooth = start.plan.pricer.cheap_jacobian and not (problem.is_wide or self.space.penalties)
+        self.descent.is_hasty = before_check and is_smooth
         self._descend(start)
+        self.descent.is_hasty = False
         if not self._has_retreated:
             self._has_retreated = True
             self._retreat()
@@ -104,6 +108,7 @@ class Search:
                 self._descend(other)
 
     def _descend(self, start: Point) -> None:
+        self.descent.was_hasty = False
         self.descent.run(start, self._precision, finish=True)
         for _ in range(_FELLER_ROUNDS):
             feller = self.space.penalties.get("feller")
@@ -141,24 +146,27 @@ class Search:
         prior.approach(self.point, best.mean_square, descend)
 
     def check(self) -> None:
-        """Reprice at the next level, and move the fit up to it for as long as the error is too large.
-
-        The residuals are large, so the error in the Jacobian moves the optimum as much as the error in the prices does.
-        """
+        """Reprice at the next level, and move the fit up to it for as long as the error is too large."""
         engine = self.point.plan.problem.engine
         for spare in range(engine.spare_levels(), -1, -1):
             point, problem = self.point, replace(self.point.plan.problem, level=self.level + 1)
             finer = problem.plan(point.x, checking=True)
             change = float(point.vols.change_to(finer.vols).max())
             self.vol_error = max(ERROR_PER_CHANGE * change, finer.plan.pricer.least_vol_error)
+            is_last = not (spare and worth_refining(self.vol_error, self.tolerance, engine.spare_levels()))
             # A wide gradient is dear, and the shift that a coarser level showed is more than this one's.
-            if not (problem.is_guided_coarsely and spare < engine.spare_levels()):
-                self.shift = self.distance_to_optimum(finer)
-            if not (spare and worth_refining(self.vol_error, self.tolerance, engine.spare_levels())):
-                return
+            if spare == engine.spare_levels() if problem.is_guided_coarsely else is_last:
+                self.shift, finer = checked_shift(self.descent, point, finer)
+            if is_last:
+                return self._complete(finer)
             self.level += 1
             self._descend(finer)
 
-    def distance_to_optimum(self, finer: Point) -> Floats:
-        """The error in each coordinate, judged from the same place on more accurate prices."""
-        return ERROR_PER_CHANGE * np.abs(self.descent.step(finer, 1.0))
+    def _complete(self, finer: Point) -> None:
+        """After a hasty descent, take the step that is left. The result then has the finer level's prices."""
+        if not self.descent.was_hasty:
+            return
+        if finer.is_within_reach(step := self.descent.step(finer, 1.0)):
+            self.descent.nudge(finer, step)
+        else:
+            self._descend(finer)
