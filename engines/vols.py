@@ -1,10 +1,12 @@
 """Implied vols of an engine's prices, continued smoothly below what the engine resolves."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from sv_models.arrays import Bools, Floats
+from sv_models.kernels.jit import kernel
 from sv_models.kernels.slices import in_slices
 from sv_models.market.black import deviations, time_values
 from sv_models.market.chain import Chain
@@ -28,19 +30,35 @@ def model_vols(chain: Chain, prices: Floats, floor: float, guess: Floats | None 
 
     A time value below `floor` (in `Chain.unit`) is first mapped into (floor / 2, floor), with a continuous slope.
     """
-    values, root_time = (prices - chain.intrinsic) / chain.unit, np.sqrt(chain.time_to_expiry)
-    bound = np.exp(-0.5 * np.abs(chain.log_moneyness))
-    floors, ceilings = np.minimum(floor, 1e-3 * bound), bound * (1 - 1e-9)
-    resolved = (values >= floors) & (values <= ceilings)
-    gain: Floats | float = 1.0
-    if not resolved.all():
-        squeeze = 1 / (3 - 2 * np.minimum(values / floors, 1))
-        gain = squeeze**2 * (values <= ceilings)
-        values = np.where(values < floors, floors * (1 + squeeze) / 2, np.minimum(values, ceilings))
-    deviation, slope = shared_deviations(
-        chain.log_moneyness, values, (chain.implied_vol if guess is None else guess) * root_time
-    )
-    return ModelVols(deviation / root_time, gain / (slope * root_time * chain.unit), resolved)
+    k, time, unit = chain.log_moneyness, chain.time_to_expiry, chain.unit
+    guess = chain.implied_vol if guess is None else guess
+    rows, resolved = _time_values(prices, chain.intrinsic, unit, k, time, guess, floor)
+    deviation, slope = shared_deviations(k, rows[0], rows[1])
+    return ModelVols(deviation / rows[2], rows[3] / slope, resolved)
+
+
+_COLUMN = "Array(f8, 1, 'A', readonly=True), "
+
+
+@kernel(f"Tuple((f8[:, ::1], b1[::1]))({_COLUMN * 6} f8)")
+def _time_values(
+    prices: Floats, intrinsic: Floats, unit: Floats, log_moneyness: Floats, time: Floats, guess: Floats, floor: float
+) -> tuple[Floats, Bools]:
+    """Rows of the value to invert, a guess at vol √T, √T, and d value / d price over √T; and which are resolved."""
+    rows, resolved = np.empty((4, prices.size)), np.empty(prices.size, np.bool_)
+    for q in range(prices.size):
+        value, root_time, gain = (prices[q] - intrinsic[q]) / unit[q], math.sqrt(time[q]), 1.0
+        bound = math.exp(-0.5 * abs(log_moneyness[q]))
+        least, most = min(floor, 1e-3 * bound), bound * (1 - 1e-9)
+        resolved[q] = least <= value <= most
+        if value < least:
+            squeeze = 1 / (3 - 2 * value / least)
+            value, gain = least * (1 + squeeze) / 2, squeeze**2
+        elif value > most:
+            value, gain = most, 0.0
+        rows[0, q], rows[1, q] = value, guess[q] * root_time
+        rows[2, q], rows[3, q] = root_time, gain / (root_time * unit[q])
+    return rows, resolved
 
 
 def prices_at(chain: Chain, vols: Floats) -> Floats:

@@ -83,7 +83,7 @@ class SVModel(Parametric):
 
     def initial_law(self) -> tuple[Floats, Floats]:
         """The law of the factor today, as increasing points and their masses."""
-        return np.array([self.start()]), np.ones(1)
+        return np.array([self.start()]), np.array([1.0])
 
     def jumps(self) -> JumpLaw | None:
         """The law of the price's jumps, if it has any."""

@@ -81,9 +81,8 @@ class Parametric(Settings):
 
     def replace(self, **params: float) -> Self:
         """A validated copy with some of `params` changed."""
-        known = self.params
-        for name in params.keys() - known.keys():
-            raise unknown(f"parameter of {self.label}", name, known)
+        for name in params.keys() - self.params.keys():
+            raise unknown(f"parameter of {self.label}", name, self.params)
         return type(self)(**self._changed_fields(params))
 
     def _changed_fields(self, params: dict[str, float]) -> dict[str, Any]:

@@ -16,6 +16,6 @@ class Settings(BaseModel):
     @classmethod
     def _known_fields(cls, values: Any) -> Any:
         if isinstance(values, dict):
-            for name in values.keys() - cls.model_fields.keys():
+            for name in values.keys() - cls.__pydantic_fields__.keys():
                 raise unknown(f"{cls.__name__} field", name, cls.model_fields or ["(none)"])
         return values

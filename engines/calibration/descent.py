@@ -116,7 +116,7 @@ class Descent:
             if neighbour and 0.9 * radius < length < 0.9:
                 step = self._curved(point, neighbour, step, radius)
             # A new discretisation shifts the cost a little, so a step on one is judged only if it promises much.
-            trial = self._try(point, np.clip(point.x + step, problem.space.low, problem.space.high), predicted)
+            trial = self._try(point, problem.space.clipped(point.x + step), predicted)
             gained = point.cost - trial.cost if trial else -math.inf
             if trial and abs(bent - linear) > 0:
                 self.use_curvature = abs(bent - gained) < abs(linear - gained)
@@ -179,9 +179,8 @@ class Descent:
                 self.converged, self.stop_reason = False, "no step lowers the objective, although its slope is not zero"
 
     def _finish(self, point: Point, step: Floats, tolerance: float) -> Point:
-        space = point.plan.problem.space
         try:
-            last = point.plan.at(np.clip(point.x + step, space.low, space.high), last=point)
+            last = point.plan.at(point.plan.problem.space.clipped(point.x + step), last=point)
         except UNPRICEABLE:
             return point
         if last.rms > point.rms + _NEGLIGIBLE * tolerance:  # the Jacobian does not see a parameter at a turning point

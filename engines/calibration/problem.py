@@ -192,7 +192,7 @@ class Point:
     def nudged(self, step: Floats) -> "Point":
         """The point at a step that `is_within_reach`, with no solve."""
         space = self.plan.problem.space
-        x = np.clip(self.x + step, space.low, space.high)
+        x = space.clipped(self.x + step)
         vols = replace(self.vols, vol=self.vols.vol + self.slopes @ ((x - self.x) * space.stretch(self.x)))
         prices = np.where(vols.resolved, prices_at(self.chain, vols.vol), self.prices)
         point = Point(self.plan, x, space.model_at(x), prices, vols=vols)

@@ -102,7 +102,7 @@ class Search:
         if point.vols.resolved.all() or not inward.any() or point.plan.problem.is_wide or point.plan.problem.guide:
             return
         with suppress(*UNPRICEABLE):
-            start = point.plan.problem.plan(np.clip(point.x + _RETREAT * inward, space.low, space.high))
+            start = point.plan.problem.plan(space.clipped(point.x + _RETREAT * inward))
             other = Descent(inward.size, _RETREAT_EVALUATIONS).run(start, ROUGH)
             if other.rms < point.rms - ROUGH:
                 self._descend(other)

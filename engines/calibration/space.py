@@ -1,6 +1,7 @@
 """The free parameters of a fit, and the coordinates in which the optimizer moves them."""
 
 import copy
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple, Protocol
@@ -9,6 +10,7 @@ import numpy as np
 
 from sv_models.arrays import Bools, Floats
 from sv_models.errors import InputError, unknown
+from sv_models.kernels.jit import kernel
 from sv_models.model import SVModel
 from sv_models.parameters import Range
 from sv_models.wrappers.stepwise import stepwise_layers
@@ -85,17 +87,30 @@ class Space:
 
     def locate(self, params: Mapping[str, float]) -> Floats:
         """The coordinates of these values, brought inside the bounds."""
-        return np.clip(self._coordinates(np.array([params[name] for name in self.names])), self.low, self.high)
+        return self.clipped(self._coordinates(np.array([params[name] for name in self.names])))
 
     def model_at(self, x: Floats) -> SVModel:
         """The model at these coordinates."""
-        values = self.scale * np.where(self.linear, x, np.sinh(x))
-        values = np.where(x <= self.low, self.limits[0], np.where(x >= self.high, self.limits[1], values))
-        return self.model.replace(**dict(zip(self.names, np.clip(values, *self.limits).tolist(), strict=True)))
+        values = _values(x, self.linear, self.scale, self.low, self.high, self.limits).tolist()
+        return self.model.replace(**dict(zip(self.names, values, strict=True)))
+
+    def clipped(self, x: Floats) -> Floats:
+        """Brought inside the bounds."""
+        return np.minimum(np.maximum(x, self.low), self.high)
 
     def stretch(self, x: Floats) -> Floats:
         """d value / d coordinate."""
         return self.scale * np.where(self.linear, 1.0, np.cosh(x))
+
+
+@kernel("f8[::1](f8[:], b1[:], f8[:], f8[:], f8[:], f8[:, :])")
+def _values(x: Floats, linear: Bools, scale: Floats, low: Floats, high: Floats, limits: Floats) -> Floats:
+    """A coordinate on its bound gives exactly the limit, and rounding takes none beyond it."""
+    values = np.empty(x.size)
+    for i in range(x.size):
+        value = min(max(scale[i] * (x[i] if linear[i] else math.sinh(x[i])), limits[0, i]), limits[1, i])
+        values[i] = limits[0, i] if x[i] <= low[i] else limits[1, i] if x[i] >= high[i] else value
+    return values
 
 
 def _scales(ranges: list[Range], values: list[float]) -> tuple[Bools, Floats]:

@@ -42,9 +42,9 @@ class FourierPricer(TransformPricer):
         exponents = np.full(times.size, _USUAL_EXPONENT)
         for solver, factor in zip(solvers, factors, strict=True):
             solver.plan_steps(factor, exponents)
-        wings = np.nan_to_num(0.5 * (chain.log_moneyness / self.adapt(model, reach)) ** 2)
-        np.maximum.at(exponents, self.expiry, np.minimum(wings, 20))
-        if exponents.max() > 1.25 * _USUAL_EXPONENT:
+        wings = 0.5 * (chain.log_moneyness / self.adapt(model, reach)) ** 2
+        if (wings > 1.25 * _USUAL_EXPONENT).any():
+            np.fmax.at(exponents, self.expiry, np.minimum(wings, 20))
             for solver, factor in zip(solvers, factors, strict=True):
                 solver.plan_steps(factor, exponents)
             self.adapt(model, self.panels[-1][1])

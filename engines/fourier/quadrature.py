@@ -55,7 +55,8 @@ def _spherical_bessel(omega: float, values: Floats) -> int:
         for n in range(1, _TERMS - 1):
             values[n + 1] = (2 * n + 1) * inverse * values[n] - values[n - 1]
         return _TERMS
-    top = int(omega + 9 * omega ** (1 / 3)) + 8  # upward recurrence is unstable beyond n = omega, so go down (Miller)
+    # Upward recurrence is unstable beyond n = omega, so go down (Miller). The roots are a quick bound on 9 ∛omega.
+    top = int(omega + 5.4 * math.sqrt(math.sqrt(omega)) + 3.7 * math.sqrt(omega)) + 8
     values[top + 1], values[top] = 0.0, 1e-100
     for n in range(top, 0, -1):
         values[n - 1] = (2 * n + 1) * inverse * values[n] - values[n + 1]

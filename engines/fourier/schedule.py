@@ -1,5 +1,7 @@
 """Time steps for a factor whose coefficients are constant, and how each expiry is read from them."""
 
+import cmath
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +9,7 @@ import numpy as np
 from sv_models.arrays import Complexes, Floats, Ints
 from sv_models.engines.engine import vol_tolerance
 from sv_models.engines.factor.stepping import Step, felt_exponents, poles_for, stage_table, steps_between
+from sv_models.kernels.jit import kernel
 
 _WIDEST_WINDOW = 0.6
 """The steps from which an expiry is read span at most this share of the time so far."""
@@ -89,11 +92,36 @@ def _shares_within(window: list[Step], offsets: Floats) -> Complexes | None:
 
     Each state is a known rational function of the generator, and together they match its exponential around zero.
     """
-    shift, keep, gain = stage_table(window).T
-    z = np.append(0, np.exp(2j * np.pi * (np.arange(shift.size) + 0.5) / shift.size) / window[-1][1])[:, None]
-    states = np.cumprod(np.hstack([np.ones_like(z), keep + gain / (shift - z)]), axis=1)
-    try:
-        shares = np.linalg.solve(states, np.exp(z * (sum(size for _, size in window[:-1]) + offsets)))
-    except np.linalg.LinAlgError:
-        return None
-    return shares if np.abs(shares).sum(axis=0).max() < _MOST_GAIN else None
+    before = sum(size for _, size in window[:-1])
+    shares, gain = _match(stage_table(window), 1 / window[-1][1], before + offsets)
+    return shares if gain < _MOST_GAIN else None
+
+
+@kernel("Tuple((c16[:, ::1], f8))(c16[:, ::1], f8, f8[::1])")
+def _match(stages: Complexes, radius: float, times: Floats) -> tuple[Complexes, float]:
+    """The shares that give exp(z t) at z = 0 and on a circle, by Gauss-Jordan; and their largest sum of sizes."""
+    n = len(stages) + 1
+    system = np.empty((n, n + times.size), np.complex128)
+    for i in range(n):
+        z, system[i, 0] = radius * cmath.exp(2j * math.pi * (i + 0.5) / (n - 1)) if i else 0j, 1
+        for k in range(n - 1):
+            system[i, k + 1] = system[i, k] * (stages[k, 1] + stages[k, 2] / (stages[k, 0] - z))
+        for e in range(times.size):
+            system[i, n + e] = cmath.exp(z * times[e])
+    for k in range(n):
+        best = k
+        for i in range(k + 1, n):
+            best = i if abs(system[i, k]) > abs(system[best, k]) else best
+        inverse = system[best, k].conjugate() * (1 / abs(system[best, k]) ** 2)
+        for j in range(k, system.shape[1]):
+            system[best, j], system[k, j] = system[k, j], system[best, j] * inverse
+        for i in range(n):
+            for j in range(system.shape[1] - 1, k - 1, -1) if i != k else range(0):
+                system[i, j] -= system[i, k] * system[k, j]
+    shares, gain = np.empty((n, times.size), np.complex128), 0.0
+    for e in range(times.size):
+        size = 0.0
+        for i in range(n):
+            shares[i, e], size = system[i, n + e], size + abs(system[i, n + e])
+        gain = gain if size <= gain else size
+    return shares, gain

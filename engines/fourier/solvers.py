@@ -26,10 +26,10 @@ from sv_models.engines.fourier.pricer import Moved, contract, to_complex
 from sv_models.engines.fourier.schedule import schedule
 from sv_models.kernels.jit import kernel
 from sv_models.kernels.lanes import ROW
-from sv_models.kernels.threads import parallel_map, thread_count
+from sv_models.kernels.threads import on_threads, parallel_map
 
-_WORTH_A_THREAD = 3500
-"""In solved nodes of a panel: about 0.15 ms, a few times what it costs to wake a thread."""
+_WORTH_A_THREAD = 7000
+"""In solved nodes of a panel: about 0.3 ms, a few times what it costs to wake a thread."""
 
 Readers = list[list[Floats]]
 """Weights on the nodes, as [reader][grid]."""
@@ -127,7 +127,7 @@ class Backward(Solver):
         steps, counter = self.steps, np.zeros(1, np.int64)
         job = coefficients, self.differences, stacked, steps.stages, steps.ends, steps.shares, u, horizons, counter, out
         work = sum(steps.ends[horizons - 1].tolist()) * self.y.size * len(coefficients)
-        parallel_map(lambda _: march(*job), range(max(min(thread_count(), work // _WORTH_A_THREAD, 2 * len(u)), 1)))
+        on_threads(lambda: march(*job), min(work // _WORTH_A_THREAD, 2 * len(u)))
         return out[0] + out[1]
 
 
