@@ -18,9 +18,9 @@ class Analytic(Engine):
     name: ClassVar[str] = "analytic"
 
     def pricer(self, model: SVModel, chain: Chain, level: int) -> Pricer:
-        parts = [_Formula(chain.expiries[0])] * len(model.dynamics().factors)
+        parts = [_Formula(chain.expiries[0])] * len((dynamics := model.dynamics()).factors)
         pricer = TransformPricer(chain, level + 2, parts)  # finer panels cost next to nothing here
-        pricer.adapt(model, reach=1000)
+        pricer.adapt(model, dynamics, reach=1000)
         return pricer
 
 

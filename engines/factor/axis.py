@@ -102,10 +102,16 @@ def reading_weights(y: Floats, points: Floats, masses: Floats) -> Floats:
     return weights
 
 
-def weight_change(y: Floats, law: tuple[Floats, Floats], weights: Floats) -> Floats:
-    """The reading weights of a nearby `law` less `weights`. Rounding in their sum would swamp a far wing."""
-    change = reading_weights(y, *law) - weights
-    return change - change.sum() * weights
+@kernel("f8[::1](f8[::1], f8[:], f8[:], f8[::1], f8)")
+def weight_slopes(y: Floats, points: Floats, masses: Floats, weights: Floats, step: float) -> Floats:
+    """From `weights` to those of a law that is a `step` away. Rounding in their sum would swamp a far wing."""
+    change, excess = reading_weights(y, points, masses), 0.0
+    for j in range(y.size):
+        change[j] -= weights[j]
+        excess += change[j]
+    for j in range(y.size):
+        change[j] = (change[j] - excess * weights[j]) / step
+    return change
 
 
 def vega_weights(factor: Factor, y: Floats) -> Floats:
@@ -121,7 +127,7 @@ def vega_weights(factor: Factor, y: Floats) -> Floats:
             if abs(points[0] - end) <= abs(first - end):
                 reach = abs(third - end) if abs(third - end) > 20 * abs(first - end) else rise * abs(rates[0])
                 rise = np.sign(first - end) * reach / rates[0]
-    return weight_change(y, (points + rise * rates, masses), reading_weights(y, points, masses)) / rise
+    return weight_slopes(y, points + rise * rates, masses, reading_weights(y, points, masses), rise)
 
 
 def vega_doubt(factor: Factor) -> str | None:

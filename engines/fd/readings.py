@@ -7,7 +7,7 @@ import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.dynamics import Dynamics
-from sv_models.engines.factor.axis import reading_weights, vega_weights, weight_change
+from sv_models.engines.factor.axis import reading_weights, vega_weights, weight_slopes
 from sv_models.engines.fd.boundary import FAR, read_held
 from sv_models.engines.fd.claims import FORWARD_PUT, Claim
 from sv_models.engines.fd.interpolation import interpolate
@@ -70,7 +70,7 @@ def _read(dynamics: Dynamics, job: Job, mesh: Mesh, greeks: bool, test: bool) ->
     if greeks:
         hedge, (points, masses) = hedge_of(dynamics), dynamics.factor.initial_law
         by_vol, (moved, step) = vega_weights(dynamics.factor, mesh.y), hedge.moved(dynamics.factor, 0)
-        with_spot = weight_change(mesh.y, moved.initial_law, start) / step
+        with_spot = weight_slopes(mesh.y, *moved.initial_law, start, step)
     out, times = np.zeros((_CELLS + 1, legs.rows.size)), set(legs.times.tolist())
     for snapshot in march(dynamics, legs.claim, mesh, job.scheme, times):
         due, columns = np.flatnonzero(legs.times == snapshot.time), [snapshot.values @ start]

@@ -29,7 +29,7 @@ class FourierPricer(TransformPricer):
     """A solver for each factor. The steps are chosen again if the quotes reach further into the wings than is usual."""
 
     def __init__(self, model: SVModel, chain: Chain, level: int) -> None:
-        factors, times = model.dynamics().factors, chain.expiries[0]
+        factors, times = (dynamics := model.dynamics()).factors, chain.expiries[0]
         solvers = [
             (Forward if factor.later else Backward)(factor, times, level, len(factors) == 1) for factor in factors
         ]
@@ -42,20 +42,17 @@ class FourierPricer(TransformPricer):
         exponents = np.full(times.size, _USUAL_EXPONENT)
         for solver, factor in zip(solvers, factors, strict=True):
             solver.plan_steps(factor, exponents)
-        wings = 0.5 * (chain.log_moneyness / self.adapt(model, reach)) ** 2
+        wings = 0.5 * (chain.log_moneyness / self.adapt(model, dynamics, reach)) ** 2
         if (wings > 1.25 * _USUAL_EXPONENT).any():
             np.fmax.at(exponents, self.expiry, np.minimum(wings, 20))
             for solver, factor in zip(solvers, factors, strict=True):
                 solver.plan_steps(factor, exponents)
-            self.adapt(model, self.panels[-1][1])
+            self.adapt(model, dynamics, self.panels[-1][1])
 
     def gradient(self, model: SVModel, names: Sequence[str], weights: Floats) -> Floats:
         """`weights` times the Jacobian. For a factor that changes with time, the cost hardly grows with the names."""
         dynamics, moved, u, horizons = model.dynamics(), moved_dynamics(model, names), self.u, self.horizons
-        by_expiry = (self.expiry == np.arange(self.times.size)[:, None]) * (-weights * self.chain.unit)
-        table, slots = self._quadrature.weights(self.panels, horizons)
-        lanes = np.array([by_expiry @ table[slot] for slot in slots])
-        on_phi = to_complex(lanes) * (np.arange(self.times.size) < horizons[:, None])[:, :, None]
+        on_phi = to_complex(self._quadrature.transposed(self.panels, horizons, -weights * self.chain.unit))
 
         pairs, jumps = list(zip(self.solvers, dynamics.factors, strict=True)), self._jumps(dynamics, moved, u)
         values = [to_complex(jumps[:, :, 0])]

@@ -8,6 +8,7 @@ Each lane is one frequency. A stage is φ ← keep φ + gain (shift − A)⁻¹ 
 import numpy as np
 
 from sv_models.arrays import Complexes, Floats, Ints
+from sv_models.engines.factor.axis import RICHARDSON
 from sv_models.kernels.jit import helper, kernel
 from sv_models.kernels.lanes import ROW, WIDE, WIDTH, Lanes, claim, load_complex, load_wide, pair, store, total, turned
 
@@ -144,6 +145,8 @@ def march(
 ) -> None:
     """Put what `readers` read off φ at each expiry in `out`, on a fine grid and on every second node of it.
 
+    The two have Richardson's weights, so their sum is extrapolated.
+
     coefficients: (1 + tangents, 4, fine node), of `generator` and its derivatives
     weights: for each grid (node, 6), of `difference_weights`
     readers: for each grid (reader, node); the first also reads the tangents
@@ -176,7 +179,7 @@ def march(
             while ends[expiry] <= stage:
                 expiry += 1
             for later in range(expiry, horizons[panel]):
-                share = shares[stage, later]
+                share = shares[stage, later] * RICHARDSON[grid][1]
                 if share != 0:
                     if not is_read:
                         _read(readers[grid], work, pitch, readings)

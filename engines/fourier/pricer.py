@@ -3,26 +3,24 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Protocol
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from sv_models.arrays import Complexes, Floats, Ints
 from sv_models.dynamics import Dynamics, Factor
-from sv_models.engines.engine import Pricer, bump, vol_tolerance
+from sv_models.engines.engine import Pricer, bump
 from sv_models.engines.factor.coefficients import evaluate
-from sv_models.engines.fourier.quadrature import Panel, Quadrature, frequencies, multiply, shortfalls
+from sv_models.engines.fourier.panels import choose_panels
+from sv_models.engines.fourier.quadrature import Panel, frequencies, multiply, quadrature_of
 from sv_models.engines.greeks import Greeks, european_greeks, hedge_of, jump_tilt
-from sv_models.engines.vols import shared_deviations
 from sv_models.kernels.lanes import WIDE
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 
 Moved = Sequence[tuple[Factor, float]]
 """The factor with each parameter moved in turn, and the step taken."""
-
-_quadratures: WeakKeyDictionary[Chain, Quadrature] = WeakKeyDictionary()
 
 
 def to_complex(lanes: Floats) -> Complexes:
@@ -63,64 +61,18 @@ class TransformPricer(Pricer):
         self.times, self.expiry = chain.expiries
         self.panels: list[Panel] = []
         self.horizons: Ints = np.empty(0, dtype=np.int64)
-        """For each panel, how many expiries come before φ has died away on it."""
-        self._quadrature = _quadratures.get(chain) or _quadratures.setdefault(
-            chain, Quadrature(chain.log_moneyness, self.expiry)
-        )
+        self._quadrature = quadrature_of(chain)
         self._ceiling = chain.discount * np.where(chain.is_call, chain.forward, chain.strike)
-        # The limits rise with the level, so that the check of a level sees the error of stopping at one.
-        self._most_panels, self._highest = 28 + 10 * level, 4.0 ** (9 + level)
         self._known: tuple[SVModel, Floats] | None = None
 
-    def adapt(self, model: SVModel, reach: float) -> Floats:
-        """Choose the panels, starting with enough for frequencies up to `reach`. Returns each quote's vol √T, roughly.
-
-        Panels are added until φ has decayed, and halved until it is resolved, as judged by the quotes' own vegas.
-        """
-        chain, dynamics = self.chain, model.dynamics()
-        fresh: list[Panel] = [(0.0, 4.0), (4.0, 16.0)]
-        while fresh[-1][1] < min(reach, self._highest):
-            fresh.append((fresh[-1][1], 4 * fresh[-1][1]))
-        found: dict[Panel, Floats] = {}
-        needed, counts = np.full(len(fresh), self.times.size), np.arange(1, self.times.size + 1)
-        root_time, bound = np.sqrt(chain.time_to_expiry), np.exp(-np.abs(chain.log_moneyness) / 2)
-        deviation, (slope, values) = chain.implied_vol * root_time, np.zeros((2, len(chain)))
-        while fresh:
-            found |= zip(fresh, self._product(dynamics, (), frequencies(fresh), needed), strict=True)
-            self.panels = sorted(found)
-            phi = np.array([found[panel] for panel in self.panels])
-            self.horizons = (phi[:, :, 0].any(axis=2) * counts).max(axis=1)
-            before, values = values, np.clip(bound - self._integrate(phi)[:, 0], self.floor, bound * (1 - 1e-6))
-            rows = np.flatnonzero(~(np.abs(values - before) < 1e-3 * values))
-            deviation[rows], slope[rows] = shared_deviations(chain.log_moneyness[rows], values[rows], deviation[rows])
-            allowed = 0.1 * vol_tolerance(self.level) * np.maximum(slope, self.floor) * root_time
-            rough, part = shortfalls(self.panels, phi, chain.log_moneyness, self.expiry, allowed)
-            self.horizons = ((part > 0.1) * counts).max(axis=1)
-            fresh, needed = self._refinements(found, phi, rough, part)
-        keep = self.horizons > 0
-        self.panels, self.horizons = [p for p, k in zip(self.panels, keep, strict=True) if k], self.horizons[keep]
-        self.u = frequencies(self.panels)
-        self._known = model, self._ceiling - chain.unit * self._integrate(phi[keep])[:, 0]
-        self.vols = deviation / root_time
-        return deviation
-
-    def _refinements(
-        self, found: dict[Panel, Floats], phi: Floats, rough: Floats, part: Floats
-    ) -> tuple[list[Panel], Ints]:
-        """The panels to compute next, with their horizons. Those that they replace leave `found`."""
-        last, size = self.panels[-1][1], np.abs(phi[-1, :, 0]).max(axis=1)
-        edge = np.abs(phi[-1, :, 0, WIDE - 1 :: WIDE]).sum(axis=1)
-        alive = np.flatnonzero(part[-1] * edge > 4 * size)
-        if alive.size and last < self._highest:
-            return [(last, 4 * last)], alive[-1:] + 1
-        fresh, needed = [], []
-        for p in np.flatnonzero(rough.max(axis=1) > 1)[: max(self._most_panels - len(found), 0)]:
-            low, high = self.panels[p]
-            middle = 2 * low if high == 4 * low else (low + high) / 2
-            del found[low, high]
-            fresh += [(low, middle), (middle, high)]
-            needed += [self.horizons[p]] * 2
-        return fresh, np.array(needed, dtype=np.int64)
+    def adapt(self, model: SVModel, dynamics: Dynamics, reach: float) -> Floats:
+        """Choose the panels, starting with frequencies up to `reach`. Returns each quote's vol √T, roughly."""
+        chain = self.chain
+        chosen = choose_panels(partial(self._product, dynamics, ()), chain, self.level, reach)
+        self.panels, self.horizons, self.u = chosen.spans, chosen.horizons, frequencies(chosen.spans)
+        self._known = model, self._ceiling - chain.unit * self._integrate(chosen.phi)[:, 0]
+        self.vols = chosen.deviations / np.sqrt(chain.time_to_expiry)
+        return chosen.deviations
 
     def _product(
         self, dynamics: Dynamics, moved: Sequence[tuple[Dynamics, float]], u: Floats, horizons: Ints
@@ -160,8 +112,8 @@ class TransformPricer(Pricer):
         """Gamma's integrand decays more slowly than the price's by a factor u², so it takes panels of its own."""
         wider = copy.copy(self)
         wider.level += 3
-        wider.adapt(model, self.panels[-1][1])
-        return wider._greeks(model.dynamics())
+        wider.adapt(model, dynamics := model.dynamics(), self.panels[-1][1])
+        return wider._greeks(dynamics)
 
     def _greeks(self, dynamics: Dynamics) -> Greeks:
         chain, exponent = self.chain, _jump_exponent(dynamics, self.u)

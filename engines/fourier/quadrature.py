@@ -9,6 +9,7 @@ against the interpolant, since ∫ P_n(x) exp(iωx) dx = 2 iⁿ j_n(ω) for Lege
 import math
 import threading
 from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -17,6 +18,7 @@ from sv_models.arrays import Floats, Ints
 from sv_models.kernels.jit import helper, kernel
 from sv_models.kernels.lanes import ROW, WIDE, load_complex, load_wide, pair, store, total
 from sv_models.kernels.slices import in_slices
+from sv_models.market.chain import Chain
 
 Panel = tuple[float, float]
 
@@ -26,19 +28,23 @@ _TERMS = 48
 def _projection(nodes: int, terms: int) -> tuple[Floats, Floats]:
     """Gauss nodes on (−1, 1), and the matrix that takes values there to Legendre coefficients."""
     x, w = legendre.leggauss(nodes)
-    return x, legendre.legvander(x, terms - 1).T * w * (np.arange(terms) + 0.5)[:, None]
+    return x, np.ascontiguousarray(legendre.legvander(x, terms - 1).T * w * (np.arange(terms) + 0.5)[:, None])
 
 
-NODES, _TO_LEGENDRE = _projection(WIDE, WIDE)
+_NODES, TO_LEGENDRE = _projection(WIDE, WIDE)
 _FINE, _FINE_TO_LEGENDRE = _projection(80, _TERMS)
-_BASIS = legendre.legvander(_FINE, WIDE - 1) @ _TO_LEGENDRE
+_BASIS = legendre.legvander(_FINE, WIDE - 1) @ TO_LEGENDRE
 _SIGNS = np.array([1, 1, -1, -1] * (_TERMS // 4))[:, None]
 
 
 def frequencies(panels: list[Panel]) -> Floats:
     """(panel, WIDE)."""
-    ends = np.array(panels)
-    return ends[:, :1] + (ends[:, 1:] - ends[:, :1]) * ((NODES + 1) / 2)
+    return np.array([_nodes(*panel) for panel in panels])
+
+
+@lru_cache(256)
+def _nodes(low: float, high: float) -> Floats:
+    return low + (high - low) * ((_NODES + 1) / 2)
 
 
 @helper
@@ -66,29 +72,18 @@ def _spherical_bessel(omega: float, values: Floats) -> int:
     return min(top + top % 2, _TERMS)
 
 
-@kernel("void(f8[::1], i8[::1], i8, i8, f8, f8, f8[:, ::1], f8[:, ::1])")
-def _fill_weights(
-    log_moneyness: Floats,
-    expiry: Ints,
-    first: int,
-    last: int,
-    middle: float,
-    half: float,
-    expansion: Floats,
-    out: Floats,
-) -> None:
-    """The weights of φ at one panel's nodes, as (quote, lanes), for the expiries from `first` to before `last`."""
+@kernel("void(f8[::1], f8, f8, f8[:, ::1], f8[:, ::1])")
+def _fill_weights(log_moneyness: Floats, middle: float, half: float, expansion: Floats, out: Floats) -> None:
+    """The weights of φ at one panel's nodes, as (quote, lanes)."""
     bessel = np.empty(2 * _TERMS)
-    for q in range(log_moneyness.size):
-        if first <= expiry[q] < last:
-            k = log_moneyness[q]
-            even = load_wide(expansion, 0) * 0.0
-            odd = even * 0.0
-            for n in range(0, _spherical_bessel(abs(k) * half, bessel), 2):
-                even = even + load_wide(expansion, n * WIDE) * bessel[n]
-                odd = odd + load_wide(expansion, (n + 1) * WIDE) * bessel[n + 1]
-            turn = complex(math.cos(k * middle), math.sin(k * middle))
-            store(out, q * ROW, pair(even, odd * math.copysign(1.0, k)) * turn)
+    for q, k in enumerate(log_moneyness):
+        even = load_wide(expansion, 0) * 0.0
+        odd = even * 0.0
+        for n in range(0, _spherical_bessel(abs(k) * half, bessel), 2):
+            even = even + load_wide(expansion, n * WIDE) * bessel[n]
+            odd = odd + load_wide(expansion, (n + 1) * WIDE) * bessel[n + 1]
+        turn = complex(math.cos(k * middle), math.sin(k * middle))
+        store(out, q * ROW, pair(even, odd * math.copysign(1.0, k)) * turn)
 
 
 @lru_cache(256)
@@ -99,64 +94,81 @@ def _expansion(panel: Panel) -> tuple[float, float, Floats]:
     return middle, half, _SIGNS * ((_FINE_TO_LEGENDRE * factor) @ _BASIS)
 
 
-@kernel("void(f8[:, :, ::1], i8[::1], f8[:, :, :, ::1], i8[::1], i8[::1], i8, i8, f8[:, ::1])")
+@kernel("void(f8[:, ::1], i8[::1], f8[:, :, :, ::1], i8[::1], i8[::1], i8[::1], i8, i8, f8[:, ::1])")
 def _integrate(
-    weights: Floats, slots: Ints, phi: Floats, expiry: Ints, horizons: Ints, first: int, last: int, out: Floats
+    table: Floats, starts: Ints, phi: Floats, horizons: Ints, order: Ints, expiry: Ints, low: int, high: int, out: Floats
 ) -> None:
-    """out[quote, column] for some quotes. Panel p has weights[slots[p]]; phi is (panel, expiry, column, lanes)."""
+    """out[quote, column] for the quotes order[low:high]. phi is (panel, expiry, column, lanes)."""
     expiries, columns = phi.shape[1:3]
-    for q in range(first, last):
+    for rank in range(low, high):
+        e = expiry[order[rank]]
         for column in range(columns):
-            part = load_wide(phi, 0) * 0.0
-            for p in range(slots.size):
-                if expiry[q] < horizons[p]:
-                    own, at = (slots[p] * expiry.size + q) * ROW, ((p * expiries + expiry[q]) * columns + column) * ROW
-                    part = part + load_wide(weights, own) * load_wide(phi, at)
-                    part = part - load_wide(weights, own + WIDE) * load_wide(phi, at + WIDE)
-            out[q, column] = total(part)
+            real = imaginary = load_wide(phi, 0) * 0.0
+            for p in range(starts.size):
+                if e < horizons[p]:
+                    own, at = (starts[p] + rank) * ROW, ((p * expiries + e) * columns + column) * ROW
+                    real = real + load_wide(table, own) * load_wide(phi, at)
+                    imaginary = imaginary + load_wide(table, own + WIDE) * load_wide(phi, at + WIDE)
+            out[order[rank], column] = total(real - imaginary)
 
 
 class Quadrature:
-    """The weights of one chain's quotes. Each is found when it is first needed, and serves all its pricers."""
+    """The weights of one chain's quotes. Each is found when it is first needed, and serves all its pricers.
+
+    A panel has a run of rows in one table: one for each quote up to its horizon, in order of expiry.
+    """
 
     def __init__(self, log_moneyness: Floats, expiry: Ints) -> None:
-        self._log_moneyness, self._expiry, self._lock = log_moneyness, expiry, threading.Lock()
-        self._table = np.zeros((16, expiry.size, ROW))
-        self._slots: dict[Panel, int] = {}
-        self._horizons: dict[Panel, int] = {}
+        self._expiry, self._order, self._lock = expiry, np.argsort(expiry, kind="stable"), threading.Lock()
+        self._log_moneyness = log_moneyness[self._order]
+        self._counts: list[int] = [0, *np.cumsum(np.bincount(expiry)).tolist()]
+        """Of the quotes within each horizon."""
+        self._table, self._used = np.empty((16 * expiry.size, ROW)), 0
+        self._runs: dict[Panel, tuple[int, int]] = {}
+        """The first row, and how many."""
 
-    def weights(self, panels: list[Panel], horizons: Ints) -> tuple[Floats, Ints]:
-        """A table of (slot, quote, lanes), and each panel's slot in it."""
+    def _weights(self, panels: list[Panel], horizons: Ints) -> tuple[Floats, Ints]:
+        """The table, and each panel's first row in it."""
         with self._lock:
-            wanted = zip(panels, horizons.tolist(), strict=True)
-            if missing := {panel: horizon for panel, horizon in wanted if self._horizons.get(panel, -1) < horizon}:
-                self._fill(missing)
-            return self._table, np.array([self._slots[panel] for panel in panels], dtype=np.int64)
+            for panel, horizon in zip(panels, horizons.tolist(), strict=True):
+                if panel not in self._runs or self._runs[panel][1] < self._counts[horizon]:
+                    self._fill(panel, self._counts[horizon])
+            return self._table, np.array([self._runs[panel][0] for panel in panels], dtype=np.int64)
 
-    def _fill(self, missing: dict[Panel, int]) -> None:
-        for panel in missing:
-            self._slots.setdefault(panel, len(self._slots))
-        if len(self._slots) > len(old := self._table):
-            self._table = np.zeros((2 * len(self._slots), *old.shape[1:]))
-            self._table[: len(old)] = old
-
-        def fill(rows: slice) -> None:
-            for panel, horizon in missing.items():
-                quotes = self._log_moneyness[rows], self._expiry[rows], self._horizons.get(panel, 0), horizon
-                _fill_weights(*quotes, *_expansion(panel), self._table[self._slots[panel], rows])
-
-        in_slices(fill, self._expiry.size, 3e-7 * len(missing))
-        self._horizons |= missing
+    def _fill(self, panel: Panel, count: int) -> None:
+        start, known = self._runs.get(panel, (0, 0))
+        if self._used + count > len(old := self._table):
+            self._table = np.empty((2 * len(old), ROW))
+            self._table[: self._used] = old[: self._used]
+        run = self._table[self._used : self._used + count]
+        run[:known] = self._table[start : start + known]
+        quotes, rows, expansion = self._log_moneyness[known:count], run[known:], _expansion(panel)
+        in_slices(lambda part: _fill_weights(quotes[part], *expansion, rows[part]), len(rows), 3e-7)
+        self._runs[panel], self._used = (self._used, count), self._used + count
 
     def integrate(self, panels: list[Panel], phi: Floats, horizons: Ints) -> Floats:
         """(quote, column): E[min(S, K)] / √(FK) for each column of φ, which is 0 on a panel beyond its horizon."""
-        (table, slots), out = self.weights(panels, horizons), np.empty((self._expiry.size, phi.shape[2]))
-        in_slices(
-            lambda rows: _integrate(table, slots, phi, self._expiry, horizons, rows.start, rows.stop, out),
-            len(out),
-            5e-9 * len(panels) * (2 + out.shape[1]),
-        )
+        out = np.empty((self._expiry.size, phi.shape[2]))
+        job = *self._weights(panels, horizons), phi, horizons, self._order, self._expiry
+        in_slices(lambda rows: _integrate(*job, rows.start, rows.stop, out), len(out), 3e-9 * len(panels) * (2 + out.shape[1]))
         return out
+
+    def transposed(self, panels: list[Panel], horizons: Ints, by_quote: Floats) -> Floats:
+        """(panel, expiry, lanes): the weights on φ that give `by_quote` times what `integrate` does."""
+        (table, starts), by_rank = self._weights(panels, horizons), by_quote[self._order]
+        out = np.zeros((len(panels), len(self._counts) - 1, ROW))
+        for own, start, horizon in zip(out, starts, horizons, strict=True):
+            weighted = table[start : start + self._counts[horizon]] * by_rank[: self._counts[horizon], None]
+            own[:horizon] = np.add.reduceat(weighted, self._counts[:horizon])
+        return out
+
+
+_known: WeakKeyDictionary[Chain, Quadrature] = WeakKeyDictionary()
+
+
+def quadrature_of(chain: Chain) -> Quadrature:
+    """It is kept for as long as the chain is."""
+    return _known.get(chain) or _known.setdefault(chain, Quadrature(chain.log_moneyness, chain.expiries[1]))
 
 
 @kernel("void(f8[:, :, :, ::1], f8[:, :, :, ::1])")
@@ -168,35 +180,3 @@ def multiply(phi: Floats, other: Floats) -> None:
         store(phi, first, ours * theirs)
         for at in range(first + ROW, first + width, ROW):
             store(phi, at, load_complex(phi, at) * theirs + ours * load_complex(other, at))
-
-
-@kernel("UniTuple(f8[:, ::1], 2)(f8[:, ::1], f8[:, :, :, ::1], f8[:, ::1], f8[::1], i8[::1], f8[::1])")
-def _shortfalls(
-    panels: Floats, phi: Floats, to_legendre: Floats, log_moneyness: Floats, expiry: Ints, allowed: Floats
-) -> tuple[Floats, Floats]:
-    shape = phi.shape[:2]
-    size, tail, rough, part = np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape)
-    for p in range(shape[0]):
-        low, high = panels[p, 0], panels[p, 1]
-        mass = (math.atan(2 * high) - math.atan(2 * low)) * 2 / math.pi
-        for e in range(shape[1]):
-            for n in range(WIDE):
-                size[p, e] = max(size[p, e], abs(phi[p, e, 0, n]) + abs(phi[p, e, 0, WIDE + n]))
-            for n in range(WIDE - 2, WIDE):
-                for at in range(0, ROW, WIDE):
-                    values = load_wide(phi, (p * shape[1] + e) * phi.shape[2] * ROW + at)
-                    tail[p, e] += abs(total(values * load_wide(to_legendre, n * WIDE))) / 4
-        for q in range(expiry.size):
-            e, omega = expiry[q], abs(log_moneyness[q]) * (high - low) / 2
-            # Gauss nodes hide the interpolation error from all but a weight that oscillates as fast as it does.
-            exposure = min(0.06, 1 / omega) * min(1.0, (omega / WIDE) ** 8) + 1e-5 + tail[p, e] / (size[p, e] + 1e-300)
-            rough[p, e] = max(rough[p, e], mass * tail[p, e] * exposure / allowed[q])
-            part[p, e] = max(part[p, e], mass * size[p, e] / (1 + omega / 4) / allowed[q])
-    return rough, part
-
-
-def shortfalls(
-    panels: list[Panel], phi: Floats, log_moneyness: Floats, expiry: Ints, allowed: Floats
-) -> tuple[Floats, Floats]:
-    """Per (panel, expiry), over the worst quote's `allowed` error: the interpolation error, and the whole part."""
-    return _shortfalls(np.array(panels), phi, np.ascontiguousarray(_TO_LEGENDRE), log_moneyness, expiry, allowed)

@@ -15,7 +15,7 @@ from sv_models.engines.factor.axis import (
     reading_weights,
     strided,
     vega_weights,
-    weight_change,
+    weight_slopes,
 )
 from sv_models.engines.factor.coefficients import generator, generator_of_each, generators
 from sv_models.engines.factor.grading import grade
@@ -93,7 +93,7 @@ class Solver(ABC):
         for column, (other, step) in enumerate(moved, 1):
             law = other.initial_law
             if law[0].tobytes() != points.tobytes() or law[1].tobytes() != masses.tobytes():
-                readers[column] = [weight_change(y, law, w) / step for y, w in zip(self.grids, readers[0], strict=True)]
+                readers[column] = [weight_slopes(y, *law, w, step) for y, w in zip(self.grids, readers[0], strict=True)]
         return readers
 
 
@@ -123,7 +123,7 @@ class Backward(Solver):
     def _solve(self, coefficients: Floats, readers: Readers, u: Floats, horizons: Ints) -> Floats:
         """(panel, expiry, reader then tangent, lanes), extrapolated."""
         out = np.zeros((len(self.grids), len(u), self.times.size, len(readers) + len(coefficients) - 1, ROW))
-        stacked = tuple(weight * np.array([r[g] for r in readers]) for g, (_, weight) in enumerate(RICHARDSON))
+        stacked = tuple(map(np.array, zip(*readers, strict=True)))
         steps, counter = self.steps, np.zeros(1, np.int64)
         job = coefficients, self.differences, stacked, steps.stages, steps.ends, steps.shares, u, horizons, counter, out
         work = sum(steps.ends[horizons - 1].tolist()) * self.y.size * len(coefficients)

@@ -8,7 +8,7 @@ import numpy as np
 from sv_models.arrays import Floats
 from sv_models.dynamics import Dynamics
 from sv_models.engines.engine import Pricer
-from sv_models.engines.factor.axis import RICHARDSON, vega_weights, weight_change
+from sv_models.engines.factor.axis import RICHARDSON, vega_weights, weight_slopes
 from sv_models.engines.greeks import AGEING, BEND, SLOPE, TILT, VALUE, VEGA, Greeks, european_greeks, hedge_of
 from sv_models.engines.leverage.density import JointDensity
 from sv_models.engines.leverage.lattice import factor_nodes, node_values, period_ends, read_quotes, spot_nodes
@@ -35,7 +35,7 @@ def march_forward(
         density.masses[centre - 1 : centre + 2] = np.outer([below, -below - above, above], today)
     elif of == TILT:
         moved, step = hedge_of(dynamics).moved(dynamics.factor, 0)
-        density.masses[centre] = weight_change(y, moved.initial_law, today) / step
+        density.masses[centre] = weight_slopes(y, *moved.initial_law, today, step)
     elif of != VALUE:
         density.masses[:] = density.change(leverage(0.0, z)) if of == AGEING else 0
         density.masses[centre] += vega_weights(dynamics.factor, y) if of == VEGA else 0
