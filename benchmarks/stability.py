@@ -48,7 +48,7 @@ def history(start: SVModel, chains: Sequence[Chain], chained: bool) -> list[Fit]
     return fits
 
 
-def daily_move(fits: Sequence[Fit], name: str) -> float:
+def daily_move(fits: Sequence[Fit], name: str = "kappa") -> float:
     values = np.array([fit.params[name] for fit in fits])
     return float(np.median(np.abs(np.diff(values)) / np.abs(values[1:] + values[:-1]) * 2))
 

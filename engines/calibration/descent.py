@@ -12,14 +12,17 @@ from collections.abc import Callable
 import numpy as np
 
 from sv_models.arrays import Floats
-from sv_models.engines.calibration.problem import UNPRICEABLE, Point
+from sv_models.engines.calibration.problem import UNPRICEABLE, Plan, Point
 from sv_models.engines.calibration.trust_region import bounded_step
 
 _PLAN_RANGE = 0.5
-"""How far, in any coordinate, a frozen discretisation is trusted."""
+"""How far, in any coordinate, a frozen discretisation is trusted. A step that halves the cost may go twice as far."""
+_LEARNING_RANGE = 0.25
+"""Over a longer step the curvature changes so much that it is better forgotten."""
 _NEGLIGIBLE = 0.1
 """A fall in the root mean square residual is no gain if it is below this share of the tolerance."""
-_SETTLED = "the last step moved the residuals by less than {:.0e}"
+_AFTER_LEARNING = 3
+"""A last step may be this many times the tolerance if the curvature has just been measured along the one before."""
 
 
 class Descent:
@@ -29,22 +32,27 @@ class Descent:
         self.evaluations, self.max_evaluations, self.on_step = 0, max_evaluations, on_step
         self.curvature, self.use_curvature = np.zeros((size, size)), False
         self.converged, self.stop_reason = False, ""
-        self.is_hasty = False
-        """Whether to finish as soon as a step is within reach of the slopes, because a finer level will take another."""
-        self.was_hasty = False
+        self._is_hasty = False
+        self._left_from: Point | None = None
+        """The last point that a hasty descent evaluated, if it left a step for `complete`."""
         self._empty_promise: tuple[Floats, float] | None = None
         """Where a restart last gained nothing, and what Gauss-Newton had promised there."""
 
     def run(
-        self, point: Point, tolerance: float, finish: bool = False, enough: Callable[[Point], bool] | None = None
+        self,
+        point: Point,
+        tolerance: float,
+        finish: bool = False,
+        enough: Callable[[Point], bool] | None = None,
+        hasty: bool = False,
     ) -> Point:
         """Descend until a step moves the residuals by less than `tolerance`, root mean square, or a point is `enough`.
 
         To `finish` is to restart until that gains nothing, and then to take the last step, which needs no Jacobian.
+        One that is `hasty` stops a step early, as soon as the slopes can give the prices: call `complete` after it.
         """
-        if self.on_step:
-            self.on_step(point)
-        point, step = self._descend(point, tolerance, finish, enough)
+        self._is_hasty, self._left_from = hasty, None
+        point, step = self._descend(self._accept(point), tolerance, finish, enough)
         if not finish:
             return point
         while self.converged:
@@ -57,27 +65,35 @@ class Descent:
             further, next_step = fresh._descend(point, tolerance, finish, enough)
             self.evaluations = fresh.evaluations
             if point.rms - further.rms >= least:
-                point, step = further, next_step
+                point, step = self._accept(further), next_step
                 self.take_over(fresh)
-                if self.on_step:
-                    self.on_step(point)
             elif next_step is not None:
                 self._empty_promise = point.x, promise
                 break
             self.converged, self.stop_reason = fresh.converged, fresh.stop_reason
-        if step is not None and self.is_hasty and point.is_within_reach(step):
-            self.was_hasty = True
-            return self.nudge(point, step)
+        if step is not None and hasty and point.is_within_reach(step):
+            self._left_from = point
+            return self._accept(point.nudged(step))
         return point if step is None or step @ step > 1e-4 else self._finish(point, step, tolerance)
 
-    def nudge(self, point: Point, step: Floats) -> Point:
-        """Take a last step that `is_within_reach`."""
-        last = point.nudged(step)
-        moved = last.residuals - point.residuals
-        self.stop_reason = _SETTLED.format(1.5 * math.sqrt(moved @ moved / moved.size) + 1e-12)
+    def complete(self, finer: Point, tolerance: float) -> None:
+        """Take the step that a hasty run has left, if any, from where it ended but on more accurate prices."""
+        if self._left_from is None:
+            return
+        self._learn(self._left_from, finer)
+        self.use_curvature, self._left_from = True, None
+        step = self.step(finer, 1.0)
+        change, tolerance = finer.jacobian @ step, _AFTER_LEARNING * tolerance
+        if change @ change < change.size * tolerance**2 and finer.is_within_reach(step):
+            self._settle(finer, tolerance, limited=False)
+            self._accept(finer.nudged(step))
+        else:
+            self.run(finer, tolerance / _AFTER_LEARNING, finish=True)
+
+    def _accept(self, point: Point) -> Point:
         if self.on_step:
-            self.on_step(last)
-        return last
+            self.on_step(point)
+        return point
 
     def take_over(self, other: "Descent") -> None:
         """Carry on from where another descent ended."""
@@ -106,7 +122,7 @@ class Descent:
             ):
                 self._settle(point, tolerance, limited=0.9 * radius < length < 0.1)
                 return point, step
-            if self.is_hasty and length < 0.9 * radius and point.is_within_reach(step):
+            if self._is_hasty and length < 0.9 * radius and point.is_within_reach(step):
                 self._settle(point, tolerance, limited=False)
                 return point, step
             if self.evaluations >= self.max_evaluations:
@@ -133,9 +149,8 @@ class Descent:
             if trial and gained > 0:
                 self._learn(point, trial)
                 neighbour = point
-                point = problem.plan(trial.x) if np.abs(trial.x - trial.plan.centre).max() > _PLAN_RANGE else trial
-                if self.on_step:
-                    self.on_step(point)
+                point = trial if _covers(trial.plan, trial.x, gained / point.cost) else problem.plan(trial.x)
+                self._accept(point)
                 if enough and enough(point):
                     return point, None
 
@@ -165,14 +180,14 @@ class Descent:
         """The trial point, or None if the model cannot be priced there."""
         self.evaluations += 1
         try:
-            if np.abs(x - point.plan.centre).max() > _PLAN_RANGE and predicted > 0.02 * point.cost:
+            if predicted > 0.02 * point.cost and not _covers(point.plan, x, predicted / point.cost):
                 return point.plan.problem.plan(x)
             return point.plan.at(x)
         except UNPRICEABLE:
             return None
 
     def _settle(self, point: Point, tolerance: float, limited: bool) -> None:
-        self.converged, self.stop_reason = True, _SETTLED.format(tolerance)
+        self.converged, self.stop_reason = True, f"the last step moved the residuals by less than {tolerance:.0e}"
         if limited:
             remaining = point.jacobian @ self.step(point, 0.1)
             if remaining @ remaining > max(2e-5 * point.cost, remaining.size * (10 * tolerance) ** 2):
@@ -185,9 +200,7 @@ class Descent:
             return point
         if last.rms > point.rms + _NEGLIGIBLE * tolerance:  # the Jacobian does not see a parameter at a turning point
             return point
-        if self.on_step:
-            self.on_step(last)
-        return last
+        return self._accept(last)
 
     def step(self, point: Point, radius: float, residuals: Floats | None = None, plain: bool = False) -> Floats:
         """The step that the quadratic model at `point` recommends, within the radius and bounds.
@@ -204,9 +217,18 @@ class Descent:
 
     def _learn(self, old: Point, new: Point) -> None:
         step = new.x - old.x
+        if np.abs(step).max() > _LEARNING_RANGE:
+            self.curvature = np.zeros_like(self.curvature)
+            return
         miss = new.gradient - new.residuals @ old.jacobian - self.curvature @ step
         if abs(miss @ step) > 0.05 * math.sqrt((miss @ miss) * (step @ step)):
             self.curvature += np.outer(miss, miss / (miss @ step))
+
+
+def _covers(plan: Plan, x: Floats, gain: float) -> bool:
+    """Whether the plan will do at x, for a step that takes this share off the cost."""
+    is_bold = gain > 0.5 and plan.problem.level == 0
+    return bool(np.abs(x - plan.centre).max() <= _PLAN_RANGE * (1 + is_bold))
 
 
 def _attainable(point: Point, tolerance: float) -> float:

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sv_models.arrays import Floats
 from sv_models.engines.calibration.descent import Descent
 from sv_models.engines.calibration.feller import Feller
 from sv_models.engines.calibration.fit import Iteration
@@ -88,9 +87,7 @@ class Search:
         if isinstance(engine, Fourier) and before.plan.problem.level == 0 < self.level - 1 and not problem.is_wide:
             start = start.anchored(before)
         is_smooth = start.plan.pricer.cheap_jacobian and not (problem.is_wide or self.space.penalties)
-        self.descent.is_hasty = before_check and is_smooth
-        self._descend(start)
-        self.descent.is_hasty = False
+        self._descend(start, hasty=before_check and is_smooth)
         if not self._has_retreated:
             self._has_retreated = True
             self._retreat()
@@ -107,9 +104,8 @@ class Search:
             if other.rms < point.rms - ROUGH:
                 self._descend(other)
 
-    def _descend(self, start: Point) -> None:
-        self.descent.was_hasty = False
-        self.descent.run(start, self._precision, finish=True)
+    def _descend(self, start: Point, hasty: bool = False) -> None:
+        self.descent.run(start, self._precision, finish=True, hasty=hasty)
         for _ in range(_FELLER_ROUNDS):
             feller = self.space.penalties.get("feller")
             if not (isinstance(feller, Feller) and (feller := feller.tightened(self.point.model))):
@@ -158,15 +154,7 @@ class Search:
             if spare == engine.spare_levels() if problem.is_guided_coarsely else is_last:
                 self.shift, finer = checked_shift(self.descent, point, finer)
             if is_last:
-                return self._complete(finer)
+                self.descent.complete(finer, self._precision)
+                return
             self.level += 1
-            self._descend(finer)
-
-    def _complete(self, finer: Point) -> None:
-        """After a hasty descent, take the step that is left. The result then has the finer level's prices."""
-        if not self.descent.was_hasty:
-            return
-        if finer.is_within_reach(step := self.descent.step(finer, 1.0)):
-            self.descent.nudge(finer, step)
-        else:
             self._descend(finer)

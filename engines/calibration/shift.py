@@ -18,7 +18,7 @@ _EXPECTED = (refinement(0) / refinement(LEVELS["default"])) ** 4
 """The share of the coarsest level's error that should be left at the default one."""
 _WORST = 3 * _EXPECTED
 _SAFETY, _LAG = 2.0, 3 / 4
-"""The Jacobian differentiates an interpolation, so its error is of third order where that of the prices is of fourth."""
+"""The Jacobian differentiates an interpolation, so its error is of third order, and that of the prices of fourth."""
 _MOST_SHIFT = 1e-3
 """One that would show in a parameter's third digit is measured, not scaled."""
 

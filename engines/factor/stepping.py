@@ -40,9 +40,9 @@ def steps_between(
 ) -> tuple[int, list[float]]:
     """The poles that each step takes, and the steps' sizes.
 
-    A price far in the wing grows like exp(z ln t) for an `exponent` z, and a step gets the fewest poles that follow this
-    to a relative `tolerance` z. At a `density` of 1, time at most grows 2.5-fold in a step, and the first expiry takes
-    at least three, which is what damps the high frequencies.
+    A price far in the wing grows like exp(z ln t) for an `exponent` z, and a step gets the fewest poles that follow
+    this to a relative `tolerance` z. At a `density` of 1, time at most grows 2.5-fold in a step, and the first expiry
+    takes at least three, which is what damps the high frequencies.
     """
     count = max(math.ceil(density * (math.log(end / now, 2.5) if now else 3)), least, 1)
     while not (poles := poles_for(share := 1 - (now / end) ** (1 / count) if now else 1 / count, exponent, tolerance)):

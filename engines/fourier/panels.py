@@ -82,7 +82,9 @@ def _renew(values: Floats, integrals: Floats, log_moneyness: Floats, floor: floa
 
 
 @kernel("i8[:, ::1](f8[:, ::1], f8[:, :, :, ::1], f8[:, ::1], f8[::1], i8[::1], f8[::1])")
-def _judge(spans: Floats, phi: Floats, to_legendre: Floats, log_moneyness: Floats, expiry: Ints, allowed: Floats) -> Ints:
+def _judge(
+    spans: Floats, phi: Floats, to_legendre: Floats, log_moneyness: Floats, expiry: Ints, allowed: Floats
+) -> Ints:
     """For each panel, how many expiries need it, need more beyond it, and need it halved, to meet what is `allowed`."""
     verdict, expiries = np.zeros((3, len(spans)), np.int64), phi.shape[1]
     for p in range(len(spans)):

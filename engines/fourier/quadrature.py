@@ -96,7 +96,15 @@ def _expansion(panel: Panel) -> tuple[float, float, Floats]:
 
 @kernel("void(f8[:, ::1], i8[::1], f8[:, :, :, ::1], i8[::1], i8[::1], i8[::1], i8, i8, f8[:, ::1])")
 def _integrate(
-    table: Floats, starts: Ints, phi: Floats, horizons: Ints, order: Ints, expiry: Ints, low: int, high: int, out: Floats
+    table: Floats,
+    starts: Ints,
+    phi: Floats,
+    horizons: Ints,
+    order: Ints,
+    expiry: Ints,
+    low: int,
+    high: int,
+    out: Floats,
 ) -> None:
     """out[quote, column] for the quotes order[low:high]. phi is (panel, expiry, column, lanes)."""
     expiries, columns = phi.shape[1:3]
@@ -150,7 +158,9 @@ class Quadrature:
         """(quote, column): E[min(S, K)] / √(FK) for each column of φ, which is 0 on a panel beyond its horizon."""
         out = np.empty((self._expiry.size, phi.shape[2]))
         job = *self._weights(panels, horizons), phi, horizons, self._order, self._expiry
-        in_slices(lambda rows: _integrate(*job, rows.start, rows.stop, out), len(out), 3e-9 * len(panels) * (2 + out.shape[1]))
+        in_slices(
+            lambda rows: _integrate(*job, rows.start, rows.stop, out), len(out), 3e-9 * len(panels) * (2 + out.shape[1])
+        )
         return out
 
     def transposed(self, panels: list[Panel], horizons: Ints, by_quote: Floats) -> Floats:
