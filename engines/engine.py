@@ -69,6 +69,10 @@ class Pricer(ABC):
         columns = [(self.prices(moved) - prices) / step for moved, step in (bump(model, name, 1e-5) for name in names)]
         return prices, np.stack(columns, axis=1)
 
+    def gradient(self, model: SVModel, names: Sequence[str], weights: Floats) -> Floats:
+        """`weights` times the Jacobian."""
+        return weights @ self.jacobian(model, names)[1]
+
     def greeks(self, model: SVModel) -> Greeks | None:
         """The Greeks, if this engine gives them."""
         return None
@@ -86,6 +90,8 @@ class Engine(Settings):
     """The settings of a pricing method."""
 
     name: ClassVar[str]
+    guides_itself: ClassVar[bool] = False
+    """Whether its coarsest level's Jacobian is so cheap and so close that a fit should correct it, not replace it."""
 
     @abstractmethod
     def pricer(self, model: SVModel, chain: Chain, level: int) -> Pricer:
@@ -110,6 +116,10 @@ class Engine(Settings):
     def scheme_name(self) -> str | None:
         """The name of the time-stepping scheme, where the user has a choice."""
         return None
+
+    def doubts(self, model: SVModel) -> list[str]:
+        """Reasons why its errors under this model may be larger than the check shows."""
+        return []
 
     def check(self, model: SVModel, chain: Chain) -> None:
         """Raise `InputError` with the reason if the engine cannot price these contracts under this model."""

@@ -167,7 +167,7 @@ def value(
         engine=engine.name,
         scheme=engine.scheme_name(),
         repricings=pricer.repricings,
-        warnings=(*warnings, *_greek_doubts(model, checked, level), *found.doubts),
+        warnings=(*warnings, *engine.doubts(model), *_greek_doubts(model, checked, level), *found.doubts),
         cpu_time_s=cpu_time() - cpu,
         wall_time_s=time.perf_counter() - wall,
         _chain=chain,

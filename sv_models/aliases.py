@@ -6,6 +6,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 MOVED = {
+    **{name: f"kernels.{name}" for name in ("jit", "lanes", "threads")},
     "garch": "zoo.garch",
     "heston": "zoo.heston",
     "power_law": "zoo.power_law",
@@ -30,6 +31,7 @@ MOVED = {
     "market.quotes": "market.files.quote_table",
     "market.venues": "market.files.venues",
     "market.report": "market.reading",
+    "engines.calibration.report": "engines.calibration.fit_text",
     "engines.fd.jobs": "engines.fd.planning",
     "engines.fd.kernels": "engines.fd.adi_kernels",
     "experiments.atomic": "experiments.runs.atomic",

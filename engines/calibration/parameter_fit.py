@@ -95,7 +95,7 @@ def _summarise(search: Search, engine: Engine, premiums: Premiums | None, cpu: f
     warnings += doubts(
         point.model, point.chain, search.vol_error, search.tolerance, unresolved, point.plan.pricer.floor
     )
-    warnings += about_parameters(search, errors) + about_optima(search, errors)
+    warnings += engine.doubts(point.model) + about_parameters(search, errors) + about_optima(search, errors)
     warnings += about_vols(point.vols.vol, point.vols.resolved, point.chain.implied_vol)
     if not interrupted:
         warnings += about_wings(point) + about_expiries(point.chain, point.vols.vol)

@@ -11,7 +11,6 @@ from sv_models.arrays import Floats
 from sv_models.engines.calibration.objective import Residuals
 from sv_models.engines.calibration.space import Space
 from sv_models.engines.engine import Engine, Pricer, vol_tolerance
-from sv_models.engines.fourier.engine import Fourier, FourierPricer
 from sv_models.engines.vols import ModelVols, model_vols, prices_at, rmse
 from sv_models.errors import InputError
 from sv_models.model import SVModel
@@ -44,7 +43,7 @@ class Problem:
     @property
     def is_guided_coarsely(self) -> bool:
         """Whether the Jacobian comes from the coarsest level, corrected by this level's own gradient."""
-        return self.level > 0 and self.is_wide and isinstance(self.engine, Fourier)
+        return self.level > 0 and self.is_wide and self.engine.guides_itself
 
     def plan(self, x: Floats, checking: bool = False) -> "Point":
         """Choose a discretisation for the model at x, and evaluate there.
@@ -226,7 +225,6 @@ class Point:
     def _guided(self) -> Floats:
         """The least change to the coarse Jacobian that makes the gradient exact, and with it the optimum."""
         plan, residuals = self.plan, self.residuals[: self.prices.size]
-        assert isinstance(plan.pricer, FourierPricer)
         coarse = plan.coarse_slopes(self.x, self.model) * self.by_vol[:, None]
         exact = plan.pricer.gradient(
             self.model, plan.problem.space.names, residuals * self.by_vol * self.vols.per_price

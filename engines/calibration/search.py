@@ -20,7 +20,6 @@ from sv_models.engines.calibration.space import Penalty, Space
 from sv_models.engines.calibration.starts import first_start, further_starts
 from sv_models.engines.doubts import ERROR_PER_CHANGE, worth_refining
 from sv_models.engines.engine import Engine, Pricer, vol_tolerance
-from sv_models.engines.fourier.engine import Fourier
 
 _FELLER_ROUNDS = 12
 _RETREAT, _RETREAT_EVALUATIONS = 0.05, 15
@@ -84,7 +83,7 @@ class Search:
         """Descend on the engine's own prices, at the present level. The check may be left the very last step."""
         problem, before = Problem(self.space, residuals, engine, self.level, engine.guide_engine()), self.point
         start = problem.plan(before.x)
-        if isinstance(engine, Fourier) and before.plan.problem.level == 0 < self.level - 1 and not problem.is_wide:
+        if engine.guides_itself and before.plan.problem.level == 0 < self.level - 1 and not problem.is_wide:
             start = start.anchored(before)
         is_smooth = start.plan.pricer.cheap_jacobian and not (problem.is_wide or self.space.penalties)
         self._descend(start, hasty=before_check and is_smooth)

@@ -1,24 +1,47 @@
-"""Reasons to doubt that a model, as it is written, is the one meant."""
+"""Reasons to doubt that a model, as it is written, is the one meant, or that a grid can resolve it."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from sv_models.dynamics import Factor
-from sv_models.engines.factor.coefficients import evaluate, loses_mass, variance_decay
+from sv_models.dynamics import Dynamics, Factor
+from sv_models.engines.factor.coefficients import can_reach, evaluate, loses_mass, variance_decay
 from sv_models.engines.factor.horizon import changing_span, extremes
 from sv_models.inversion import least_variance
 
 _OFFSETS = np.exp(np.arange(-12, 5, 0.05))
 _SLOW_DECAY = 0.3
 """Below this `variance_decay`, the 2-D engine misses the 4/2 model's formula by more than it states."""
+_STICKY = 0.15
+"""Below this Feller ratio, with rho beyond ±0.99, the Fourier engine misses Heston's formula by more than it states."""
 
 
 def model_doubts(factor: Factor) -> list[str]:
     """Warnings that hold for any prices under this model."""
     bounds = extremes(factor, changing_span(factor))
     return list(dict.fromkeys(doubt for _, then in bounds for doubt in _doubts(replace(then, source=factor.source))))
+
+
+def grid_doubts(dynamics: Dynamics) -> list[str]:
+    """Warnings that hold for prices from any grid on the factors."""
+    bounds = (then for factor in dynamics.factors for _, then in extremes(factor, changing_span(factor)))
+    if not all(map(_pins_the_spot, bounds)):
+        return []
+    return [
+        f"with rho this near ±1 and a Feller ratio below {_STICKY:g}, the spot's law has a spike that no grid "
+        "resolves, so vols may be out by several times 1e-4 more than is stated; keep rho within ±0.99, or use "
+        "engine=analytic for Heston"
+    ]
+
+
+def _pins_the_spot(factor: Factor) -> bool:
+    """Whether the spot moves with the factor alone, while the factor spends most of its time at its lower limit."""
+    low = factor.support[0]
+    if abs(factor.rho) <= 0.99 or low == -math.inf or not can_reach(factor, low):
+        return False
+    drift, diffusion, _ = evaluate(factor, np.array([low + 1e-8]))[:, 0]
+    return bool(2e-8 * drift < _STICKY * diffusion**2)
 
 
 def _doubts(factor: Factor) -> list[str]:

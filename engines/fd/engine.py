@@ -7,6 +7,7 @@ from pydantic import SerializeAsAny
 from sv_models import engines
 from sv_models.engines.combined import Combined
 from sv_models.engines.engine import Engine, Pricer
+from sv_models.engines.factor.model_doubts import grid_doubts
 from sv_models.engines.fd.discretisation import Discretisation
 from sv_models.engines.fd.pricer import FdPricer
 from sv_models.engines.schemes import Adi
@@ -56,6 +57,9 @@ class FiniteDifference(Discretisation, Engine):
         if isinstance(self.guide, Engine):
             return self.guide
         return engines.Fourier() if self.guide == "fourier" else None
+
+    def doubts(self, model: SVModel) -> list[str]:
+        return grid_doubts(model.dynamics())
 
     def scheme_name(self) -> str:
         return type(self.scheme).__name__.lower()

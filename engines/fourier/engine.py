@@ -8,8 +8,10 @@ import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.engines.engine import Engine, Pricer
+from sv_models.engines.factor.model_doubts import grid_doubts
+from sv_models.engines.fourier.backward import Backward
+from sv_models.engines.fourier.forward import Forward
 from sv_models.engines.fourier.pricer import TransformPricer, contract, moved_dynamics, to_complex, to_lanes
-from sv_models.engines.fourier.solvers import Backward, Forward
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 
@@ -20,9 +22,13 @@ class Fourier(Engine):
     """European calls and puts under any model. It chooses its own resolution."""
 
     name: ClassVar[str] = "fourier"
+    guides_itself: ClassVar[bool] = True
 
     def pricer(self, model: SVModel, chain: Chain, level: int) -> Pricer:
         return FourierPricer(model, chain, level)
+
+    def doubts(self, model: SVModel) -> list[str]:
+        return grid_doubts(model.dynamics())
 
 
 class FourierPricer(TransformPricer):
@@ -50,7 +56,7 @@ class FourierPricer(TransformPricer):
             self.adapt(model, dynamics, self.panels[-1][1])
 
     def gradient(self, model: SVModel, names: Sequence[str], weights: Floats) -> Floats:
-        """`weights` times the Jacobian. For a factor that changes with time, the cost hardly grows with the names."""
+        """For a factor that changes with time, the cost hardly grows with the names."""
         dynamics, moved, u, horizons = model.dynamics(), moved_dynamics(model, names), self.u, self.horizons
         on_phi = to_complex(self._quadrature.transposed(self.panels, horizons, -weights * self.chain.unit))
 

@@ -1,7 +1,5 @@
 """Time steps for a factor whose coefficients are constant, and how each expiry is read from them."""
 
-import cmath
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,12 +7,12 @@ import numpy as np
 from sv_models.arrays import Complexes, Floats, Ints
 from sv_models.engines.engine import vol_tolerance
 from sv_models.engines.factor.stepping import Step, felt_exponents, poles_for, stage_table, steps_between
-from sv_models.kernels.jit import kernel
+from sv_models.engines.fourier.dense_output import shares_of
 
 _WIDEST_WINDOW = 0.6
 """The steps from which an expiry is read span at most this share of the time so far."""
-_MOST_GAIN = 300
-"""How much a reading within a step may magnify the errors of the states that it is made of."""
+_FINEST_TO_LEAP = 3
+"""Higher levels end a step on every expiry, so that they check the readings within steps against none."""
 
 
 def strictness(level: int) -> tuple[float, float, int]:
@@ -49,10 +47,12 @@ def schedule(times: Floats, exponents: Floats, level: int) -> Schedule:
     while (first := len(ends)) < times.size:
         now, done = (expiries[first - 1], ends[-1]) if first else (0.0, 0)
         settled = steps[len(apart[0][1]) :]  # before the first expiry, the high frequencies have not been damped
-        for last, poles in _leaps(expiries, first, felt[first], tolerance) if settled else ():
+        leaps = _leaps(expiries, first, felt[first], tolerance) if settled and level <= _FINEST_TO_LEAP else []
+        for last, poles in leaps:
             step = poles + spare, expiries[last] - now
             window = _window(settled, step, expiries[last]) if step[0] < sum(costs[first : last + 1]) else None
-            if window and (inside := _shares_within(window, times[first:last] - now)) is not None:
+            offsets, rate = times[first:last] - now, felt[first] / expiries[first]
+            if window and (inside := _shares_within(window, offsets, rate, tolerance / 5**spare)) is not None:
                 blocks.append((first, inside))
                 steps.append(step)
                 ends += [done + step[0]] * (last + 1 - first)
@@ -87,41 +87,7 @@ def _window(before: list[Step], step: Step, end: float) -> list[Step] | None:
     return None
 
 
-def _shares_within(window: list[Step], offsets: Floats) -> Complexes | None:
-    """(state, offset): the shares of a window's states that give φ at these times into its last step, if they are safe.
-
-    Each state is a known rational function of the generator, and together they match its exponential around zero.
-    """
-    before = sum(size for _, size in window[:-1])
-    shares, gain = _match(stage_table(window), 1 / window[-1][1], before + offsets)
-    return shares if gain < _MOST_GAIN else None
-
-
-@kernel("Tuple((c16[:, ::1], f8))(c16[:, ::1], f8, f8[::1])")
-def _match(stages: Complexes, radius: float, times: Floats) -> tuple[Complexes, float]:
-    """The shares that give exp(z t) at z = 0 and on a circle, by Gauss-Jordan; and their largest sum of sizes."""
-    n = len(stages) + 1
-    system = np.empty((n, n + times.size), np.complex128)
-    for i in range(n):
-        z, system[i, 0] = radius * cmath.exp(2j * math.pi * (i + 0.5) / (n - 1)) if i else 0j, 1
-        for k in range(n - 1):
-            system[i, k + 1] = system[i, k] * (stages[k, 1] + stages[k, 2] / (stages[k, 0] - z))
-        for e in range(times.size):
-            system[i, n + e] = cmath.exp(z * times[e])
-    for k in range(n):
-        best = k
-        for i in range(k + 1, n):
-            best = i if abs(system[i, k]) > abs(system[best, k]) else best
-        inverse = system[best, k].conjugate() * (1 / abs(system[best, k]) ** 2)
-        for j in range(k, system.shape[1]):
-            system[best, j], system[k, j] = system[k, j], system[best, j] * inverse
-        for i in range(n):
-            for j in range(system.shape[1] - 1, k - 1, -1) if i != k else range(0):
-                system[i, j] -= system[i, k] * system[k, j]
-    shares, gain = np.empty((n, times.size), np.complex128), 0.0
-    for e in range(times.size):
-        size = 0.0
-        for i in range(n):
-            shares[i, e], size = system[i, n + e], size + abs(system[i, n + e])
-        gain = gain if size <= gain else size
-    return shares, gain
+def _shares_within(window: list[Step], offsets: Floats, rate: float, tolerance: float) -> Complexes | None:
+    """Those that give φ at these times into the window's last step, if they follow a growth `rate` as a step must."""
+    shares, error = shares_of(stage_table(window), sum(size for _, size in window[:-1]) + offsets, rate)
+    return shares if error < tolerance * rate * window[-1][1] else None

@@ -13,8 +13,9 @@ import numpy as np
 
 from sv_models.arrays import Complexes, Floats, Ints
 from sv_models.engines.factor.scales import total_deviation
+from sv_models.engines.fourier.backward import Backward
+from sv_models.engines.fourier.forward import Forward
 from sv_models.engines.fourier.pricer import to_complex
-from sv_models.engines.fourier.solvers import Backward, Forward
 from sv_models.engines.monte_carlo import step_kernels as k
 from sv_models.engines.monte_carlo.nodes import Axis
 from sv_models.engines.monte_carlo.shapes import gauss_rule

@@ -144,3 +144,25 @@ def test_beside_the_spots_bound_two_levels_can_agree_and_both_be_wrong(values, t
     model = Heston(**dict(zip(("v0", "v_bar", "kappa", "xi", "rho"), values, strict=True)))
     found, exact = (price(model, contracts([strike], time, spot=1), engine=name) for name in ("fourier", "analytic"))
     assert abs(found.price - exact.price) < 3 * found.price_errors
+
+
+@quiet
+@pytest.mark.parametrize(
+    ("model", "time", "strike"),
+    [
+        (Heston(v0=0.00882338, v_bar=0.0430618, kappa=0.546408, xi=1.216779, rho=1), 0.770528, 0.98829548),
+        (Heston(v0=0.01, v_bar=0.02, kappa=0.3, xi=1.9, rho=-0.999), 0.5, 1.004),
+    ],
+)
+def test_a_spike_that_no_grid_resolves_is_warned_of(model, time, strike):
+    chain = Chain(time_to_expiry=time, strike=strike, forward=1)
+    grid, formula = (price(model, chain, engine=engine, greeks=False) for engine in ("fourier", "analytic"))
+    assert any("spike" in warning for warning in grid.warnings) and not formula.warnings
+    assert grid.implied_vol == pytest.approx(formula.implied_vol, abs=grid.vol_error + 5e-4)
+
+
+@pytest.mark.parametrize(
+    "model", [Garch(rho=-1), Heston(xi=0.5, rho=-1), Heston(rho=-0.98), Heston(xi=0, rho=1)], ids=repr
+)
+def test_its_neighbours_are_not(model):
+    assert not Fourier().doubts(model)

@@ -75,3 +75,18 @@ def test_fits_on_several_threads_do_not_count_each_others_time():
     with ThreadPoolExecutor(4) as host:
         fits = list(host.map(lambda _: calibrate(Garch(), chain), range(4)))
     assert 0 < sum(fit.cpu_time_s for fit in fits) <= time.process_time() - start
+
+
+def test_an_error_on_the_pools_thread_reaches_the_caller_and_the_pool_lives_on(monkeypatch):
+    monkeypatch.setenv("SV_MODELS_THREADS", "2")
+    together, caller = threading.Barrier(2, timeout=60), threading.current_thread()
+
+    def is_the_pools(fails):
+        together.wait()
+        if fails and threading.current_thread() is not caller:
+            raise KeyError("of the pool")
+        return threading.current_thread() is not caller
+
+    with pytest.raises(KeyError, match="of the pool"):
+        parallel_map(is_the_pools, [True, True])
+    assert sorted(parallel_map(is_the_pools, [False, False])) == [False, True]

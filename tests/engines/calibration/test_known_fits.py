@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sv_models import Garch, Heston, InverseGammaVol, LognormalJumps, PowerLaw, Randomized, calibrate, read_chain
+from sv_models import Garch, Heston, InverseGammaVol, LognormalJumps, PowerLaw, Randomized, calibrate, price, read_chain
 from sv_models.engines import FiniteDifference
 from sv_models.engines.calibration import DifferentialEvolution, Multistart, extrapolate_in_time
 from sv_models.engines.grids import Hybrid
@@ -102,6 +102,19 @@ def test_the_reported_parameter_errors_cover_the_true_ones(chain_a):
             true = max(abs(fit.params[name] / exact.params[name] - 1) for name in fit.params)
             stated = max(abs(fit.param_errors[name] / exact.params[name]) for name in fit.params)
             assert true / 2 < stated < 5 * true
+
+
+@pytest.mark.filterwarnings("ignore::sv_models.errors.ResultWarning")
+@pytest.mark.parametrize("seed", range(8))
+def test_each_parameters_error_covers_its_gap_from_the_formulas_fit(chain_a, seed):
+    rng = np.random.default_rng(seed)
+    quotes = chain_a.select(rng.random(len(chain_a)) < 0.4)
+    fit, exact = calibrate(Heston(), quotes, engine="fourier"), calibrate(Heston(), quotes, accuracy="reference")
+    for name, error in fit.param_errors.items():
+        assert abs(fit.params[name] - exact.params[name]) < 2 * error + exact.param_errors[name]
+    priced = price(fit.model, quotes, accuracy="reference", greeks=False)
+    assert np.abs(priced.implied_vol - fit.model_iv).max() < fit.vol_error
+    assert np.abs((priced.price - fit.model_price) / quotes.unit).max() < fit.vol_error
 
 
 def test_extrapolating_in_time_without_the_fourier_engine(chain_a, fitted):
