@@ -6,12 +6,14 @@ Our times are those of the whole `calibrate` call, with set-up and self-check. Q
 import resource
 import sys
 import tracemalloc
+import warnings
+from functools import partial
 
 import numpy as np
 from fourier_peer import fit_heston_by_cos
 from peer import CLOSED_FORMS, TABLE_1, fit_heston, timed
 
-from sv_models import Chain, Garch, Heston, PowerLaw, SVModel, calibrate, read_chain
+from sv_models import Chain, Garch, Heston, PowerLaw, ResultWarning, SVModel, calibrate, read_chain
 
 START = Garch(v0=0.05, v_bar=0.05, kappa=5, xi=5, rho=-0.7)
 
@@ -32,7 +34,7 @@ class Own(SVModel):
         return self.xi * v**0.7
 
 
-def fastest_peer(chain: Chain) -> tuple[str, float]:
+def fastest_peer(chain: Chain) -> str:
     """The fastest of QuantLib's engines that gets RMSE_IV right to 0.001 points."""
     right, usable = calibrate(Heston(), chain, engine="analytic").rmse_iv, {}
     for name in CLOSED_FORMS:
@@ -40,61 +42,67 @@ def fastest_peer(chain: Chain) -> tuple[str, float]:
         print(f"  QuantLib {name:<34}{seconds:8.3f} s  RMSE_IV {rmse:.4%}")
         if abs(rmse - right) < 1e-5:
             usable[name] = seconds
-    return min(usable.items(), key=lambda item: item[1])
+    return min(usable, key=usable.get)
 
 
-def ours(chain: Chain, model: SVModel, engine: str, peer_seconds: float, repeats: int) -> float:
-    seconds, fit = timed(lambda: calibrate(model, chain, engine=engine), repeats)
-    line = f"  {model.label + ', ' + engine:<43}{seconds:8.3f} s  RMSE_IV {fit.rmse_iv:.4%}"
-    line += f"  {peer_seconds / seconds:6.1f} times as fast  error {fit.vol_error:.0e}"
-    if chain.name == "chain_a" and model.label == "garch":
-        line += f"  Table 1 within {max(abs(fit.params[k] / v - 1) for k, v in TABLE_1.params.items()):.3%}"
-    print(line)
-    return seconds
+def race(chain: Chain, peer: str, fits: list[tuple[SVModel, str]], rounds: int, repeats: int) -> None:
+    """The two sides take turns, so that a drift in the machine's speed reaches both. Each time is a median."""
+    theirs, ours = [], []
+    for _ in range(rounds):
+        theirs.append(fit_heston(chain, peer))
+        ours.append(
+            [timed(partial(calibrate, m, chain, engine=e), 1 if e == "fd" else repeats) for m, e in fits],
+        )
+    peer_seconds, rmse = np.median(theirs, axis=0)
+    print(f"  QuantLib {peer:<34}{peer_seconds:8.3f} s  RMSE_IV {rmse:.4%}  in turns with the following")
+    for (model, engine), runs in zip(fits, zip(*ours, strict=True), strict=True):
+        seconds, fit = np.median([seconds for seconds, _ in runs]), runs[-1][1]
+        line = f"  {model.label + ', ' + engine:<43}{seconds:8.3f} s  RMSE_IV {fit.rmse_iv:.4%}"
+        line += f"  {peer_seconds / seconds:6.1f} times as fast  error {fit.vol_error:.0e}"
+        if chain.name == "chain_a" and model.label == "garch":
+            line += f"  Table 1 within {max(abs(fit.params[k] / v - 1) for k, v in TABLE_1.params.items()):.3%}"
+        print(line)
 
 
-def peak_megabytes(chain: Chain) -> float:
+def american(chain: Chain, chain_a: Chain, peer: str) -> None:
+    turns = [(fit_heston(chain_a, peer)[0], *timed(partial(calibrate, START, chain))) for _ in range(5)]
+    peer_seconds, seconds = np.median([turn[:2] for turn in turns], axis=0)
+    print(
+        f"  {seconds:.2f} s, {seconds / peer_seconds:.1f} times QuantLib's Chain A; error {turns[-1][2].vol_error:.0e}"
+    )
+
+
+def growth(chain: Chain) -> None:
+    print(f"  the whole process has peaked at {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB")
+    once, tenfold = _cost(chain), _cost(chain.select(np.tile(np.arange(len(chain)), 10)))
+    print("  ten times the quotes take {:.1f} times the time and {:.1f} times the memory".format(*tenfold / once))
+
+
+def _cost(chain: Chain) -> np.ndarray:
+    seconds, _ = timed(partial(calibrate, START, chain), 3)
     tracemalloc.start()
     calibrate(START, chain)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return peak / 1e6
+    return np.array([seconds, peak])
 
 
 def main() -> None:
-    chain = read_chain("chain_a")
-    print(f"{chain.name}, {len(chain)} quotes")
-    name, seconds = fastest_peer(chain)
-    if other := fit_heston_by_cos(chain):
+    warnings.simplefilter("ignore", ResultWarning)
+    chain_a = read_chain("chain_a")
+    print(f"{chain_a.name}, {len(chain_a)} quotes")
+    peer = fastest_peer(chain_a)
+    if other := fit_heston_by_cos(chain_a):
         print(f"  {'fourier-option-pricer, Heston':<43}{other[0]:8.3f} s  RMSE_IV {other[1]:.4%}")
-    on_chain_a = seconds
-    for model, engine in (
-        (START, "fourier"),
-        (PowerLaw(), "fourier"),
-        (Own(), "fourier"),
-        (Heston(), "fourier"),
-        (Heston(), "analytic"),
-        (START, "fd"),
-        (Heston(), "fd"),
-    ):
-        ours(chain, model, engine, seconds, 5 if engine == "fd" else 21)
-    for path in sys.argv[1:]:
-        chain = read_chain(path)
-        if not chain.is_plain.all():
-            seconds, fit = timed(lambda c=chain: calibrate(START, c), 3)
-            line = f"{seconds:.2f} s, {seconds / on_chain_a:.1f} times QuantLib's Chain A; error {fit.vol_error:.0e}"
-            print(f"{chain.name}, {len(chain)} American quotes: {line}")
-            continue
-        seconds, rmse = fit_heston(chain, name)
-        print(f"{chain.name}, {len(chain)} quotes\n  QuantLib {name:<34}{seconds:8.3f} s  RMSE_IV {rmse:.4%}")
-        once = ours(chain, START, "fourier", seconds, 7)
-        print(f"  the whole process has peaked at {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB")
-        tenfold = chain.select(np.tile(np.arange(len(chain)), 10))
-        times, memory = (
-            timed(lambda c=tenfold: calibrate(START, c), 3)[0] / once,
-            peak_megabytes(tenfold) / peak_megabytes(chain),
-        )
-        print(f"  ten times the quotes take {times:.1f} times the time and {memory:.1f} times the memory")
+    fits = [*((model, "fourier") for model in (START, PowerLaw(), Own(), Heston())), (Heston(), "analytic")]
+    race(chain_a, peer, [*fits, (START, "fd"), (Heston(), "fd")], rounds=15, repeats=5)
+    for chain in map(read_chain, sys.argv[1:]):
+        print(f"{chain.name}, {len(chain)} quotes")
+        if chain.is_plain.all():
+            race(chain, peer, fits, rounds=5, repeats=5)
+            growth(chain)
+        else:
+            american(chain, chain_a, peer)
 
 
 if __name__ == "__main__":

@@ -104,7 +104,6 @@ def test_the_reported_parameter_errors_cover_the_true_ones(chain_a):
             assert true / 2 < stated < 5 * true
 
 
-@pytest.mark.filterwarnings("ignore::sv_models.errors.ResultWarning")
 @pytest.mark.parametrize("seed", range(8))
 def test_each_parameters_error_covers_its_gap_from_the_formulas_fit(chain_a, seed):
     rng = np.random.default_rng(seed)

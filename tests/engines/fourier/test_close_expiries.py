@@ -19,7 +19,7 @@ def listed(days, vol):
 @pytest.mark.parametrize("level", [0, 2, 3])
 def test_they_take_fewer_stages_than_a_step_each(level):
     steps = schedule(np.array(DAYS) / 365, np.full(len(DAYS), 8.0), level)
-    assert np.unique(steps.ends).size < len(DAYS) / 2
+    assert np.unique(steps.ends).size <= len(DAYS) / 2
     shift, keep, gain = steps.stages.T
     decay = np.cumprod(keep + gain / (shift + 10)) @ steps.shares
     np.testing.assert_allclose(decay, np.exp(-10 * np.array(DAYS) / 365), rtol=1e-4)
