@@ -61,7 +61,7 @@ def run_calibration(model: SVModel, chain: Chain, options: Options = _DEFAULTS, 
             if check:
                 search.check()
     except KeyboardInterrupt:
-        if not search.history:
+        if not search.trail.history:
             raise
         search.descent.converged, search.descent.stop_reason = False, "interrupted; this is the best fit so far"
     return _summarise(search, engine, premiums, cpu, wall)
@@ -122,8 +122,8 @@ def _summarise(search: Search, engine: Engine, premiums: Premiums | None, cpu: f
         vol_error=search.vol_error,
         param_errors=dict(zip(space.names, (search.shift * space.stretch(point.x)).tolist(), strict=True)),
         n_unresolved=unresolved,
-        repricings=sum(pricer.repricings for pricer in search.pricers),
-        history=tuple(search.history),
+        repricings=sum(pricer.repricings for pricer in search.trail.repricers),
+        history=tuple(search.trail.history),
         cpu_time_s=cpu_time() - cpu,
         wall_time_s=time.perf_counter() - wall,
     )

@@ -18,15 +18,16 @@ from sv_models.engines.calibration.problem import UNPRICEABLE, Point, Problem
 from sv_models.engines.calibration.shift import checked_shift
 from sv_models.engines.calibration.space import Penalty, Space
 from sv_models.engines.calibration.starts import first_start, further_starts
+from sv_models.engines.calibration.trail import Trail
 from sv_models.engines.doubts import ERROR_PER_CHANGE, worth_refining
-from sv_models.engines.engine import Engine, Pricer, vol_tolerance
+from sv_models.engines.engine import Engine, vol_tolerance
 
 _FELLER_ROUNDS = 12
 _RETREAT, _RETREAT_EVALUATIONS = 0.05, 15
 
 
 class Search:
-    """`point` is always the best one so far, so an interrupted search still has a result."""
+    """Its stages are `explore`, `approach_prior`, `polish` and `check`."""
 
     def __init__(
         self,
@@ -37,46 +38,36 @@ class Search:
         prior: Prior | None,
     ) -> None:
         self.prior, self.rmse_iv_without_prior = prior, math.nan
-        self.space, self.optimizer, self.level, self.observer = space, optimizer, level, observer
+        self.space, self.optimizer, self.level, self.trail = space, optimizer, level, Trail(observer)
         self.tolerance = vol_tolerance(level)
-        self.descent = Descent(len(space.names), optimizer.max_evaluations, self._record)
+        self.descent = Descent(len(space.names), optimizer.max_evaluations, self.trail.record)
         self._precision = min(0.04 * self.tolerance, 4e-6)
         self.optima = Optima(self._precision, optimizer.max_evaluations)
-        self.history: list[Iteration] = []
-        self.point: Point
         self.vol_error, self.shift = math.nan, np.full(len(space.names), np.nan)
         """The estimated numerical error in vol, and the step that removing it would cause."""
-        self.pricers: set[Pricer] = set()
         self._has_retreated = False
 
-    def _record(self, point: Point) -> None:
-        if self.history and point is self.point:
-            return
-        self.point, problem = point, point.plan.problem
-        if point.plan.pricer.repricings:
-            self.pricers.add(point.plan.pricer)
-        self.history.append(
-            Iteration(f"{problem.engine.name} level {problem.level}", point.model.params, point.rmse_iv)
-        )
-        if self.observer:
-            self.observer(self.history[-1])
+    @property
+    def point(self) -> Point:
+        """The best one so far, so that an interrupted search still has a result."""
+        return self.trail.point
 
     def explore(self, residuals: Residuals, engine: Engine) -> None:
         """Get near the optimum on the cheapest engine and resolution."""
         problem = Problem(self.space, residuals, engine.guide_engine() or engine, 0)
         start = problem.plan(first_start(self.space, residuals.chain))
-        self._record(start)
-        best, *others = self.optimizer.survey(start, self._record)
+        self.trail.record(start)
+        best, *others = self.optimizer.survey(start, self.trail.record)
         self.optima.add(Optimum(self.descent.run(best, ROUGH * (10 if problem.is_wide else 1)), self.descent))
         for point in others:
             self.optima.add(Optimum(point, Descent(point.x.size, 0)))
         if self.optimizer.further_starts:
-            self.optima.try_starts(problem, further_starts(self.space, residuals.chain), start.x, self._record)
+            self.optima.try_starts(problem, further_starts(self.space, residuals.chain), start.x, self.trail.record)
         if self.prior:
-            self.optima.try_starts(problem, [self.prior.place], start.x, self._record)
+            self.optima.try_starts(problem, [self.prior.place], start.x, self.trail.record)
         # The coarsest level cannot rank optima that are closer than its own error.
         self.optima.refine(replace(problem, level=self.level), 0.1 * vol_tolerance(0))
-        self._record(self.optima.best.point)
+        self.trail.record(self.optima.best.point)
         self.descent.take_over(self.optima.best.descent)
 
     def polish(self, residuals: Residuals, engine: Engine, before_check: bool = False) -> None:
@@ -131,7 +122,7 @@ class Search:
             descent = Descent(x.size, self.optimizer.max_evaluations)
             with suppress(*UNPRICEABLE):
                 if (rival := descent.run(problem.plan(x), self._precision, finish=True)).mean_square < limit**2:
-                    self._record(rival)
+                    self.trail.record(rival)
                     break
 
         def descend(penalty: Penalty) -> Point:

@@ -45,12 +45,12 @@ def choose_panels(transform: Callable[[Floats, Ints], Floats], chain: Chain, lev
         solved = transform(frequencies(list(fresh)), np.array(list(fresh.values())))
         found |= zip(fresh, zip(fresh.values(), solved, strict=True), strict=True)
         spans = sorted(found)
-        reached, phi = np.array([found[span][0] for span in spans]), np.array([found[span][1] for span in spans])
-        rows = _renew(values, quadrature.integrate(spans, phi, reached), k, Pricer.floor)
+        reached, phi = [found[span][0] for span in spans], np.array([found[span][1] for span in spans])
+        rows = _renew(values, quadrature.integrate(spans, phi, _lifetimes(phi)), k, Pricer.floor)
         deviation[rows], slope[rows] = shared_deviations(k[rows], values[rows], deviation[rows])
         allowed = 0.1 * vol_tolerance(level) * np.maximum(slope, Pricer.floor) * root_time
         horizons, alive, rough = _judge(np.array(spans), phi, TO_LEGENDRE, k, expiry, allowed).tolist()
-        fresh = _further(spans, reached.tolist(), alive, highest)
+        fresh = _further(spans, reached, alive, highest)
         if not fresh:
             for p in [p for p in range(len(spans)) if rough[p]][: max(most - len(found), 0)]:
                 low, high = spans[p]
@@ -67,6 +67,17 @@ def _further(spans: list[Panel], reached: list[int], alive: list[int], highest: 
     if top == 4 * low and alive[-2] > reached[-1]:
         return {spans[-1]: alive[-2]}
     return {(top, 4 * top): alive[-1]} if alive[-1] and top < highest else {}
+
+
+@kernel("i8[::1](f8[:, :, :, ::1])")
+def _lifetimes(phi: Floats) -> Ints:
+    """For each panel, how many expiries come before φ is lost in rounding."""
+    counts = np.zeros(len(phi), np.int64)
+    for p in range(len(phi)):
+        for e in range(phi.shape[1]):
+            for n in range(ROW):
+                counts[p] = counts[p] if abs(phi[p, e, 0, n]) < 1e-15 else e + 1
+    return counts
 
 
 @kernel("i8[::1](f8[::1], f8[:, ::1], f8[::1], f8)")

@@ -1,3 +1,5 @@
+import gc
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +20,7 @@ from sv_models import (
     implied_vols,
     price,
 )
-from sv_models.engines import Analytic
+from sv_models.engines import Analytic, Fourier
 from sv_models.engines.calibration import LeastSquares, Objective
 from sv_models.engines.vols import model_vols
 from sv_models.market.black import black_price, black_vega
@@ -256,3 +258,14 @@ def test_the_fit_reports_the_prices_of_its_model(chain_a):
     again = price(fit.model, chain_a, accuracy="reference")
     assert np.abs(fit.model_iv - again.implied_vol).max() <= fit.vol_error <= 5e-5
     np.testing.assert_allclose(fit.model_price, again.price, atol=5e-3)
+
+
+def test_a_finished_fit_frees_its_pricers_without_the_garbage_collector(chain_a, monkeypatch):
+    made, pricer = [], Fourier.pricer
+    monkeypatch.setattr(Fourier, "pricer", lambda *args: made.append(weakref.ref(new := pricer(*args))) or new)
+    gc.disable()
+    try:
+        calibrate(Garch(), chain_a)
+        assert made and not any(each() for each in made)
+    finally:
+        gc.enable()
