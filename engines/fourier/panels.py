@@ -4,6 +4,7 @@ Both are judged by the quotes' own vegas.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -16,6 +17,9 @@ from sv_models.engines.vols import shared_deviations
 from sv_models.kernels.jit import kernel
 from sv_models.kernels.lanes import ROW, WIDE, load_wide, total
 from sv_models.market.chain import Chain
+
+_MARGIN = 3
+"""On the expected reach. Going too far costs less than a second pass does."""
 
 
 @dataclass(frozen=True)
@@ -31,12 +35,15 @@ class Panels:
 
 
 def choose_panels(transform: Callable[[Floats, Ints], Floats], chain: Chain, level: int, reach: float) -> Panels:
-    """`transform` gives φ for frequencies and horizons. The first panels go up to `reach`, and one further."""
+    """`transform` gives φ for frequencies and horizons. It is expected to reach the frequency `reach` at the first
+    expiry, and less far by the root of time at later ones.
+    """
     # The limits rise with the level, so that the check of a level sees the error of stopping at one.
     most, highest, (times, expiry) = 28 + 10 * level, 4.0 ** (9 + level), chain.expiries
     fresh, top = {(0.0, 4.0): times.size, (4.0, 16.0): times.size}, 16.0
+    expiries = times.tolist()
     while top < min(4 * reach, highest):
-        fresh[top, 4 * top] = times.size if top < reach else 1
+        fresh[top, 4 * top] = max(bisect_left(expiries, expiries[0] * (_MARGIN * reach / top) ** 2), 1)
         top *= 4
     k, root_time, quadrature = chain.log_moneyness, np.sqrt(chain.time_to_expiry), quadrature_of(chain)
     deviation, (slope, values) = chain.implied_vol * root_time, np.zeros((2, len(chain)))
@@ -62,11 +69,10 @@ def choose_panels(transform: Callable[[Floats, Ints], Floats], chain: Chain, lev
 
 
 def _further(spans: list[Panel], reached: list[int], alive: list[int], highest: float) -> dict[Panel, int]:
-    """The panel that follows one on whose upper edge φ is `alive` for more expiries than have been solved beyond it."""
-    low, top = spans[-1]
-    if top == 4 * low and alive[-2] > reached[-1]:
-        return {spans[-1]: alive[-2]}
-    return {(top, 4 * top): alive[-1]} if alive[-1] and top < highest else {}
+    """The panels that follow one on whose upper edge φ is `alive` for more expiries than they have been solved for."""
+    following, top = zip(spans[1:], reached[1:], alive, strict=False), spans[-1][1]
+    wanted = {span: needed for span, solved, needed in following if needed > solved}
+    return wanted or ({(top, 4 * top): alive[-1]} if alive[-1] and top < highest else {})
 
 
 @kernel("i8[::1](f8[:, :, :, ::1])")
