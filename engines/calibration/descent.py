@@ -71,7 +71,7 @@ class Descent:
                 self._empty_promise = point.x, promise
                 break
             self.converged, self.stop_reason = fresh.converged, fresh.stop_reason
-        if step is not None and hasty and point.is_within_reach(step):
+        if step is not None and hasty and self.converged and point.is_within_reach(step):
             self._left_from = point
             return self._accept(point.nudged(step))
         return point if step is None or step @ step > 1e-4 else self._finish(point, step, tolerance)

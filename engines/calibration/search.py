@@ -23,6 +23,8 @@ from sv_models.engines.doubts import ERROR_PER_CHANGE, worth_refining
 from sv_models.engines.engine import Engine, vol_tolerance
 
 _FELLER_ROUNDS = 12
+_CHECKED_RANGE = 0.03
+"""A fit whose last steps take it further than this from where it was checked is checked again."""
 _RETREAT, _RETREAT_EVALUATIONS = 0.05, 15
 
 
@@ -145,6 +147,8 @@ class Search:
                 self.shift, finer = checked_shift(self.descent, point, finer)
             if is_last:
                 self.descent.complete(finer, self._precision)
-                return
+                if np.abs(self.point.x - point.x).max() < _CHECKED_RANGE:
+                    return
+            else:
+                self._descend(finer)
             self.level += 1
-            self._descend(finer)
