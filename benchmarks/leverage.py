@@ -1,4 +1,4 @@
-"""Leverage fits beside QuantLib: `python benchmarks/leverage.py [SPX_2023.csv]`.
+"""Leverage fits beside QuantLib: `python benchmarks/leverage.py [SPX_2023_BIDS_AND_ASKS.csv]`.
 
 The file is J. Gatheral's table of bid and ask vols. Our times are those of the whole `calibrate` call.
 """

@@ -117,6 +117,9 @@ class Engine(Settings):
         """The name of the time-stepping scheme, where the user has a choice."""
         return None
 
+    def load_kernels(self, model: SVModel) -> None:
+        """Those that only some models need. It is called before a clock starts."""
+
     def doubts(self, model: SVModel) -> list[str]:
         """Reasons why its errors under this model may be larger than the check shows."""
         return []

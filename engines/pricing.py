@@ -132,8 +132,8 @@ def value(
     plain = chain.is_plain
     calls_and_puts = plain if plain.all() else np.array([terms.has_vol for terms in chain.terms])
     others = np.flatnonzero(calls_and_puts & ~plain)
-    # Naming it loads its kernels before the clock starts.
     twin_engine = engines.Fourier() if others.size and not model.dynamics().leverage else engine
+    twin_engine.load_kernels(model)
 
     cpu, wall = cpu_time(), time.perf_counter()
     checked = checked_values(model, chain, engine, level, greeks)

@@ -43,7 +43,7 @@ def run_calibration(model: SVModel, chain: Chain, options: Options = _DEFAULTS, 
         space = space.penalised(feller=Feller.on(model))
     strength = PRIOR_STRENGTH if options.prior_strength is None else options.prior_strength
     prior = Prior.within(space, options.prior, strength) if options.prior else None
-    engine.guide_engine()  # loads its kernels before the clock starts
+    (engine.guide_engine() or engine).load_kernels(model)
 
     cpu, wall = cpu_time(), time.perf_counter()
     # Engines keep set-up work for as long as a chain lives; a copy lets it go when the fit ends.

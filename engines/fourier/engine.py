@@ -7,11 +7,12 @@ from typing import ClassVar
 import numpy as np
 
 from sv_models.arrays import Floats
+from sv_models.dynamics import Factor
 from sv_models.engines.engine import Engine, Pricer
 from sv_models.engines.factor.model_doubts import grid_doubts
 from sv_models.engines.fourier.backward import Backward
-from sv_models.engines.fourier.forward import Forward
 from sv_models.engines.fourier.pricer import TransformPricer, contract, moved_dynamics, to_complex, to_lanes
+from sv_models.engines.fourier.solver import Solver
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 
@@ -27,8 +28,21 @@ class Fourier(Engine):
     def pricer(self, model: SVModel, chain: Chain, level: int) -> Pricer:
         return FourierPricer(model, chain, level)
 
+    def load_kernels(self, model: SVModel) -> None:
+        for factor in model.dynamics().factors:
+            solver_for(factor)
+
     def doubts(self, model: SVModel) -> list[str]:
         return grid_doubts(model.dynamics())
+
+
+def solver_for(factor: Factor) -> type[Solver]:
+    """The forward one's kernels take a quarter of the time to compile, and most models never need them."""
+    if not factor.later:
+        return Backward
+    from sv_models.engines.fourier.forward import Forward
+
+    return Forward
 
 
 class FourierPricer(TransformPricer):
@@ -36,9 +50,7 @@ class FourierPricer(TransformPricer):
 
     def __init__(self, model: SVModel, chain: Chain, level: int) -> None:
         factors, times = (dynamics := model.dynamics()).factors, chain.expiries[0]
-        solvers = [
-            (Forward if factor.later else Backward)(factor, times, level, len(factors) == 1) for factor in factors
-        ]
+        solvers = [solver_for(factor)(factor, times, level, len(factors) == 1) for factor in factors]
         super().__init__(chain, level, solvers)
         self.solvers = solvers
         # The spot then piles up towards a bound, and φ lives on at frequencies that no grid resolves.

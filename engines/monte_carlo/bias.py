@@ -13,8 +13,7 @@ import numpy as np
 
 from sv_models.arrays import Complexes, Floats, Ints
 from sv_models.engines.factor.scales import total_deviation
-from sv_models.engines.fourier.backward import Backward
-from sv_models.engines.fourier.forward import Forward
+from sv_models.engines.fourier.engine import solver_for
 from sv_models.engines.fourier.pricer import to_complex
 from sv_models.engines.monte_carlo import step_kernels as k
 from sv_models.engines.monte_carlo.nodes import Axis
@@ -37,7 +36,7 @@ class Bias:
         self.u = 0.25 / deviations.max() * 2.0 ** np.minimum(np.arange(WIDE), self.frequencies - 1)
         self.exact: Complexes = np.ones((times.size, WIDE), complex)
         for factor in factors:
-            solver = (Forward if factor.later else Backward)(factor, times, _LEVEL, len(factors) == 1)
+            solver = solver_for(factor)(factor, times, _LEVEL, len(factors) == 1)
             solver.plan_steps(factor, np.full(times.size, 8.0))
             self.exact *= to_complex(solver.transform(factor, (), self.u[None], np.array([times.size]))[0, :, 0])
         # Frequencies count up to a few times that at which φ has fallen as a normal's does at one over its deviation.

@@ -17,7 +17,7 @@ from sv_models.kernels.caching import load_or_compile
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Of the fast-math flags only fused multiply-add: the others would let the compiler delete NaN checks.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 
 # numba notices edits to a kernel's own file only, so the files that every kernel depends on go into its cache key.
 _SHARED = hashlib.sha1(b"".join(Path(__file__).with_name(f).read_bytes() for f in ("jit.py", "lanes.py"))).hexdigest()
@@ -35,4 +35,4 @@ def kernel(signature: str) -> Callable[[F], F]:
 
 def helper(function: F) -> F:
     """Mark a function that only kernels call."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
