@@ -76,6 +76,10 @@ class Descent:
             return self._accept(point.nudged(step))
         return point if step is None or step @ step > 1e-4 else self._finish(point, step, tolerance)
 
+    @property
+    def has_step_left(self) -> bool:
+        return self._left_from is not None
+
     def complete(self, finer: Point, tolerance: float) -> None:
         """Take the step that a hasty run has left, if any, from where it ended but on more accurate prices."""
         if self._left_from is None:

@@ -79,7 +79,7 @@ class Search:
         if engine.guides_itself and before.plan.problem.level == 0 < self.level - 1 and not problem.is_wide:
             start = start.anchored(before)
         is_smooth = start.plan.pricer.cheap_jacobian and not (problem.is_wide or self.space.penalties)
-        self._descend(start, hasty=before_check and is_smooth)
+        self._descend(start, hasty=before_check and is_smooth and self.level > 0)
         if not self._has_retreated:
             self._has_retreated = True
             self._retreat()

@@ -19,6 +19,8 @@ _EXPECTED = (refinement(0) / refinement(LEVELS["default"])) ** 4
 _WORST = 3 * _EXPECTED
 _SAFETY, _LAG = 2.0, 3 / 4
 """The Jacobian differentiates an interpolation, so its error is of third order, and that of the prices of fourth."""
+_KEPT = 1 / 3
+"""Of the shift, if the descent has yet to take the step that showed it: a level leaves no more of an error."""
 _MOST_SHIFT = 1e-3
 """One that would show in a parameter's third digit is measured, not scaled."""
 
@@ -30,7 +32,7 @@ def measured_shift(descent: Descent, finer: Point) -> Floats:
 
 def checked_shift(descent: Descent, point: Point, finer: Point) -> tuple[Floats, Point]:
     """The shift at `point`, from the same place on the next level; and that place, with the Jacobian that served."""
-    anchor = point.plan.anchor
+    anchor, kept = point.plan.anchor, _KEPT if descent.has_step_left else 1.0
     if anchor and anchor.covers(point.x) and point.plan.problem.level == LEVELS["default"]:
         left = rmse(finer.vols.vol, point.vols.vol) / (anchor.gap + 1e-300)
         if left < _WORST:
@@ -38,8 +40,9 @@ def checked_shift(descent: Descent, point: Point, finer: Point) -> tuple[Floats,
             pull = anchored.pull_of(anchor.correction)
             unseen = _SAFETY * max(left, _EXPECTED) ** _LAG * _without_luck(descent, anchored, pull)
             if unseen.max() < _MOST_SHIFT:
-                return measured_shift(descent, anchored) + unseen, anchored
-    return np.maximum(measured_shift(descent, finer), _without_luck(descent, finer, finer.gradient) / 2), finer
+                return kept * measured_shift(descent, anchored) + unseen, anchored
+    least = _without_luck(descent, finer, finer.gradient) / 2
+    return np.maximum(kept * measured_shift(descent, finer), least), finer
 
 
 def _without_luck(descent: Descent, point: Point, gradient: Floats) -> Floats:
