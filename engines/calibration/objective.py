@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from sv_models.arrays import Floats
-from sv_models.engines.vols import model_vols
+from sv_models.engines.vols import model_vols, prices_at
 from sv_models.errors import InputError
-from sv_models.market.black import black_price, black_vega
+from sv_models.market.black import black_vega
 from sv_models.market.chain import Chain
 from sv_models.settings import Settings
 
@@ -36,7 +36,7 @@ class Residuals:
 
     def __init__(self, objective: Objective, chain: Chain, tilt: tuple[Floats, Floats] | None = None) -> None:
         self.objective, self.chain, self.tilt = objective, chain, tilt
-        self.market_price = self._price(chain.implied_vol)
+        self.market_price = prices_at(chain, chain.implied_vol)
         self._market_vols: dict[float, Floats] = {}
         vega = self._vega(chain.implied_vol)
         weights = self._weights(vega)
@@ -56,7 +56,7 @@ class Residuals:
         """The weighted errors of these model vols, and their derivatives in them."""
         if self.objective.errors == "vol":
             return self.scale * (vol - market_vol), self.scale
-        return self.scale * (self._price(vol) - self.market_price), self.scale * self._vega(vol)
+        return self.scale * (prices_at(self.chain, vol) - self.market_price), self.scale * self._vega(vol)
 
     def under_loss(self, errors: Floats) -> tuple[Floats, Floats]:
         """The residuals of these errors, and their derivatives in them."""
@@ -78,10 +78,6 @@ class Residuals:
         if self.objective.loss == "soft_l1":
             return 2 * z / (np.sqrt(1 + z) + 1), 1 / np.sqrt(1 + z), z
         return np.log1p(z), 1 / (1 + z), z
-
-    def _price(self, vol: Floats) -> Floats:
-        c = self.chain
-        return black_price(vol, c.forward, c.strike, c.time_to_expiry, c.is_call, c.discount)
 
     def _vega(self, vol: Floats) -> Floats:
         c = self.chain

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -26,7 +27,8 @@ def model_doubts(factor: Factor) -> list[str]:
 def grid_doubts(dynamics: Dynamics) -> list[str]:
     """Warnings that hold for prices from any grid on the factors."""
     bounds = (then for factor in dynamics.factors for _, then in extremes(factor, changing_span(factor)))
-    if not all(map(_pins_the_spot, bounds)):
+    # Today is one of the bounds, and spares most models the search for their breaks.
+    if not all(map(_pins_the_spot, chain((factor.at(0.0) for factor in dynamics.factors), bounds))):
         return []
     return [
         f"with rho this near ±1 and a Feller ratio below {_STICKY:g}, the spot's law has a spike that no grid "
