@@ -151,7 +151,9 @@ class Chain:
             if day.size != 1:
                 raise InputError("quote_date must be one date; make a chain for each")
             vars(self)["quote_date"] = day.item()
-        vars(self)["dividends"], n_gone = to_dividends(self.dividends, self.quote_date)
+        vars(self)["dividends"], n_gone = to_dividends(
+            self.dividends, self.quote_date, self.expiry, self.time_to_expiry
+        )
         return n_gone
 
     def _fill_quotes(self) -> None:

@@ -58,6 +58,7 @@ class Units(Settings):
     dividend_yield: Literal["decimal", "percent"] | None = None
     time_to_expiry: Literal["years", "days"] | None = None
     strike: Literal["currency", "thousandths", "moneyness"] | None = None
+    barrier: Literal["currency", "moneyness"] | None = None
     price: Literal["currency", "coin", "vol"] | None = None
     """Of `price`, `bid` and `ask`."""
 
@@ -74,6 +75,8 @@ class ReadOptions(Settings):
     dividends: Annotated[dict[Text, float] | str, BeforeValidator(_path_as_text)] | None = None
     """Cash amounts by ex-date or by time in years, or the path of a table of them."""
     underlying: Text | None = None
+    exchange: Text | None = None
+    """Whose zone, hours and holidays the dates follow, where neither the file nor its underlying shows it."""
     exercise: Literal["european", "american"] | None = None
     underlying_type: Literal["spot", "future"] | None = None
     """With `future`, each contract is an option on its own forward, and needs no spot."""

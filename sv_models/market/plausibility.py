@@ -14,6 +14,8 @@ Unchecked = Any
 
 HIGHEST_RATE = 0.3
 """Above this, a rate is more likely a percentage than a decimal."""
+MATERIAL_VOL = 0.01
+"""A guess that could move a vol by more than this is checked, asked for or warned of."""
 _HIGHEST_VOL = 5.0
 
 

@@ -55,7 +55,7 @@ def read_history(
     """
     settings, notes = _settings(options), Notes()
     quotes = pick_underlying(load_quotes(source, settings, True, notes), settings, notes)
-    days = by_date(quotes if settings.quote_date is None else pick_date(quotes, settings, notes))
+    days = by_date(quotes if settings.quote_date is None else pick_date(quotes, settings, notes), settings)
     if settings.spot is not None and len(days) > 1:
         raise InputError(f"read.spot is one day's spot, but {quotes.name} holds {len(days)} quote dates")
     carry = GivenCarry(settings, notes)

@@ -173,14 +173,16 @@ def test_a_digital_gets_no_vol_from_its_price():
         {0.2: 1, 0.6: 2},
         np.array([[0.2, 1], [0.6, 2]]),
         [[0.2, 1], [0.4, 0], [0.6, 1.5], [0.6, 0.5]],
-        {"2024-03-14": 1, date(2024, 8, 7): 2},
-        pd.Series([1, 2], pd.to_datetime(["2024-03-14", "2024-08-07"])),
+        {"2024-03-15": 1, date(2024, 8, 8): 2},
+        pd.Series([1, 2], pd.to_datetime(["2024-03-15", "2024-08-08"])),
         pd.DataFrame({"time": [0.2, 0.6], "amount": [1, 2]}),
     ],
     ids=range(7),
 )
 def test_dividends_in_any_form(dividends):
-    assert pair(dividends=dividends, quote_date=date(2024, 1, 1)).dividends == ((0.2, 1), (0.6, 2))
+    """The spot drops a second after the close before an ex-date."""
+    found = pair(dividends=dividends, quote_date=date(2024, 1, 1)).dividends
+    assert np.array(found) == pytest.approx(np.array([[0.2, 1], [0.6, 2]]), abs=4e-8)
 
 
 @pytest.mark.parametrize("time", [0, -0.1])

@@ -23,7 +23,7 @@ _CURES = {
     "no price or vol": "+read.columns.price=HEADER",
 }
 _CURES_OF_BOUNDS = {"per lot": "read.multiplier=LOT", "yield": "read.dividend_yield=DECIMAL", "": "read.spot=PRICE"}
-_CONTENTS = " ".join([*_NUMBERS, "type expiry terms today schedules inferred"])
+_CONTENTS = " ".join([*_NUMBERS, "type expiry terms clock schedules inferred"])
 
 
 @step(needs=f"{_CONTENTS} matched", adds="chain")
@@ -85,7 +85,7 @@ def _days(quotes: Quotes) -> Any:
 def _chain(quotes: Quotes, draft: Draft) -> Chain:
     columns: dict[str, Any] = {name: quotes[name] for name in _NUMBERS}
     columns |= {"is_call": quotes["type"] == 1, "expiry": _days(quotes), "terms": quotes["terms"]}
-    columns |= {"quote_date": draft.today, "discount_inferred": draft.inferred.discount}
+    columns |= {"quote_date": draft.clock.today, "discount_inferred": draft.inferred.discount}
     return Chain(**columns, **draft.schedules, _filled={})
 
 

@@ -1,65 +1,114 @@
-"""Time to expiry: ACT/365 on the venue's wall clock, from the last moment of trading to the moment of settlement."""
+"""Time to expiry, from the last moment of trading to the moment of settlement."""
 
-from calendar import SATURDAY
+from calendar import FRIDAY
+from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 
 import numpy as np
 
+from sv_models.arrays import Bools
 from sv_models.market.cleaning.draft import Draft, step
+from sv_models.market.exchange_clock import DAY, YEAR, Clock, has_time
 from sv_models.market.files.cell_table import FROM_NAME
-from sv_models.market.files.notation.dates import date_in_name, has_time
-from sv_models.market.files.underlyings import MORNING_ROOTS, VOLATILITY_INDEXES, underlying_of
-from sv_models.market.files.venues import CRYPTO, UNITED_STATES, on_local_clock
+from sv_models.market.files.notation.dates import date_in_name
+from sv_models.market.files.quote_table import name_expiries
+from sv_models.market.files.underlyings import FRIDAY_SETTLEMENTS, MORNING_ROOTS, VOLATILITY_INDEXES, underlying_of
+from sv_models.market.files.venues import CRYPTO, EXCHANGES, UNITED_STATES, nth_weekday
 from sv_models.market.grouping import group_ids
+from sv_models.market.plausibility import MATERIAL_VOL
+from sv_models.market.reading import Notes
 
-_DAY = timedelta(days=1)
 _LAST_SATURDAY_EXPIRY = date(2015, 2, 1)
 _LAST_OLD_ROOTS = date(2010, 6, 1)
 """Until then the monthly options of an index had many roots."""
+_UNKNOWN_CLOSE = timedelta(hours=1.5)
+"""Exchanges close between 15:00 and 17:30 on their own clocks."""
+_UNKNOWN_ZONE = timedelta(hours=8)
+"""Exchanges close between 06:00 and 21:00 UTC."""
+_UNKNOWN_HOUR = timedelta(hours=12)
+"""Coins trade all day, so a bare date says nothing of the hour."""
+_TYPICAL_VOL = 0.2
+"""For contracts that have no quote."""
 
 
-@step(needs="quote_date root underlying am_settlement", adds="expiry time_to_expiry")
+@dataclass(frozen=True)
+class _Settlements:
+    """When each series of options settles. A series is an expiry, a root, an underlying and a flag for the morning."""
+
+    clock: Clock
+    given: str | None
+    notes: Notes
+
+    def of(self, expiry: datetime | None, root: str | None, name: str | None, flag: float) -> tuple[object, ...]:
+        """The day, whether it is at the open, and the years to it with how far a guessed hour may put them off."""
+        if expiry is None:
+            return None, flag, np.nan, np.nan
+        clock, end = self.clock, self.clock.local(expiry)
+        day, is_monthly = self._day(end.date())
+        is_old = name in MORNING_ROOTS and len(root or "") == 3 and (clock.today or day) < _LAST_OLD_ROOTS
+        by_root = (is_monthly and (root in MORNING_ROOTS or is_old)) or underlying_of(root or "") in VOLATILITY_INDEXES
+        by_root |= name in VOLATILITY_INDEXES and not has_time(end)
+        morning = self.given == "am" if self.given else by_root if np.isnan(flag) else bool(flag)
+        if clock.now is None:
+            return datetime.combine(day, time()), morning, np.nan, np.nan
+        if morning:
+            hour = clock.hours.opens or clock.hours.closes
+            if not self.given and np.isnan(flag):
+                self.notes.assume(f"the monthly options of root {root or name} settle at the open, {hour:%H:%M}")
+        else:
+            hour = end.time() if has_time(end) else self._usual_hour(day, name)
+        if not clock.is_timed and (hour != clock.hours.closes or clock.venue is CRYPTO):
+            self.notes.assume(f"the quotes are from {clock.hours.closes:%H:%M} (read.quote_date takes a time too)")
+        years = clock.years_to(datetime.combine(day, hour))
+        return datetime.combine(day, time()), morning, years, self._doubt(expiry) / YEAR
+
+    def _day(self, day: date) -> tuple[date, bool]:
+        """A US monthly is dated on the third Friday or the Saturday after it, and settles on the last open day."""
+        hours, friday = self.clock.hours, nth_weekday(day.year, day.month, FRIDAY, 3)
+        if hours.calendar != UNITED_STATES.calendar or not -DAY <= day - friday <= DAY:
+            return day, day == friday
+        last = hours.open_day(friday)
+        if day > friday and day >= _LAST_SATURDAY_EXPIRY:
+            return day, True
+        if day > friday:
+            self.notes.assume("expiries dated on a Saturday settle on the Friday before")
+        if day >= friday > last:
+            self.notes.assume(f"{friday} is a holiday, so its options settle on {last}")
+        return min(day, last), day >= last
+
+    def _usual_hour(self, day: date, name: str | None) -> time:
+        clock = self.clock
+        if not clock.is_timed:
+            return clock.hours.closes
+        if name in FRIDAY_SETTLEMENTS and day.weekday() == FRIDAY and not self.given:
+            hour = FRIDAY_SETTLEMENTS[name]
+            self.notes.assume(f"on a Friday, options on {name} settle at {hour:%H:%M} (read.settlement=pm if not)")
+            return hour
+        hour = clock.close(day).time()
+        self.notes.assume(f"options expire at {hour:%H:%M} {clock.hours.zone or 'on the time stamp’s clock'}")
+        return hour
+
+    def _doubt(self, expiry: datetime) -> timedelta:
+        clock = self.clock
+        if clock.venue is not None:
+            return _UNKNOWN_HOUR if clock.venue is CRYPTO and not clock.is_timed else timedelta()
+        if clock.is_timed == has_time(expiry):
+            return _UNKNOWN_ZONE if (clock.zone is None) != (expiry.tzinfo is None) else timedelta()
+        offset = clock.zone.utcoffset(clock.now) if clock.zone else expiry.utcoffset()
+        return _UNKNOWN_ZONE if offset == timedelta() else _UNKNOWN_CLOSE
+
+
+@step(needs="clock root underlying", adds="expiry time_to_expiry am_settlement hour_doubt")
 def set_times(draft: Draft) -> None:
     """Fill `time_to_expiry` from the dates, and leave in `expiry` the day of settlement."""
-    quotes, options, notes = draft.quotes, draft.options, draft.notes
-    venue = quotes.venue
-    hours = venue or UNITED_STATES
-    is_of_index = venue is UNITED_STATES and not MORNING_ROOTS.isdisjoint(quotes.distinct("underlying"))
-
-    def settle(start: datetime | None, end: datetime | None, root: str, flag: float) -> tuple[datetime | None, float]:
-        if end is None:
-            return None, np.nan
-        end = on_local_clock(end, venue)
-        third_week = 14 <= end.day <= 22
-        if venue is UNITED_STATES and end.weekday() == SATURDAY and third_week and end.date() < _LAST_SATURDAY_EXPIRY:
-            end -= _DAY
-            notes.assume("expiries dated on a Saturday settle on the Friday before")
-        day = datetime.combine(end, time())
-        if start is None:
-            return day, np.nan
-        is_old_root = is_of_index and bool(root) and start.date() < _LAST_OLD_ROOTS and len(root) == 3
-        is_monthly = (root in MORNING_ROOTS or is_old_root) and third_week
-        by_root = is_monthly or underlying_of(root or "") in VOLATILITY_INDEXES
-        morning = options.settlement == "am" if options.settlement else by_root if np.isnan(flag) else flag
-        if morning:
-            end = datetime.combine(end, hours.opens or hours.closes)
-            if not options.settlement and np.isnan(flag):
-                notes.assume(f"the monthly options of root {root} settle at the open, {end:%H:%M}")
-        elif not has_time(end):
-            end = datetime.combine(end, hours.closes)
-            if has_time(start):
-                notes.assume(f"options expire at {end:%H:%M} {venue.zone if venue else 'on the time stamp’s clock'}")
-        if not has_time(start):
-            start = datetime.combine(start, hours.closes)
-            if start.time() != end.time() or venue is CRYPTO:
-                notes.assume(f"the quotes are from {start:%H:%M} (read.quote_date takes a time too)")
-        return day, (end - start) / _DAY / 365
-
-    columns = [quotes[name] for name in ("quote_date", "expiry", "root", "am_settlement")]
+    quotes, settlements = draft.quotes, _Settlements(draft.clock, draft.options.settlement, draft.notes)
+    columns = [quotes[name] for name in ("expiry", "root", "underlying", "am_settlement")]
     _, firsts, series = np.unique(group_ids(*columns), return_index=True, return_inverse=True)
-    days, years = zip(*(settle(*(column[row] for column in columns)) for row in firsts), strict=True)
+    days, *numbers = zip(*(settlements.of(*(column[row] for column in columns)) for row in firsts), strict=True)
     quotes["expiry"] = np.array(days, object)[series]
-    quotes.fill("time_to_expiry", np.array(years)[series])
+    quotes["am_settlement"], years, doubts = np.array(numbers, float)[:, series]
+    quotes["hour_doubt"] = np.where(quotes.known("time_to_expiry"), 0, doubts)
+    quotes.fill("time_to_expiry", years)
 
 
 @step(needs="expiry time_to_expiry quote_date")
@@ -74,3 +123,32 @@ def ask_for_times(draft: Draft) -> None:
         notes.ask(f"there is no expiry or time_to_expiry{hint}; {advice}", "read.expiry=YYYY-MM-DD")
     if not quotes.has("quote_date"):
         notes.ask(f"there is no quote date{hint}", "read.quote_date=YYYY-MM-DD")
+
+
+@step(needs="clock hour_doubt expiry time_to_expiry implied_vol from_vols")
+def doubt_hours(draft: Draft) -> None:
+    """The vol of a price goes as 1/√T, so a guessed hour matters to the shortest expiries."""
+    quotes = draft.quotes
+    rows = quotes.live & ~draft.from_vols & (quotes["hour_doubt"] > 0)
+    if rows.any():
+        first = rows & (quotes["time_to_expiry"] == quotes["time_to_expiry"][rows].min())
+        _doubt_hours(draft, rows, float(np.median(quotes["implied_vol"][first])))
+
+
+@step(needs="clock hour_doubt expiry time_to_expiry")
+def doubt_contracts_hours(draft: Draft) -> None:
+    _doubt_hours(draft, draft.quotes.live, _TYPICAL_VOL)
+
+
+def _doubt_hours(draft: Draft, rows: Bools, vol: float) -> None:
+    quotes, doubt = draft.quotes, draft.quotes["hour_doubt"]
+    if not (rows := rows & (vol * doubt > 2 * MATERIAL_VOL * quotes["time_to_expiry"])).any():
+        return
+    effect = f"which is worth over a vol point at {name_expiries(quotes, rows)}"
+    if draft.clock.venue is CRYPTO:
+        draft.notes.warn(f"the quotes have no time of day, {effect}; add read.quote_date=YYYY-MM-DDTHH:MM, in UTC")
+        return
+    problem, cure = f"the hour of expiry depends on the exchange, {effect}", f"read.exchange={'|'.join(EXCHANGES)}"
+    if doubt[rows].max() >= _UNKNOWN_ZONE / YEAR:
+        draft.notes.stop(quotes.name, problem, cure)
+    draft.notes.warn(f"{problem}. It is taken to close at {draft.clock.hours.closes:%H:%M}; add {cure}")

@@ -7,6 +7,7 @@ from sv_models.market.cleaning.term_columns import has_vol
 from sv_models.market.files.cell_table import FROM_NAME
 from sv_models.market.files.notation.numbers import tenor_in_years
 from sv_models.market.files.schedules import given_date
+from sv_models.market.files.underlyings import unadjusted
 from sv_models.market.grouping import each
 from sv_models.market.reading import refusal
 
@@ -28,7 +29,7 @@ def take_expiry_and_type(draft: Draft) -> None:
         if len(quotes.distinct("type")) > 1:
             raise refusal(f"{quotes.name} has both calls and puts, so read.type does not apply", "read.type=null")
         quotes["type"] = options.type == "call"
-    draft.was_typed = quotes.has("type")
+    draft.was_typed = quotes.known("type")
 
 
 @step(needs="moneyness spot", peeks="forward", adds="strike")
@@ -59,7 +60,7 @@ def drop_incomplete(draft: Draft) -> None:
         quotes.drop(rows, reason)
     quotes.drop(quotes["time_to_expiry"] <= 0, "expired")
     quotes.drop(quotes["time_to_expiry"] > 100, "over 100 years to expiry")
-    adjusted = np.array(each(lambda root: root is not None and root[-1].isdigit(), quotes["root"]))
+    adjusted = np.array(each(lambda root: root is not None and unadjusted(root) != root, quotes["root"]))
     adjusted |= quotes.known("is_adjusted")
     if draft.to_fit and not adjusted.all():
         quotes.drop(adjusted, "adjusted contract")

@@ -27,11 +27,11 @@ _VOLS_DIFFER = 1.12
 _USUAL_VOLS = (0.01, 2.5)
 
 
-@step(needs="today quote_date expiry time_to_expiry vendor_time")
+@step(needs="clock quote_date expiry time_to_expiry vendor_time")
 def compare_times(draft: Draft) -> None:
     """The time that is used must fit the dates. One that is not used must fit them in some unit."""
     quotes = draft.quotes
-    if draft.today is None or draft.notes.questions:
+    if draft.clock.today is None or draft.notes.questions:
         return
     if "time_to_expiry" in quotes.headers and not quotes.has("vendor_time"):
         years, days = quotes["time_to_expiry"], days_between(quotes)
@@ -50,19 +50,19 @@ def compare_times(draft: Draft) -> None:
 
 
 def _compare_count(draft: Draft, counts: Floats, days: Floats) -> None:
-    assert draft.today
+    assert draft.clock.today
     if any(np.mean(np.abs(counts * size - days) <= off + share * days) > 0.7 for size, off, share in _TIME_UNITS):
         return
     header, cause = draft.quotes.headers["vendor_time"], ""
     shifts = counts * (1 if np.median(counts / days) > 0.05 else 365) - days
     if np.std(shifts) < 2 and abs(np.median(shifts)) < 20_000:
-        cause = f", which would put the quotes on {draft.today - timedelta(round(np.median(shifts)))}"
+        cause = f", which would put the quotes on {draft.clock.today - timedelta(round(np.median(shifts)))}"
     draft.notes.warn(
-        f"the dates are used, but they contradict {header}{cause}; is the quote date, {draft.today}, right?"
+        f"the dates are used, but they contradict {header}{cause}; is the quote date, {draft.clock.today}, right?"
     )
 
 
-@step(needs="today vendor_vol implied_vol type strike forward time_to_expiry expiry")
+@step(needs="clock vendor_vol implied_vol type strike forward time_to_expiry expiry")
 def compare_vols(draft: Draft) -> None:
     """A vendor's vols rest on its own forwards, which near the money matter little beside a wrong time or unit."""
     quotes = draft.quotes
@@ -87,8 +87,8 @@ def compare_vols(draft: Draft) -> None:
     if not (is_off.mean() > 0.5 or (is_shifted and shifts.size > 1)):
         return
     cause = "look for a wrong quote date, spot or unit of price"
-    if is_shifted and draft.today:
-        agreement = f"they would agree if the quote date were about {draft.today - timedelta(round(shift))}"
+    if is_shifted and draft.clock.today:
+        agreement = f"they would agree if the quote date were about {draft.clock.today - timedelta(round(shift))}"
         cause = agreement if shifts.size > 1 else f"{cause} ({agreement})"
     elif abs(abs(np.log(np.median(ratio))) - np.log(365 / TRADING_DAYS) / 2) < 0.03:
         cause = f"one of the two times is likely calendar days over {TRADING_DAYS}"

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
-from datetime import date
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from sv_models.errors import InputError
 from sv_models.market.chain import Chain
 from sv_models.market.cleaning.given_carry import GivenCarry
 from sv_models.market.cleaning.parity import Pairs
+from sv_models.market.exchange_clock import Clock
 from sv_models.market.files.quote_table import COLUMNS, Quotes
 from sv_models.market.options import ReadOptions
 from sv_models.market.reading import Notes, refusal, skipping
@@ -46,9 +46,9 @@ class Draft:
     notes: Notes
     to_fit: bool
 
-    today: date | None = field(init=False)
-    was_typed: bool = field(init=False)
-    """Whether the file or the user said which are calls."""
+    clock: Clock = field(init=False)
+    was_typed: Bools = field(init=False)
+    """Of which contracts the file or the user said whether they are calls."""
     schedules: dict[str, Any] = field(init=False)
     """The curves and cash dividends, as fields of a `Chain`."""
     future: Bools = field(init=False)

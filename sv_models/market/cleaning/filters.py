@@ -15,6 +15,7 @@ from sv_models.market.reading import Notes
 _SLACK_IN_DAYS = 0.1
 """Lets 0.019 years count as seven days."""
 _VOLS = (0.005, 5.0)
+_SERIES = ("root", "time_to_expiry", "am_settlement")
 OUT_OF_BOUNDS = "price outside the no-arbitrage bounds"
 
 
@@ -122,7 +123,7 @@ def _drop_in_the_money(quotes: Quotes, moneyness: Floats, always: bool, notes: N
     quotes.drop(inside & (paired | always | two_sided), "in the money (filter.otm)")
 
 
-@step(needs="expiry root time_to_expiry strike type exercise exercise_dates bid ask implied_vol")
+@step(needs="expiry root am_settlement time_to_expiry strike type exercise exercise_dates bid ask implied_vol")
 def drop_duplicates(draft: Draft) -> None:
     """Keep one series for each expiry date, and then the tightest quote of each contract."""
     quotes, notes = draft.quotes, draft.notes
@@ -135,7 +136,8 @@ def drop_duplicates(draft: Draft) -> None:
         # Before 2010 one series had a root for each range of strikes, so a rival repeats strikes or settles apart.
         for own in (rival[own] for own in groups(series[rival])):
             others = np.setdiff1d(rows, rival)
-            is_apart = all(quotes[name][own[0]] != quotes[name][others[0]] for name in ("root", "time_to_expiry"))
+            root, *moment = (quotes[name][own[0]] != quotes[name][others[0]] for name in _SERIES)
+            is_apart = root and any(moment)
             second[own] = is_apart or np.isin(quotes["strike"][own], quotes["strike"][others]).any()
     quotes.drop(second, "second series of the same expiry (filter.duplicates)")
     contract = group_ids(*(quotes[name] for name in ("time_to_expiry", "strike", "type", "exercise", "exercise_dates")))

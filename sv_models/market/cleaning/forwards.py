@@ -14,13 +14,18 @@ from sv_models.market.grouping import groups
 from sv_models.market.reading import Notes
 
 _USUAL_RATES = (-0.01, 0.15)
+_MARGINED = "options that are margined as futures, as ICE Brent's are, need read.rate=0"
+_LEAST_DISCOUNT = 0.005
+"""A smaller one is lost in the spreads, and moves no vol by more than a fraction of a point."""
+_UNDISCOUNTED = 0.25
+"""Early exercise leaves over half of the rate in the slope of parity. Under this share of it, there is none."""
 
 
-@step(needs="today time_to_expiry", adds="schedules spot rate dividend_yield", changes="discount forward")
+@step(needs="clock expiry time_to_expiry", adds="schedules spot rate dividend_yield", changes="discount forward")
 def take_given_carry(draft: Draft) -> None:
     quotes, options = draft.quotes, draft.options
     if not draft.notes.questions:
-        draft.schedules = draft.given.apply(quotes, draft.today, draft.notes)
+        draft.schedules = draft.given.apply(quotes, draft.clock, draft.notes)
         return
     # The reading is about to stop with questions. Mark what the options give, so that it is not asked for too.
     draft.schedules = {}
@@ -56,13 +61,14 @@ def decide_what_to_infer(draft: Draft) -> None:
         problem = "early exercise, barriers and cash dividends need the spot"
         notes.ask(f"{problem} (for options on futures, add read.underlying_type=future instead)", "read.spot=PRICE")
     if on_path.any() and is_given and not (has_discount or paired):
-        notes.ask("early exercise, barriers and cash dividends need the rate", "read.rate=DECIMAL")
+        hint = f" ({_MARGINED})" if future.any() else ""
+        notes.ask(f"early exercise, barriers and cash dividends need the rate{hint}", "read.rate=DECIMAL")
     notes.require_answers(quotes.name)
     draft.inferred = Inferred(forward=not is_given, discount=not has_discount and paired)
 
 
 @step(
-    needs="matched inferred schedules time_to_expiry expiry spot dividend_yield price",
+    needs="future matched inferred schedules time_to_expiry expiry spot dividend_yield price",
     peeks="implied_vol",
     adds="forward discount forward_doubt",
 )
@@ -77,8 +83,8 @@ def set_forwards(draft: Draft) -> None:
     if pairs.time.size:
         spot = float(np.nanmedian(quotes["spot"])) if quotes.has("spot") else np.nan
         parity = fit_parity(pairs, quotes["discount"][calls] if quotes.has("discount") else None, spot, early)
-    if parity and not inferred.discount and not early and quotes.has("discount"):
-        _compare_rates(pairs, quotes["discount"][calls], notes)
+    if parity and not inferred.discount and quotes.has("discount") and (draft.future[calls].all() or not early):
+        _compare_rates(pairs, quotes["discount"][calls], early, notes)
     if parity and inferred.discount:
         quotes["discount"] = parity.at(parity.discount, time)
         quotes.fill("discount", np.exp(-parity.rate * time.clip(0, 100)))
@@ -123,11 +129,15 @@ def forwards_from_spot(quotes: Quotes, dividends: Dividends, curve: Curve | None
     return forward
 
 
-def _compare_rates(pairs: Pairs, discount: Floats, notes: Notes) -> None:
-    """This is what catches a rate of 0.1 that meant 0.1%."""
+def _compare_rates(pairs: Pairs, discount: Floats, early: bool, notes: Notes) -> None:
+    """This is what catches a rate of 0.1 that meant 0.1%, and a premium that is not paid up front."""
     implied = fit_parity(pairs, None, np.nan)
     excess = float(np.median(np.log(implied.at(implied.discount, pairs.time) / discount) / pairs.time))
-    if abs(excess) > 0.02 + 4 * implied.rate_error:
+    given = float(np.median(-np.log(discount) / pairs.time))
+    is_seen = 1 - discount.min() > _LEAST_DISCOUNT and given > 4 * implied.rate_error
+    if is_seen and abs(given - excess) < _UNDISCOUNTED * given:
+        notes.warn(f"the rate given is {given:.1%}, but by put-call parity the prices are not discounted; {_MARGINED}")
+    elif not early and abs(excess) > 0.02 + 4 * implied.rate_error:
         side = "above" if excess > 0 else "below"
         notes.warn(f"the rate given is {abs(excess):.1%} {side} the one in put-call parity; is it in the right unit?")
 

@@ -1,13 +1,15 @@
 """The spot, rates and dividends that the user gives."""
 
-from datetime import date
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
 from sv_models.errors import InputError
+from sv_models.market.cash_dividends import Dividends
+from sv_models.market.exchange_clock import Clock
 from sv_models.market.files.quote_table import Quotes
-from sv_models.market.files.schedules import load_curve, load_dividends
+from sv_models.market.files.schedules import dated, load_curve, load_dividends
 from sv_models.market.options import ReadOptions
 from sv_models.market.plausibility import HIGHEST_RATE
 from sv_models.market.reading import Notes
@@ -31,16 +33,16 @@ class GivenCarry:
                     f"read.units.{name}=decimal if it is meant"
                 )
 
-    def apply(self, quotes: Quotes, today: date | None, notes: Notes) -> dict[str, Any]:
+    def apply(self, quotes: Quotes, clock: Clock, notes: Notes) -> dict[str, Any]:
         """Set the columns that the options give. Returns the curves and dividends, as fields of a `Chain`."""
         time = np.where(quotes["time_to_expiry"] > 0, quotes["time_to_expiry"], np.nan)
-        fields: dict[str, Any] = {"dividends": tuple(self._dividends(today))}
+        fields: dict[str, Any] = {"dividends": self._dividends_to_come(quotes, clock)}
         if self._options.spot is not None:
             quotes["spot"] = self._options.spot
         for name, value in self._flat.items():
             quotes[name] = value
         for name, curve_on in self._curves.items():
-            fields[_RATES[name]] = curve_on(today)
+            fields[_RATES[name]] = curve_on(clock)
             quotes[name] = fields[_RATES[name]].integral(time) / time
         if self._options.rate is not None:
             quotes.discard("discount")
@@ -54,3 +56,17 @@ class GivenCarry:
                 notes.warn(f"{name} reaches {np.nanmax(np.abs(quotes[name])):.1%} a year; was it written in percent?")
         quotes.fill("discount", np.exp(-(quotes["rate"] * time).clip(-50, 50)))
         return fields
+
+    def _dividends_to_come(self, quotes: Quotes, clock: Clock) -> Dividends:
+        if not self._dividends:
+            return ()
+        series = set(zip(quotes["expiry"], quotes["time_to_expiry"].tolist(), strict=True))
+        expiries = [(day and day.date(), years) for day, years in series]
+
+        def years_to(when: float | datetime) -> float:
+            if isinstance(when, datetime):
+                return dated(clock, "a dividend's date").ex_dividend(when.date(), expiries)
+            return when
+
+        points = sorted((years_to(when), amount) for when, amount in self._dividends)
+        return tuple((years, amount) for years, amount in points if years > 0 and amount > 0)

@@ -81,7 +81,7 @@ def check_prices(draft: Draft) -> None:
     if _could_be_vols(price) and not is_steep:
         notes.stop(quotes.name, f"{name} does not behave like a price, and may be a vol", "read.units.price=vol")
     side = "put" if rises.size and rises.mean() > 0.5 else "call"
-    if not draft.was_typed and is_one_sided:
+    if not draft.was_typed.any() and is_one_sided:
         notes.stop(quotes.name, f"there is no type column, and the prices look like {side}s", f"read.type={side}")
     if backwards and len(sides) == 1:
         unmap = ["+read.columns.type=null"] * ("type" in quotes.headers)

@@ -19,6 +19,7 @@ from sv_models.market.cleaning import (
     sides,
     snapshots,
     stale_quotes,
+    term_checks,
     term_columns,
 )
 from sv_models.market.cleaning.draft import Draft, in_order
@@ -46,7 +47,9 @@ _FORWARDS = (
     fx.set_delta_strikes,
     contracts.set_strikes,
     contracts.drop_incomplete,
+    term_checks.set_barrier_levels,
     term_columns.set_terms,
+    term_checks.check_delivery,
     coins.convert_coin,
     stale_quotes.drop_before_split,
     pairs.match_pairs,
@@ -73,6 +76,7 @@ TO_FIT = in_order(
     filters.drop_duplicates,
     arbitrage.drop_inconsistent,
     filters.drop_by_distance,
+    clock.doubt_hours,
     cross_checks.compare_vols,
     cross_checks.doubt_sizes,
     arbitrage.doubt_calendar,
@@ -84,6 +88,9 @@ TO_PRICE = in_order(
     *_FORWARDS,
     assembly.name_unused_columns,
     contracts.require_complete,
+    clock.doubt_contracts_hours,
+    term_checks.check_rebates,
+    term_checks.doubt_sides,
     prices.set_contract_vols,
     assembly.assemble_contracts,
 )

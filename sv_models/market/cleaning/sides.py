@@ -3,7 +3,10 @@
 import numpy as np
 
 from sv_models.arrays import Bools, Floats
+from sv_models.errors import InputError
 from sv_models.market.cleaning.draft import Draft, step
+from sv_models.market.files.layouts.term_signs import signs_in_cell
+from sv_models.market.files.layouts.titles import side_in
 from sv_models.market.files.quote_table import Quotes
 from sv_models.market.grouping import group_ids
 from sv_models.market.reading import listing
@@ -39,6 +42,12 @@ def decode_types(draft: Draft) -> None:
     if draft.options.type and not others:
         return
     if "" in sides.values() or len(set(sides.values())) < len(sides):
+        for code in filter(side_in, sides):
+            if not signs_in_cell(code)[1]:
+                raise InputError(
+                    f"{quotes.headers['type']} has {code!r}, which may be more than a plain {side_in(code)}. If it is "
+                    f"not, write {side_in(code)} there"
+                )
         draft.notes.stop(
             quotes.name,
             f"{quotes.headers['type']} has {listing(sides)}, and no prices show which is a call (if it is not the "
@@ -55,7 +64,7 @@ def decode_types(draft: Draft) -> None:
 def ask_for_type(draft: Draft) -> None:
     """Untyped prices are taken as out of the money, unless they are plainly of one side or of both."""
     quotes = draft.quotes
-    if draft.was_typed or not quotes.has("price") or quotes.has("implied_vol") or quotes.has("pillar"):
+    if draft.was_typed.any() or not quotes.has("price") or quotes.has("implied_vol") or quotes.has("pillar"):
         return
     priced = quotes.live & quotes.known("price") & quotes.known("strike")
     counts = np.bincount(group_ids(*(quotes[name] for name in ("underlying", *_PLACE.split())))[priced])

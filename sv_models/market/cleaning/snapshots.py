@@ -1,19 +1,20 @@
 """Picking one underlying and one moment out of a file that may hold several."""
 
 from calendar import FRIDAY
-from datetime import date, datetime
+from dataclasses import replace
+from datetime import date, datetime, time
 
 import numpy as np
 
 from sv_models.errors import unknown
 from sv_models.market.cleaning.draft import Draft, step
-from sv_models.market.cleaning.trading_hours import Hours
-from sv_models.market.files.cell_table import FROM_NAME
-from sv_models.market.files.notation.dates import has_time, keeping_midnight
+from sv_models.market.exchange_clock import WEEKDAYS, has_time
+from sv_models.market.files.cell_table import FROM_NAME, FROM_TITLE
+from sv_models.market.files.notation.dates import keeping_midnight
 from sv_models.market.files.quote_table import Quotes
 from sv_models.market.files.schedules import given_date
 from sv_models.market.files.underlyings import COINS, underlying_of
-from sv_models.market.files.venues import CRYPTO, on_local_clock
+from sv_models.market.files.venues import CRYPTO, clock_of
 from sv_models.market.grouping import each, group_ids, groups
 from sv_models.market.options import ReadOptions
 from sv_models.market.reading import Notes, listing, override, refusal
@@ -38,21 +39,39 @@ def pick_underlying(quotes: Quotes, options: ReadOptions, notes: Notes) -> Quote
     return quotes
 
 
-def by_date(quotes: Quotes) -> dict[date | None, Quotes]:
+def by_date(quotes: Quotes, options: ReadOptions) -> dict[date | None, Quotes]:
     """The quotes of each trading day, in order, with their time stamps on the venue's clock."""
+    clock = clock_of(options.exchange, quotes.venue, quotes.distinct("underlying"))
+    quotes.clock = clock if clock.zone else replace(clock, zone=quotes.clock.zone)
     if not quotes.has("quote_date"):
         return {None: quotes}
     for row in np.flatnonzero(~quotes.known("quote_date"))[:1]:
         cure = "+read.columns.quote_date=null", "read.quote_date=YYYY-MM-DD"
         raise refusal(f"{quotes.where(row)}: the quote date is missing. Fill it in, or give one for all rows", *cure)
-    hours = Hours.of(quotes)
-    quotes["quote_date"] = each(lambda stamp: on_local_clock(stamp, quotes.venue), quotes["quote_date"])
-    days = np.array(each(lambda stamp: hours.last_traded(stamp).toordinal(), quotes["quote_date"]))
-    return {date.fromordinal(days[rows[0]]): quotes.select(rows) for rows in groups(days)}
+    days = np.array(each(lambda stamp: _last_traded(quotes, clock.local(stamp)).toordinal(), quotes["quote_date"]))
+    return {date.fromordinal(days[rows[0]]): _on_one_clock(quotes.select(rows)) for rows in groups(days)}
+
+
+def _on_one_clock(quotes: Quotes) -> Quotes:
+    """With no exchange, a day's clock is that of its first stamp with an offset."""
+    zones = (stamp.tzinfo for stamp in quotes.distinct("quote_date") if stamp.tzinfo)
+    quotes.clock = replace(quotes.clock, zone=quotes.clock.zone or next(zones, None))
+    quotes["quote_date"] = each(quotes.clock.local, quotes["quote_date"])
+    return quotes
+
+
+def _last_traded(quotes: Quotes, stamp: datetime) -> datetime:
+    """A bare date in an exchange's file is a day of trading, though one in a title or a name may be a holiday."""
+    if has_time(stamp):
+        return quotes.clock.last_traded(stamp)
+    if quotes.venue is None or quotes.venue.opens is None:
+        return stamp
+    hours = quotes.clock.hours if quotes.headers.get("quote_date") in (FROM_NAME, FROM_TITLE) else WEEKDAYS
+    return datetime.combine(hours.open_day(stamp.date()), time())
 
 
 def pick_date(quotes: Quotes, options: ReadOptions, notes: Notes) -> Quotes:
-    days = by_date(quotes)
+    days = by_date(quotes, options)
     if options.quote_date is None:
         if len(days) > 1:
             first, *_, last = days
@@ -61,11 +80,13 @@ def pick_date(quotes: Quotes, options: ReadOptions, notes: Notes) -> Quotes:
             notes.ask(problem, f"read.quote_date={next(usable, last)}")
         return next(iter(days.values()))
     wanted = given_date(options.quote_date, "read.quote_date", options)
-    if quotes.venue is CRYPTO and "T" in options.quote_date.upper():
+    if quotes.clock.venue is CRYPTO and "T" in options.quote_date.upper():
         wanted = keeping_midnight(options.quote_date, wanted)
-    wanted = on_local_clock(wanted, quotes.venue)
-    chosen = days.get(wanted.date())
-    if chosen is None and len(days) > 1 and not (chosen := days.get(Hours.of(quotes).last_traded(wanted).date())):
+    chosen = days.get(quotes.clock.local(wanted).date())
+    own = chosen or quotes
+    own.clock = replace(own.clock, zone=own.clock.zone or wanted.tzinfo)
+    wanted = own.clock.local(wanted)
+    if chosen is None and len(days) > 1 and not (chosen := days.get(_last_traded(quotes, wanted).date())):
         nearest = min(filter(None, days), key=lambda day: abs(day - wanted.date()))
         problem = f"{quotes.name} has no quotes on {wanted.date()}; its dates are {listing(days, 60)}"
         raise refusal(problem, f"read.quote_date={nearest}")
@@ -93,11 +114,11 @@ def _reach(quotes: Quotes, day: date) -> float:
     return max(((expiry.date() - day).days for expiry in quotes.distinct("expiry")), default=np.inf)
 
 
-@step(adds="today quote_date", peeks="expiry strike type", needs="root moneyness pillar underlying")
+@step(adds="clock quote_date", peeks="expiry strike type", needs="root moneyness pillar")
 def settle_moment(draft: Draft) -> None:
     """Give one day's quotes one moment, that of the latest."""
     quotes, notes = draft.quotes, draft.notes
-    draft.today = None
+    draft.clock = quotes.clock
     if not (stamps := quotes.distinct("quote_date")):
         return
     latest: datetime = max(stamps)
@@ -109,8 +130,8 @@ def settle_moment(draft: Draft) -> None:
         quotes.drop(ranks < newest[contracts], "quoted again later in the day")
     if (latest - min(stamps)).total_seconds() >= 1:
         notes.assume(f"quotes stamped from {min(stamps):%H:%M:%S} to {latest:%H:%M:%S} count as made at the later time")
-    hours, stamp = Hours.of(quotes), f"{latest:%A %Y-%m-%d %H:%M}".removesuffix(" 00:00")
-    moment = hours.last_traded(latest)
+    hours, stamp = quotes.clock.hours, f"{latest:%A %Y-%m-%d %H:%M}".removesuffix(" 00:00")
+    moment = _last_traded(quotes, latest)
     if moment != latest and quotes.headers.get("quote_date") == _GIVEN:
         notes.warn(
             f"the market was shut on {stamp}, which is used as given; if the quotes are from the close before it, "
@@ -124,4 +145,4 @@ def settle_moment(draft: Draft) -> None:
     elif moment.weekday() > FRIDAY and quotes.venue is None:
         notes.assume(f"the quotes were made on {moment:%A %Y-%m-%d} (if they are Friday's, set read.quote_date)")
     quotes["quote_date"] = moment
-    draft.today = moment.date()
+    draft.clock = replace(quotes.clock, now=moment)

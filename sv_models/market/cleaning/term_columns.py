@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from sv_models.arrays import Bools
+from sv_models.arrays import Bools, Floats
 from sv_models.errors import InputError
 from sv_models.market.cleaning.draft import Draft, step, without_rows
+from sv_models.market.exchange_clock import INSTANT, Clock, has_time
 from sv_models.market.files.cell_table import FROM_NAME
 from sv_models.market.files.notation.kinds import kind_of
 from sv_models.market.files.notation.numbers import any_number, to_number
 from sv_models.market.files.quote_table import Quotes
-from sv_models.market.files.schedules import given_time
+from sv_models.market.files.schedules import dated, given_when
 from sv_models.market.files.underlyings import AMERICAN_NAMES, COINS, EUROPEAN_NAMES
 from sv_models.market.files.venues import UNITED_STATES
 from sv_models.market.files.vocabulary import BARRIER_FIELDS, FLAGS, TERM_FIELDS, key_of
@@ -31,7 +32,7 @@ _PAYOFFS = {"binary": "digital", "cashornothing": "digital"}
 _BARRIER_TYPE = re.compile(r"(up|down|double|u|d(?=[io]$)|d(?=k)|)(?:and)?(?:knock|k)?(in|out|i|o)")
 
 
-@step(needs="price underlying is_american", peeks="underlying_type", adds="exercise")
+@step(needs="price underlying is_american is_european_series", peeks="underlying_type", adds="exercise")
 def set_exercise(draft: Draft) -> None:
     """Vendors' vols are already net of early exercise, so only prices are American by kind."""
     quotes, options, notes = draft.quotes, draft.options, draft.notes
@@ -43,8 +44,12 @@ def set_exercise(draft: Draft) -> None:
 
     is_listed = "symbol" in quotes.headers or quotes.headers.get("underlying_type") == FROM_NAME
     if is_listed and quotes.has("price") and quotes.distinct("underlying_type") == ["future"]:
-        notes.assume("listed options on futures are American (read.exercise=european if these are not)")
-        quotes["exercise"] = "american"
+        european = quotes.known("is_european_series")
+        if european.any():
+            notes.assume("the weekly and month-end options on CME's index futures are European")
+        if not european.all():
+            notes.assume("listed options on futures are American (read.exercise=european if these are not)")
+        quotes["exercise"] = np.where(european, "european", "american").tolist()
         return
 
     def by_kind(name: str | None) -> str:
@@ -85,17 +90,21 @@ def set_payoffs(draft: Draft) -> None:
             )
 
 
+def read_flags(quotes: Quotes, flag: str, words: dict[str, bool] = FLAGS) -> Floats:
+    """A column of yes and no as 1 and 0, and NaN where it is empty."""
+    codes = np.array(each(lambda text: text and words.get(key_of(text), any_number(text)), quotes[flag]), float)
+    for row in np.flatnonzero(quotes.known(flag) & (codes != 1) & (codes != 0))[:1]:
+        problem = f"{quotes.where(row)}: {quotes.headers[flag]} must be true or false, not {quotes[flag][row]!r}"
+        raise refusal(f"{problem}. If the column means something else:", f"+read.columns.{flag}=null")
+    return codes
+
+
 def _apply_flags(quotes: Quotes, flag: str, name: str, yes: str, no: str) -> None:
     """Fill a column of words from a column of yes and no."""
     if not quotes.has(flag):
         return
-
-    words = FLAGS | {yes: True, yes[0]: True, no: False, no[0]: False}
-    codes = np.array(each(lambda text: text and words.get(key_of(text), any_number(text)), quotes[flag]), float)
+    codes = read_flags(quotes, flag, FLAGS | {yes: True, yes[0]: True, no: False, no[0]: False})
     known, says_yes, header = quotes.known(flag), codes == 1, quotes.headers[flag]
-    for row in np.flatnonzero(known & ~says_yes & (codes != 0))[:1]:
-        problem = f"{quotes.where(row)}: {header} must be true or false, not {quotes[flag][row]!r}"
-        raise refusal(f"{problem}. If the column means something else:", f"+read.columns.{flag}=null")
     for row in np.flatnonzero(known & quotes.known(name) & (says_yes != (quotes[name] == yes)))[:1]:
         problem = f"{quotes.where(row)}: {header} contradicts {quotes.headers[name]}, {quotes[name][row]}"
         raise refusal(f"{problem}. To go by {quotes.headers[name]}:", f"+read.columns.{flag}=null")
@@ -121,16 +130,16 @@ def is_early(quotes: Quotes) -> Bools:
     return np.isin(quotes["exercise"], ("american", "bermudan"))
 
 
-@step(needs=" ".join([*TERM_FIELDS, "quote_date", "time_to_expiry"]), adds="terms")
+@step(needs=" ".join([*TERM_FIELDS, "clock", "expiry", "time_to_expiry"]), adds="terms")
 def set_terms(draft: Draft) -> None:
     """Quotes that are already dropped may have no time to expiry, and keep the default."""
     quotes, options, notes = draft.quotes, draft.options, draft.notes
     quotes["terms"] = EUROPEAN
-    names = [name for name in (*TERM_FIELDS, "quote_date", "time_to_expiry") if quotes.has(name)]
+    names = [name for name in (*TERM_FIELDS, "expiry", "time_to_expiry") if quotes.has(name)]
     for rows in groups(group_ids(*(quotes[name] for name in names)), quotes.live) if names else ():
         cells = {name: value for name in names if (value := quotes[name][rows[0]]) is not None and value == value}
         try:
-            terms = _terms(cells, options, notes)
+            terms = _terms(cells, draft.clock, options, notes)
         except InputError as error:
             if "Add: " in str(error):
                 raise InputError(f"{quotes.where(rows[0])}: {error}") from None
@@ -138,9 +147,9 @@ def set_terms(draft: Draft) -> None:
         quotes["terms"][rows] = {EUROPEAN: EUROPEAN, AMERICAN: AMERICAN}.get(terms, terms)
 
 
-def _terms(cells: dict[str, Any], options: ReadOptions, notes: Notes) -> Terms:
+def _terms(cells: dict[str, Any], clock: Clock, options: ReadOptions, notes: Notes) -> Terms:
     def times(name: str) -> tuple[float, ...]:
-        return _schedule(cells.get(name, ""), name, cells.get("quote_date"), float(cells["time_to_expiry"]), options)
+        return _schedule(cells.get(name, ""), name, clock, cells.get("expiry"), float(cells["time_to_expiry"]), options)
 
     given: dict[str, Any] = {name: cells[name] for name in ("exercise", "payoff", "underlying_type") if name in cells}
     given |= {name: float(cells[name]) for name in ("rebate", "payout") if name in cells}
@@ -167,7 +176,9 @@ def _barriers(cells: dict[str, Any], notes: Notes) -> dict[str, Any]:
     return levels | {"barrier_type": f"{stated}_{'in' if match[2][0] == 'i' else 'out'}"}
 
 
-def _schedule(text: str, name: str, now: datetime | None, expiry: float, options: ReadOptions) -> tuple[float, ...]:
+def _schedule(
+    text: str, name: str, clock: Clock, last_day: datetime | None, expiry: float, options: ReadOptions
+) -> tuple[float, ...]:
     """A whole number is a count of equally spaced dates that end at expiry. Anything else is a list."""
     if not text or (name == "monitoring" and key_of(text) == "continuous"):
         return ()
@@ -178,12 +189,27 @@ def _schedule(text: str, name: str, now: datetime | None, expiry: float, options
         return tuple(np.linspace(0, expiry, int(count) + 1)[1:].tolist())
     text = text.strip("[]() ")
     separator = next((mark for mark in ";| ," if mark in text), ";")
-    whole = separator in " ," and kind_of(text) == "date" and len(re.findall(r"\d+", text)) <= 3
+    whole = (
+        separator in " ,"
+        and kind_of(text) == "date"
+        and len(re.findall(r"\d+", text.partition(":")[0])) <= 3 + (":" in text)
+    )
     items = [item.strip(" ,'\"") for item in ([text] if whole else text.split(separator)) if item.strip(" ,")]
     if not 1 <= len(items) <= MAX_DATES:
         raise InputError(f"{name} must list from 1 to {MAX_DATES:,} dates")
-    times = [given_time(item, name, now.date() if now else None, options) for item in items]
+    whens = (given_when(item, name, options) for item in items)
+    times = [
+        _years_to(when, dated(clock, name), last_day, expiry) if isinstance(when, datetime) else when for when in whens
+    ]
     # The day of expiry can fall some hours after the moment of settlement.
     if max(times) >= expiry + 1 / 365:
         raise InputError(f"{name} runs past the expiry, to {max(times):g} years")
     return tuple(sorted({min(time, expiry) for time in times}))
+
+
+def _years_to(when: datetime, clock: Clock, last_day: datetime | None, expiry: float) -> float:
+    """A bare date is that day's close, or the settlement on the day of expiry. Today's is never in the past."""
+    if not has_time(when) and when.date() == (last_day.date() if last_day else clock.day_after(expiry)):
+        return expiry
+    years = clock.years_to(when)
+    return max(years, INSTANT) if not has_time(when) and when.date() == clock.today else years

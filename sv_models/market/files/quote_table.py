@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sv_models.arrays import Bools, Ints
-from sv_models.market.files.venues import Venue
+from sv_models.market.exchange_clock import Clock, Venue
 from sv_models.market.files.vocabulary import NAMES
 from sv_models.market.reading import listing
 
 OBJECT_COLUMNS = {
     *("file", "underlying", "root", "expiry", "quote_date", "reason", "terms"),
     *("exercise", "exercise_dates", "payoff", "barrier_type", "monitoring"),
-    *("is_american", "is_digital", "underlying_type"),
-    *("is_adjusted", "pillar", "type_code", "vendor_vol"),
+    *("is_american", "is_digital", "underlying_type", "rebate_at_hit", "delivery_date"),
+    *("is_adjusted", "is_european_series", "pillar", "type_code", "vendor_vol"),
 }
 """These hold None where they are unknown. The others hold NaN; `type` is 1 for a call and 0 for a put.
 
@@ -23,7 +23,16 @@ OBJECT_COLUMNS = {
 `vendor_time` are as the file has them, and serve only to check ours.
 """
 COLUMNS = frozenset(
-    {*NAMES, *(f"{name}_scale" for name in NAMES), *OBJECT_COLUMNS, "line", "forward_doubt", "vendor_time"} - {"symbol"}
+    {
+        *NAMES,
+        *(f"{name}_scale" for name in NAMES),
+        *OBJECT_COLUMNS,
+        "line",
+        "forward_doubt",
+        "hour_doubt",
+        "vendor_time",
+    }
+    - {"symbol"}
 )
 
 
@@ -45,6 +54,9 @@ class Quotes:
     exact: frozenset[str] = frozenset()
     """The columns that bear our own name or were mapped by hand, and so are taken at their word."""
     venue: Venue | None = None
+    """The exchange that the layout or the symbols show."""
+    clock: Clock = field(default_factory=Clock)
+    """The clock that the quote dates are on, once they are sorted by day."""
 
     def __len__(self) -> int:
         return len(self.columns["line"])

@@ -1,12 +1,13 @@
 """Zero curves and dividend schedules, given inline or as small tables."""
 
 from collections.abc import Callable, Sequence
-from datetime import date, datetime
+from datetime import datetime
 
 import numpy as np
 
 from sv_models.errors import InputError
 from sv_models.market.curve import Curve
+from sv_models.market.exchange_clock import Clock
 from sv_models.market.files.cell_table import Table
 from sv_models.market.files.cells import Cell, text_of
 from sv_models.market.files.conversion.time_units import unit_in_header
@@ -22,7 +23,7 @@ from sv_models.market.files.quote_table import Quotes
 from sv_models.market.files.vocabulary import NAMES, read_header
 from sv_models.market.options import ReadOptions
 from sv_models.market.plausibility import HIGHEST_RATE
-from sv_models.market.reading import Notes
+from sv_models.market.reading import Notes, refusal
 
 _TIMES = {
     "time_to_expiry": [*NAMES["time_to_expiry"], "time"],
@@ -44,21 +45,20 @@ def given_date(text: str, name: str, options: ReadOptions) -> datetime:
     return moment
 
 
-def given_time(text: str, name: str, today: date | None, options: ReadOptions) -> float:
-    """Years from today to a date, a tenor or a time in years."""
+def given_when(text: str, name: str, options: ReadOptions) -> float | datetime:
+    """A date, or else a tenor or a time in years."""
     number = tenor_in_years(text) or any_number(text)
-    if number is not None and abs(number) <= 100:
-        return number
-    return _years_to(given_date(text, name, options), name, today)
+    return number if number is not None and abs(number) <= 100 else given_date(text, name, options)
 
 
-def _years_to(moment: datetime, name: str, today: date | None) -> float:
-    if today is None:
-        raise InputError(f"{name} is a date, but the chain has no quote date. Add: read.quote_date=YYYY-MM-DD")
-    return (moment.date() - today).days / 365
+def dated(clock: Clock, name: str) -> Clock:
+    """The clock, if it has the quote date from which to count to `name`."""
+    if clock.now is None:
+        raise refusal(f"{name} is a date, but the chain has no quote date", "read.quote_date=YYYY-MM-DD")
+    return clock
 
 
-def load_curve(name: str, path: str, options: ReadOptions, notes: Notes) -> Callable[[date | None], Curve]:
+def load_curve(name: str, path: str, options: ReadOptions, notes: Notes) -> Callable[[Clock], Curve]:
     """Read the file once. The result gives the curve for a quote date, since the file may have one for each."""
     rows, header = _read(path, name, [*NAMES[name], *_RATES], options, notes)
     if header == _OPTIONMETRICS and not getattr(options.units, name) and not rows.has(f"{name}_scale"):
@@ -68,11 +68,16 @@ def load_curve(name: str, path: str, options: ReadOptions, notes: Notes) -> Call
     notes.assume(f"{rows.name} holds continuously compounded zero rates")
     days = np.array([moment.toordinal() if moment else 0 for moment in rows["quote_date"]])
 
-    def curve_on(today: date | None) -> Curve:
+    def curve_on(clock: Clock) -> Curve:
+        today = clock.today
         day = days.max() if today is None else days[days <= today.toordinal()].max(initial=0)
         if days.any() and (np.ptp(days) > 0 if today is None else today.toordinal() - day > 7):
             raise InputError(f"{rows.name} has no curve for the quote date ({today or 'none'}) or the week before it")
-        points = {time: rate for time, rate in _points(rows.select(days == day), name, today) if time > 0}
+        times = (
+            (dated(clock, f"each time in {rows.name}").years_to(when) if isinstance(when, datetime) else when, rate)
+            for when, rate in _points(rows.select(days == day), name)
+        )
+        points = {time: rate for time, rate in times if time > 0}
         if not points:
             raise InputError(f"{rows.name} has no rate for a time after the quote date")
         return Curve(tuple(points), tuple(points.values()))
@@ -94,8 +99,8 @@ def _scale_optionmetrics(rows: Quotes, name: str, notes: Notes) -> None:
         )
 
 
-def load_dividends(options: ReadOptions, notes: Notes) -> Callable[[date | None], list[tuple[float, float]]]:
-    """The result gives the times and amounts still to come on a quote date."""
+def load_dividends(options: ReadOptions, notes: Notes) -> list[tuple[float | datetime, float]]:
+    """The ex-dates, or times in years, and the amounts."""
     inline = options.dividends if isinstance(options.dividends, dict) else {}
     rows = None
     if isinstance(options.dividends, str):
@@ -105,25 +110,24 @@ def load_dividends(options: ReadOptions, notes: Notes) -> Callable[[date | None]
                 f"{rows.name}: {rows.headers['price']} is in percent, but dividends are cash amounts; give a yield as "
                 "read.dividend_yield"
             )
-
-    def dividends_on(today: date | None) -> list[tuple[float, float]]:
-        points = [(given_time(when, "a dividend's date", today, options), cash) for when, cash in inline.items()]
-        points += _points(rows, "price", today) if rows else []
-        if any(not amount >= 0 for _, amount in points):
-            raise InputError("read.dividends: a dividend cannot be negative")
-        return sorted((time, amount) for time, amount in points if time > 0 and amount > 0)
-
-    return dividends_on
+    points = [(given_when(when, "a dividend's date", options), cash) for when, cash in inline.items()]
+    points += _points(rows, "price") if rows else []
+    if any(not amount >= 0 for _, amount in points):
+        raise InputError("read.dividends: a dividend cannot be negative")
+    return points
 
 
-def _points(rows: Quotes, name: str, today: date | None) -> list[tuple[float, float]]:
-    times = rows["time_to_expiry"].tolist()
-    if not rows.has("time_to_expiry"):
-        times = [_years_to(moment, f"each time in {rows.name}", today) for moment in rows["expiry"]]
-    points = sorted(set(zip(times, rows[name].tolist(), strict=True)))
+def _points(rows: Quotes, name: str) -> list[tuple[float | datetime, float]]:
+    whens = rows["time_to_expiry" if rows.has("time_to_expiry") else "expiry"].tolist()
+    points = sorted(set(zip(whens, rows[name].tolist(), strict=True)), key=lambda point: _order(point[0]))
     if len(dict(points)) < len(points):
         raise InputError(f"{rows.name} gives two values for one time")
     return points
+
+
+def _order(when: float | datetime) -> float:
+    """Dates with and without a zone cannot be compared."""
+    return when.timestamp() if isinstance(when, datetime) else when
 
 
 def _read(path: str, name: str, aliases: list[str], options: ReadOptions, notes: Notes) -> tuple[Quotes, list[str]]:

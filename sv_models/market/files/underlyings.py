@@ -1,16 +1,17 @@
 """What is known of the common underlyings, and how their names are written."""
 
 import re
+from datetime import time
 
 _OLD_SPX_ROOTS = ("SXB", "SPQ", "SXM", "SXY", "SXZ", "SPZ", "SVP", "SYG", "SYU", "SYV", "SZP", "SZU", "SZV")
 """Before 2010, each range of strikes had its own root."""
 _ALIASES = {
-    **dict.fromkeys((*_OLD_SPX_ROOTS, "SPXW", "SPXPM", "SPXQ", "GSPC"), "SPX"),
+    **dict.fromkeys((*_OLD_SPX_ROOTS, "SPXPM", "SPXQ", "GSPC"), "SPX"),
+    **{f"{name}W": name for name in ("SPX", "NDX", "RUT", "DJX", "RUI", "MNX", "VIX")},
     "NDXP": "NDX",
-    "RUTW": "RUT",
     "RUTQ": "RUT",
-    "VIXW": "VIX",
-    "DJXW": "DJX",
+    "GDAXI": "DAX",
+    "STOXX50E": "SX5E",
 }
 MORNING_ROOTS = {"SPX", "NDX", "RUT", "DJX", "RUI", "MNX", *_OLD_SPX_ROOTS}
 """Their monthly options settle on opening prices."""
@@ -18,12 +19,32 @@ OVERNIGHT_NAMES = {"SPX", "XSP", "VIX"}
 """Their options also trade through the night."""
 VOLATILITY_INDEXES = {"VIX"}
 COINS = {"BTC", "ETH"}
-EUROPEAN_NAMES = {
-    *("SPX", "XSP", "NANOS", "SPESG", "SPEQX", "XEO", "NDX", "NQX", "XND", "MNX", "RUT", "MRUT", "RUI", "RLG", "RLV"),
-    *("DJX", "MXEA", "MXEF", "MXACW", "MXUSA", "MXWLD", "SOX", "XAU", "OSX", "HGX", "BKX", "CBTX", "MBTX", "VIX"),
-    *("DAX", "ODAX", "SX5E", "OESX", "SMI", "FTSE", "UKX", "CAC", "AEX", "NKY", "N225", "HSI", "KOSPI200", "XJO"),
-    *("NIFTY", "BANKNIFTY", "FINNIFTY", "MIDCPNIFTY", "SENSEX", *COINS),
+_INDEXES = {
+    "us": "SPX XSP NANOS SPESG SPEQX XEO NDX NQX XND MNX RUT MRUT RUI RLG RLV DJX MXEA MXEF MXACW MXUSA MXWLD SOX XAU "
+    "OSX HGX BKX CBTX MBTX VIX",
+    "toronto": "SXO SPTSX60",
+    "eurex": "DAX ODAX SX5E OESX SX7E SXXP SMI",
+    "euronext": "CAC AEX",
+    "london": "FTSE UKX",
+    "madrid": "IBEX",
+    "stockholm": "OMX OMXS30",
+    "india": "NIFTY BANKNIFTY FINNIFTY MIDCPNIFTY SENSEX",
+    "hong_kong": "HSI HSCEI HSTECH",
+    "osaka": "NKY N225 TOPIX",
+    "korea": "KOSPI2 KOSPI200",
+    "sydney": "XJO AS51",
+    "crypto": "BTC ETH",
 }
+EXCHANGE_OF_INDEX = {name: exchange for exchange, names in _INDEXES.items() for name in names.split()}
+EUROPEAN_NAMES = set(EXCHANGE_OF_INDEX)
+FRIDAY_SETTLEMENTS = {
+    **dict.fromkeys(("DAX", "ODAX"), time(13)),
+    **dict.fromkeys(("SX5E", "OESX", "SX7E", "SXXP"), time(12)),
+    **dict.fromkeys(("FTSE", "UKX"), time(10, 15)),
+    **dict.fromkeys(("CAC", "AEX"), time(16)),
+    **dict.fromkeys(("SMI", "NKY", "N225", "TOPIX"), time(9)),
+}
+"""The indexes whose weekly and monthly options settle before the close, on their exchange's clock."""
 AMERICAN_NAMES = {
     *("SPY", "QQQ", "IWM", "DIA", "EEM", "EFA", "GLD", "SLV", "TLT", "HYG", "USO", "XLF", "XLE", "VXX", "UVXY", "OEX"),
     *("AAPL", "MSFT", "AMZN", "GOOG", "GOOGL", "META", "NVDA", "TSLA", "NFLX", "AMD", "INTC", "IBM", "JPM", "XOM"),
@@ -31,6 +52,9 @@ AMERICAN_NAMES = {
 """For files that name no exchange. On a US exchange, everything but `EUROPEAN_NAMES` is American."""
 FUTURE = r"[A-Z][A-Z0-9]{0,2}[FGHJKMNQUVXZ]\d\d?"
 """The code of a futures contract: its product, month and year, as in ESU24."""
+_MONTH = re.compile(r"\d{3,4}$|[FGHJKMNQUVXZ]\d\d?$")
+_EUROPEAN_SERIES = {"ES": "EW[1-4]?|E[1-5][A-D]", "NQ": "QN[1-4E]|Q[1-5][A-D]", "RTY": "RTM|R[1-5][AUCDE]"}
+"""CME's codes for the weeklies and month-ends on its index futures. Only the quarterlies are American."""
 _CURRENCIES = "|".join(
     "USD EUR JPY GBP CHF AUD NZD CAD SEK NOK DKK CNH CNY HKD SGD KRW INR TWD MXN BRL ZAR TRY PLN HUF CZK ILS RUB XAU "  # noqa: SIM905
     "XAG".split()
@@ -49,6 +73,18 @@ def underlying_of(name: str) -> str:
     return _ALIASES.get(ticker, ticker)
 
 
+def unadjusted(root: str) -> str:
+    """A digit after a root marks a contract adjusted for a split, unless it is part of an index's name."""
+    return root if root in EXCHANGE_OF_INDEX else root.rstrip("0123456789") or root
+
+
 def product_of(future: str) -> str:
-    """ES for ESU24, and M for M2405."""
-    return re.sub(r"\d{3,4}$|[FGHJKMNQUVXZ]\d\d?$", "", future)
+    """ES for ESU24 and for its weekly EW3F5, and M for M2405."""
+    return european_product_of(future) or _MONTH.sub("", future)
+
+
+def european_product_of(future: str) -> str | None:
+    """The product under a weekly or month-end series of European options."""
+    return next(
+        (name for name, series in _EUROPEAN_SERIES.items() if re.fullmatch(series, _MONTH.sub("", future))), None
+    )

@@ -1,60 +1,60 @@
-"""The exchanges' clocks, hours and holidays. The library that knows the holidays loads on first use."""
+"""The exchanges' zones and hours, and which of them a file's options trade on."""
 
-from calendar import FRIDAY
-from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
-from functools import cache
+from collections.abc import Collection
+from dataclasses import replace
+from datetime import date, time, timedelta
 from zoneinfo import ZoneInfo
 
+from sv_models.errors import unknown
+from sv_models.market.exchange_clock import Clock, Venue
+from sv_models.market.files.underlyings import AMERICAN_NAMES, EXCHANGE_OF_INDEX, OVERNIGHT_NAMES
 
-@dataclass(frozen=True)
-class Venue:
-    """Times are on the venue's own clock. One with no `opens` never shuts, and its options expire at `closes`."""
-
-    zone: str
-    opens: time | None
-    closes: time
-    calendar: str = ""
-    """The exchange's code in the `holidays` library."""
-
-
-UNITED_STATES = Venue("America/New_York", time(9, 30), time(16), "XNYS")
+UNITED_STATES = Venue("America/New_York", time(9, 30), time(16), "XNYS", time(13))
+# CME's is New York's clock here, on which its index options expire with the stock market's close.
+CME = replace(UNITED_STATES, calendar="XCME", nights=((date.min, timedelta(hours=-6)),))
 INDIA = Venue("Asia/Kolkata", time(9, 15), time(15, 30), "XNSE")
 CHINA = Venue("Asia/Shanghai", time(9, 30), time(15), "XSHG")
 CRYPTO = Venue("UTC", None, time(8))
-_EARLY_CLOSE = time(13)
+EXCHANGES = {
+    "us": UNITED_STATES,
+    "cme": CME,
+    "toronto": Venue("America/Toronto", time(9, 30), time(16), "XTSE", time(13)),
+    "eurex": Venue("Europe/Berlin", time(8), time(17, 30), "XETR"),
+    "euronext": Venue("Europe/Paris", time(9), time(17, 30), "XPAR", time(14, 5)),
+    "london": Venue("Europe/London", time(8), time(16, 30), "XLON", time(12, 30)),
+    "madrid": Venue("Europe/Madrid", time(9), time(17, 30), "XMAD", time(14)),
+    "stockholm": Venue("Europe/Stockholm", time(9), time(17, 30), "XSTO", time(13)),
+    "india": INDIA,
+    "china": CHINA,
+    "hong_kong": Venue("Asia/Hong_Kong", time(9, 15), time(16), "XHKG", time(12)),
+    "osaka": Venue("Asia/Tokyo", time(9), time(15, 30), "XJPX", nights=((date.min, timedelta(hours=-7)),)),
+    "korea": Venue("Asia/Seoul", time(9), time(15, 30), "XKRX"),
+    "sydney": Venue("Australia/Sydney", time(10), time(16), "XASX", time(14, 10)),
+    "crypto": CRYPTO,
+}
+_CBOE_OVERNIGHT = replace(
+    UNITED_STATES,
+    nights=((date(2021, 11, 22), timedelta(hours=-3, minutes=-45)), (date(2015, 3, 9), timedelta(hours=3))),
+    night_ends=time(9, 15),
+)
 
 
-def on_local_clock(moment: datetime, venue: Venue | None) -> datetime:
-    """A moment without a zone is taken to be local already."""
-    if moment.tzinfo and venue:
-        moment = moment.astimezone(ZoneInfo(venue.zone))
-    return moment.replace(tzinfo=None)
+def venue_of(name: str) -> Venue | None:
+    """Where the options on a well-known underlying trade."""
+    return UNITED_STATES if name in AMERICAN_NAMES else EXCHANGES.get(EXCHANGE_OF_INDEX.get(name, ""))
 
 
-@cache
-def _days(calendar: str, year: int, category: str) -> frozenset[date]:
-    import holidays
-
-    return frozenset(holidays.financial_holidays(calendar, years=year, categories=category, language="en_US"))
-
-
-def is_shut(venue: Venue, day: date) -> bool:
-    return day.weekday() > FRIDAY or day in _days(venue.calendar, day.year, "public")
-
-
-def closing_time(venue: Venue, day: date) -> time:
-    is_short = venue is UNITED_STATES and day in _days(venue.calendar, day.year, "half_day")
-    return _EARLY_CLOSE if is_short else venue.closes
+def clock_of(exchange: str | None, listed: Venue | None, underlyings: Collection[str]) -> Clock:
+    """That of the exchange that the user names, or that the layout or symbols show, or that the underlyings share."""
+    if exchange and exchange not in EXCHANGES:
+        raise unknown("read.exchange", exchange, EXCHANGES)
+    shared = set(map(venue_of, underlyings))
+    venue = EXCHANGES[exchange] if exchange else listed or (shared.pop() if len(shared) == 1 else None)
+    if venue is UNITED_STATES and underlyings and OVERNIGHT_NAMES.issuperset(underlyings):
+        venue = _CBOE_OVERNIGHT
+    return Clock(venue, ZoneInfo(venue.zone) if venue else None)
 
 
 def nth_weekday(year: int, month: int, weekday: int, n: int) -> date:
     first = date(year, month, 1)
     return first + timedelta((weekday - first.weekday()) % 7 + 7 * (n - 1))
-
-
-def open_day_from(venue: Venue, day: date) -> date:
-    """That day, or the first after it on which the venue is open."""
-    while is_shut(venue, day):
-        day += timedelta(1)
-    return day

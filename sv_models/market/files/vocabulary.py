@@ -40,6 +40,7 @@ _FIELDS = {
         "snapshottime snapshotdate date timestamp datetime quotetime quoteunixtime tdate creationtimestamp "
         "tsrecv handelstag valuedate quotetimeinlong",
     ),
+    "delivery_date": ("date", "delivery settlementdate settledate maturitydate maturity"),
     "spot": (
         "number",
         "spotprice indexprice underlyinglast activeunderlyingprice1545 activeunderlyingprice underlyingprice "
@@ -92,6 +93,7 @@ _FIELDS = {
     "upper_barrier": ("any", "barrierupper upperbarrierlevel highbarrier barrierhigh barrierhi upbarrier barrierup"),
     "barrier_type": ("any", "barrierkind knocktype"),
     "rebate": ("any", ""),
+    "rebate_at_hit": ("any", "rebateonhit payathit payrebateathit rebatepaidathit"),
     "monitoring": ("any", "monitoringdates"),
     "underlying_type": ("any", "underlyingkind"),
 }
@@ -173,7 +175,7 @@ def read_header(cell: Cell) -> tuple[str, str]:
             # One letter marks a side only as a word of its own.
             if is_whole_word(word) or word in words:
                 for rest in (name.removeprefix(word), name.removesuffix(word)):
-                    if rest in _KNOWN:
+                    if rest in _KNOWN and rest != "date":  # a call date is a term
                         return rest, side
     return ("price", SIDES[key]) if (key := "".join(whole)) in ("call", "put", "c", "p") else (key, "")
 

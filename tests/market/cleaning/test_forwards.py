@@ -106,11 +106,12 @@ def test_a_curve_in_percent_is_caught(vols, save):
 def test_cash_dividends_lower_the_forward(save):
     contracts = save("time_to_expiry,strike\n0.1,100\n1,100\n")
     curve = save("years,rate\n0.2,0.02\n1,0.05\n", "r.csv")
-    table = save("ex_date,amount\n2024-01-05,9\n2024-05-25,2\n", "d.csv")
-    for dividends in ({0.2: 2}, {"2024-05-25": 2}, {20240525: 2}, table):
+    table = save("ex_date,amount\n2024-01-05,9\n2024-05-24,2\n", "d.csv")
+    eve = 71 / 365
+    for dividends in ({eve: 2}, {"2024-05-24": 2}, {20240524: 2}, table):
         chain = read_contracts(contracts, spot=100, quote_date="2024-03-13", rate=curve, dividends=dividends)
-        assert chain.dividends == ((0.2, 2),)
-        assert chain.forward == pytest.approx([100 * np.exp(0.002), (100 - 2 * np.exp(-0.004)) * np.exp(0.05)])
+        assert chain.dividends == (pytest.approx((eve, 2), abs=1e-7),)
+        assert chain.forward == pytest.approx([100 * np.exp(0.002), (100 - 2 * np.exp(-0.02 * eve)) * np.exp(0.05)])
 
 
 def american_tree(market, strike, time, is_call, rate, forward, steps=150):

@@ -36,7 +36,7 @@ def test_a_step_out_of_place_is_an_error(steps):
 
 
 def test_an_undeclared_use_is_noticed(vols, save, monkeypatch, watch_steps):
-    for sly in (lambda draft: draft.quotes["strike"], lambda draft: draft.today, lambda d: d.quotes.discard("spot")):
+    for sly in (lambda draft: draft.quotes["strike"], lambda draft: draft.clock, lambda d: d.quotes.discard("spot")):
         monkeypatch.setattr(sequence, "TO_FIT", [watch_steps.watched(step(needs="spot")(sly))])
         with pytest.raises(AssertionError, match="undeclared"):
             read_chain(save(vols))
@@ -88,6 +88,15 @@ def test_nothing_is_declared_in_vain(market, prices, vols, watch_steps):
         (priced.assign(underlying="SPY", forward=2000), {}),
         (quoted.assign(implied_vol=0.2 / (quoted.index + 1) ** 0.9), {"filters": {"min_delta": 0.01}}),
         (frame("t,atm,rr25,bf25\n1,7,0,0"), {"spot": 1, "rate": 0, "dividend_yield": 0}),
+        (
+            frame("t,k,f,moneyness,barrier,barrier_type,rebate,rebate_at_hit\n1,1,1,1,70%,DO,1,y"),
+            {"spot": 1, "rate": 0},
+        ),
+        (frame("t,k,f,lower_barrier,upper_barrier\n1,1,1,70%,120%"), {"rate": 0}),
+        (frame("date,t,k,f,delivery_date\n2024-03-13,1,1,1,2025-03-17"), {}),
+        (frame("date,expiry,k,f,price\n2024-03-13 10:00,2024-03-13,100,100,0.2"), {"filters": {"min_days": 0}}),
+        (frame("date,symbol,f,iv\n2024-03-13,SPX240419C100,99,0.2\n2024-03-13,SPXW240419C100,99,0.2"), {}),
+        (quoted, {"dividends": {"2024-06-03": 1}}),
         (frame("t,k,type,price\n1,1,call,0.001"), {"spot": 2, "rate": 0, "dividend_yield": 0}),
     ]
     for table, options in cases:

@@ -276,3 +276,98 @@ def test_a_column_that_only_a_later_file_has(save):
     assert [terms.payout for terms in chain.terms] == [1, 5] and "with a Cash Payout" in chain.reading.warnings[0]
     with pytest.raises(InputError, match=r"c\.csv, line 2: is_digital must be true or false"):
         read_contracts(save("t,k,f,type,is_digital\n1,100,100,call,7\n", "book/c.csv").parent)
+
+
+def refused_without_advice(path, message, **options):
+    with pytest.raises(InputError, match=message) as caught:
+        read_contracts(path, **options)
+    assert "Add:" not in str(caught.value) and "read.type" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "message"),
+    [
+        ("upper_barrier,barrier_type,rebate,rebate_at_hit", "158,out,5,false", "rebate paid at expiry is not supp"),
+        ("upper_barrier,barrier_type,rebate,Pay at hit", "158,in,5,1", "rebate paid at the hit is not supported"),
+        ("upper_barrier,barrier_type,rebate,rebate_at_expiry", "158,out,5,true", "time at which a rebate is paid"),
+        ("upper_barrier,barrier_type,rebate,immediate_rebate", "158,out,5,0", "time at which a rebate is paid"),
+        ("quote_date,delivery_date", "2025-01-02,2026-07-02", "another time than the expiry is not supported"),
+        ("quote_date,expiry,maturity", "2025-01-02,2026-01-02,2026-07-02", "maturity is 2026-07-02"),
+        ("payoff,payout_currency", "digital,EUR", "paid in the strike's currency, and nothing else is supported"),
+    ],
+)
+def test_a_term_that_we_cannot_price_is_refused_by_name(book, header, cells, message):
+    refused_without_advice(book(header, cells), message)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("upper_barrier,barrier_type,rebate,rebate_at_hit", "158,out,5,true"),
+        ("upper_barrier,barrier_type,rebate,rebate_at_hit", "158,in,5,false"),
+        ("upper_barrier,barrier_type,rebate,rebate_at_hit", "158,out,0,false"),
+        ("quote_date,delivery_date", "2025-01-02,2026-01-02"),
+        ("is_asian,quanto,knock_out,settlement_lag,borrow_rate,trade_date,ccy", "0,no,false,0,0,2025-01-02,USD"),
+    ],
+)
+def test_a_term_that_says_what_we_do_is_accepted(book, header, cells):
+    assert read_contracts(book(header, cells)).reading.warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("upper_barrier,barrier_type,knock_out", "158,out,false"),
+        ("upper_barrier,barrier_type,continuous_monitoring", "158,out,false"),
+        ("dividend_protected", "false"),
+        ("cap", "0"),
+        ("power", "0"),
+        ("premium_upfront", "false"),
+        ("call_date", "2025-06-02"),
+        ("strike_currency", "EUR"),
+        ("average_price", "101"),
+        ("settlement", "AM"),
+        ("quote_date,delivery_date", "2025-01-02,2026-01-06"),
+    ],
+)
+def test_a_column_that_could_change_the_value_brings_a_warning(book, header, cells):
+    (warning,) = read_contracts(book(header, cells)).reading.warnings
+    assert header.rpartition(",")[2] in warning and "is ignored" in warning
+
+
+@pytest.mark.parametrize("others", ["", "1,100,100,put\n", "1,100,100,put\n1,100,100,call\n"])
+@pytest.mark.parametrize(
+    ("cell", "message"), [("Asian call", "is not supported"), ("Digital put", "is read from payoff")]
+)
+def test_a_type_that_names_a_product_is_not_turned_into_a_vanilla(save, others, cell, message):
+    path = save(f"t,forward,strike,type\n1,100,100,{cell}\n{others}")
+    refused_without_advice(path, f"line 2, type: '{cell}'.*{message}")
+    refused_without_advice(path, message, type="call")
+
+
+def test_a_type_with_more_words(save):
+    refused_without_advice(save("t,forward,strike,type\n1,100,100,Turbo call\n"), "more than a plain call")
+    chain = read_contracts(save("t,forward,strike,type\n1,100,90,Call option\n1,100,110,vanilla put\n"))
+    assert chain.is_call.tolist() == [True, False]
+
+
+def test_a_barrier_that_may_be_a_share_of_the_spot(save):
+    text = "t,spot,rate,q,moneyness,type,barrier,barrier_type\n1,4000,0.06,0,1.0,put,0.7,down_in\n"
+    with pytest.raises(InputError, match=r"Add: read\.units\.barrier=moneyness$"):
+        read_contracts(save(text))
+    for doubtful in (text.replace("4000", "1.1"), text.replace("moneyness", "strike").replace("1.0", "4000")):
+        assert "may be a share" in read_contracts(save(doubtful)).reading.warnings[0]
+        settled = read_contracts(save(doubtful), units={"barrier": "currency"})
+        assert (settled.terms[0].barrier, settled.reading.warnings) == (0.7, ())
+
+
+@pytest.mark.parametrize("exercise", ["american", "european"])
+def test_options_that_are_margined_as_futures(save, exercise):
+    times, strikes, calls = (each.ravel() for each in np.meshgrid([0.4, 1, 2], np.arange(70, 111, 5), [True, False]))
+    rows = zip(times, strikes, calls, black_price(0.3, 90, strikes, times, calls).round(2), strict=True)
+    path = save("t,strike,is_call,price,futures_price\n" + "".join(",".join(map(str, row)) + ",90\n" for row in rows))
+    assert "need read.rate=0" in read_chain(path, exercise=exercise, rate=0.05).reading.warnings[0]
+    chain = read_chain(path, exercise=exercise, rate=0)
+    assert chain.implied_vol == pytest.approx(0.3, abs=1e-3) and chain.reading.warnings == ()
+    with pytest.raises(InputError, match=r"need the rate \(.*read\.rate=0\)"):
+        read_contracts(save(FUTURES_BOOK), ignore=["rate"])

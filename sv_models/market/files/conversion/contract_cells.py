@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
+from sv_models.errors import InputError
 from sv_models.market.files.cell_table import Table, parsed
 from sv_models.market.files.cells import Cell, text_of
+from sv_models.market.files.layouts.term_signs import plain_side, signs_in_cell
 from sv_models.market.files.notation.numbers import any_number
 from sv_models.market.files.notation.symbols import Contract, parse_symbols
 from sv_models.market.files.quote_table import Quotes
-from sv_models.market.files.underlyings import product_of
+from sv_models.market.files.underlyings import european_product_of, product_of
 from sv_models.market.files.vocabulary import SIDES, key_of
 from sv_models.market.grouping import each
 from sv_models.market.options import ReadOptions
@@ -17,16 +19,21 @@ from sv_models.market.reading import Notes, listing, override, refusal
 
 _TYPES = {name: float(side == "call") for name, side in SIDES.items()} | {"true": 1.0, "false": 0.0}
 _NOT_OPTIONS = ("xx", "f", "fut", "future", "futures", "stock")
+_MOST_PRODUCTS = 100
+"""A column with more words than this holds something other than types, and is refused as such."""
 
 
 def read_types(quotes: Quotes, table: Table, options: ReadOptions) -> None:
     """One or two words that we do not know are kept as codes, for the prices to tell apart."""
     words = _TYPES | dict.fromkeys(_NOT_OPTIONS, -1.0)
     codes = {cell: _code(cell) for cell in set(table.cells["type"]) if text_of(cell)}
-    meanings = {code: words.get(key_of(code)) for code in codes.values()}
+    meanings = {code: words.get(plain_side(code) or key_of(code)) for code in codes.values()}
     if key_of(table.headers["type"]) == "iscall" and meanings.keys() <= {"0", "1", "-1"}:
         meanings = {code: float(code == "1") for code in meanings}
     given = {_code(word): side for word, side in ((options.call, 1.0), (options.put, 0.0)) if word is not None}
+    _refuse_products(
+        table, {cell for cell, code in codes.items() if meanings[code] is None and code not in given}, options
+    )
     if given:
         if not given.keys() & meanings.keys() and len(meanings) > 1:
             problem = f"{table.grid.label}: the types are {listing(sorted(meanings))}, not {listing(given)}"
@@ -51,6 +58,20 @@ def read_types(quotes: Quotes, table: Table, options: ReadOptions) -> None:
     types = np.array(parsed(table, "type", lambda cell: meanings.get(codes.get(cell, "")), "call or put", math.nan))
     quotes["type"] = np.where(types < 0, np.nan, types)
     quotes.drop(types < 0, "not an option")
+
+
+def _refuse_products(table: Table, unknown: set[Cell], options: ReadOptions) -> None:
+    """A type such as `Asian call` names a product, which calling it a call would turn into a vanilla."""
+    stated = {*table.cells, *(["exercise"] if options.exercise else [])} - {"forward"}
+    for cell in sorted(unknown, key=table.cells["type"].index) if len(unknown) <= _MOST_PRODUCTS else ():
+        for sign in signs_in_cell(cell)[0]:
+            if sign.in_a_fit == "refuse" and stated.isdisjoint(sign.fields):
+                cure = f"is read from {listing(sign.fields)}" if sign.fields else "is not supported"
+                line = table.lines[table.cells["type"].index(cell)]
+                raise InputError(
+                    f"{table.grid.label}, line {line}, type: {text_of(cell)[:40]!r} is not just call or put. It names "
+                    f"{sign.meaning}, which {cure}"
+                )
 
 
 def _code(cell: Cell) -> str:
@@ -95,5 +116,8 @@ def _read_underlyings(quotes: Quotes, contracts: list[Contract | None], notes: N
     )
     quotes.drop(np.array([bool(contract and contract.is_adjusted) for contract in contracts]), "adjusted contract")
     if on_future.any():
+        quotes["is_european_series"] = each(
+            lambda c: c and c.on_future and european_product_of(c.underlying), contracts
+        )
         quotes.fill("underlying_type", np.where(on_future, "future", quotes["underlying_type"]))
         notes.assume("the symbols are those of options on futures (read.underlying_type=spot if they are not)")

@@ -5,14 +5,15 @@ from datetime import datetime
 import numpy as np
 
 from sv_models.errors import InputError
+from sv_models.market.exchange_clock import has_time
 from sv_models.market.files.cell_table import Table
 from sv_models.market.files.conversion.precedence import discard_unused
 from sv_models.market.files.conversion.units import convert_units
 from sv_models.market.files.conversion.values import read_values
 from sv_models.market.files.layouts.titles import add_name_facts
-from sv_models.market.files.notation.dates import has_time, keeping_midnight
+from sv_models.market.files.notation.dates import keeping_midnight
 from sv_models.market.files.quote_table import Quotes
-from sv_models.market.files.underlyings import COINS, underlying_of
+from sv_models.market.files.underlyings import COINS, unadjusted, underlying_of
 from sv_models.market.files.venues import CRYPTO
 from sv_models.market.files.vocabulary import key_of
 from sv_models.market.grouping import each, group_ids, groups
@@ -66,12 +67,12 @@ def _add_times_of_day(quotes: Quotes, table: Table) -> None:
 
 
 def _name_underlyings(quotes: Quotes) -> None:
-    """Tickers and roots stand in for each other. A digit after a root marks a contract adjusted for a split."""
+    """Tickers and roots stand in for each other."""
     tickers = quotes.distinct("underlying")
     if len(set(map(underlying_of, tickers))) < len(set(map(str.upper, tickers))):
         quotes.fill("root", quotes["underlying"])
     quotes["root"] = each(lambda root: root and root.upper(), quotes["root"])
-    quotes.fill("underlying", each(lambda root: root and (root.rstrip("0123456789") or root), quotes["root"]))
+    quotes.fill("underlying", each(lambda root: root and unadjusted(root), quotes["root"]))
     quotes["underlying"] = each(lambda name: name and underlying_of(name), quotes["underlying"])
 
 

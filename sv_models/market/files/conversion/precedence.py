@@ -26,6 +26,8 @@ def discard_unused(table: Table, options: ReadOptions, notes: Notes) -> None:
     unused = {name for name in replaceable if getattr(options, name) is not None}
     if options.exercise:
         unused.add("is_american")
+    if table.vendor:  # listed options settle in the usual way
+        unused.add("delivery_date")
     if {"bid", "ask"} <= present:
         # A vendor's vols rest on its own forwards and rates, which it does not disclose.
         unused |= {"last", "price", "implied_vol", "bid_vol", "ask_vol"} - table.exact

@@ -14,12 +14,13 @@ from sv_models.market.files.notation.dates import possible_orders, to_datetime
 from sv_models.market.files.notation.numbers import any_number, decimal_marks, tenor_in_years, to_number
 from sv_models.market.files.notation.symbols import parse_symbol
 from sv_models.market.files.quote_table import OBJECT_COLUMNS, Quotes
-from sv_models.market.files.vocabulary import FLAGS, KINDS, key_of
+from sv_models.market.files.vocabulary import BARRIER_FIELDS, FLAGS, KINDS, key_of
 from sv_models.market.grouping import each
 from sv_models.market.options import ReadOptions
 from sv_models.market.reading import Notes, refusal
 
 _PERCENTAGES = ("implied_vol", "bid_vol", "ask_vol", "rate", "dividend_yield", "moneyness", "bid", "ask", "price")
+_DATES = ("quote_date", "expiry", "delivery_date")
 
 
 def read_values(table: Table, options: ReadOptions, notes: Notes) -> Quotes:
@@ -68,7 +69,7 @@ def _read_numbers(quotes: Quotes, table: Table, name: str, mark: str) -> None:
     quotes[name] = parsed(table, name, number, f"a number with a decimal {mark}", math.nan)
     if not marked.any():
         return
-    if name not in (*_PERCENTAGES, "strike", "time_to_expiry"):
+    if name not in (*_PERCENTAGES, *BARRIER_FIELDS, "strike", "time_to_expiry"):
         problem = f"{quotes.where(int(marked.argmax()))}: {name} cannot be a percentage"
         raise refusal(f"{problem}. If another column is meant, name it; null for none", f"+read.columns.{name}=HEADER")
     quotes[f"{name}_scale"] = np.where(marked, 1.0 if name == "time_to_expiry" else 0.01, np.nan)
@@ -108,7 +109,7 @@ def _decimal_marks(table: Table, names: list[str], options: ReadOptions, notes: 
 def _date_order(table: Table, options: ReadOptions, notes: Notes) -> str:
     if options.date_order:
         return options.date_order
-    cells = dict.fromkeys(cell for name in ("quote_date", "expiry") for cell in table.cells.get(name, ()))
+    cells = dict.fromkeys(cell for name in _DATES for cell in table.cells.get(name, ()))
     orders, doubtful = possible_orders(cells)
     if len(orders) == 2 and doubtful and {"symbol", "expiry"} <= table.cells.keys():
         symbols = dict(zip(table.cells["expiry"], table.cells["symbol"], strict=True))

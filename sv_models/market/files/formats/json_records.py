@@ -11,7 +11,7 @@ from sv_models.market.files.cells import Cell, Grid, as_cell
 from sv_models.market.files.formats.guards import MAX_CELLS, MAX_ROWS, check_limit, check_shape, limited
 from sv_models.market.files.notation.dates import to_datetime
 from sv_models.market.files.notation.kinds import kind_of, kinds_held
-from sv_models.market.files.venues import UNITED_STATES, on_local_clock
+from sv_models.market.files.venues import clock_of
 from sv_models.market.files.vocabulary import KINDS, NAMES, QUOTE_FIELDS, SIDES, key_of, read_header
 from sv_models.market.reading import Notes
 
@@ -141,8 +141,9 @@ def _cboe_stamp(stamp: Cell, last_trade: Cell) -> Cell:
     moment, traded = to_datetime(stamp), to_datetime(last_trade)
     if moment is None or moment.tzinfo:
         return stamp
-    local = on_local_clock(moment.replace(tzinfo=UTC), UNITED_STATES)
-    return stamp if traded and local < on_local_clock(traded, UNITED_STATES) else local.isoformat()
+    clock = clock_of("us", None, ())
+    local = clock.local(moment.replace(tzinfo=UTC))
+    return stamp if traded and local < clock.local(traded) else local.isoformat()
 
 
 def _flattened(node: dict[str, Any], path: str = "") -> Record:

@@ -4,12 +4,15 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from difflib import get_close_matches
 
+from sv_models.errors import InputError
 from sv_models.market.files.cells import Cell, Grid, Row, column_of, text_of
 from sv_models.market.files.layouts.columns import Column, handle_of, name_of, places_of
 from sv_models.market.files.layouts.term_signs import (
     Sign,
     is_harmless,
     is_neutral,
+    is_neutral_word,
+    is_switch,
     sign_in_codes,
     sign_in_header,
     signs_in_cell,
@@ -17,7 +20,7 @@ from sv_models.market.files.layouts.term_signs import (
 from sv_models.market.files.notation.kinds import kinds_held
 from sv_models.market.files.notation.numbers import is_plain
 from sv_models.market.files.vendors import find_vendor
-from sv_models.market.files.vocabulary import NAMES, TERM_FIELDS, read_header, words_of
+from sv_models.market.files.vocabulary import BARRIER_FIELDS, NAMES, TERM_FIELDS, read_header, words_of
 from sv_models.market.options import ReadOptions
 from sv_models.market.reading import Notes, listing, refusal
 
@@ -53,6 +56,8 @@ class Leftovers:
             )
             for i in self.open
         }
+
+        self.held = {i: kinds_held(column_of(sample, i)) for i in self.open if not to_fit}
 
         def is_wordy(index: int) -> bool:
             cells = [*filter(text_of, column_of(sample, index))]
@@ -98,6 +103,11 @@ class Leftovers:
             name, (sign, cell) = name_of(self.header, i), self._term(i, list(cells))
             shown = f"the column {name!r}" + (f" ({text_of(cell)[:40]!r} on line {cells[cell]})" if cell != "" else "")
             if sign and (sign.in_a_fit == "refuse" or not (self.to_fit or self.is_vendors)):
+                if sign.ours:
+                    raise InputError(
+                        f"{label}: {shown} looks like {sign.meaning}. Here {sign.ours}, and nothing else is supported. "
+                        f"Only if the column says just that on every row, add read.ignore=[{handle_of(self.header, i)}]"
+                    )
                 notes.ask(f"{shown} looks like {sign.meaning}; {self._cure(i, sign)}")
                 refused.append(handle_of(self.header, i))
             elif self._is_doubtful(i, sign, cell):
@@ -156,7 +166,14 @@ class Leftovers:
         if self.to_fit:
             return sign is not None and sign.in_a_fit == "warn" and not self.is_vendors
         is_empty = index in self.cells and not any(map(text_of, self.cells[index]))
-        return cell != "" or not (self.signs[index] or is_empty or is_harmless(self.header[index]))
+        if cell != "" or is_empty:
+            return not is_empty
+        if not (named := self.signs[index]):
+            return not is_harmless(self.header[index], self.held[index])
+        is_said = all(map(is_neutral_word, filter(text_of, self.cells[index]))) or self.given.intersection(named.fields)
+        # Beside a barrier, a `knock_out` of false makes it a knock-in.
+        is_variant = not is_switch(self.header[index], named) or bool(self.read & {*named.fields} & {*BARRIER_FIELDS})
+        return is_variant and not (is_said or self.is_vendors)
 
     def _cure(self, index: int, sign: Sign) -> str:
         if not sign.fields:

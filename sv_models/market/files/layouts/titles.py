@@ -2,15 +2,25 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise, zip_longest
 
+from sv_models.market.exchange_clock import has_time
 from sv_models.market.files.cell_table import FROM_NAME, FROM_TITLE, Table
 from sv_models.market.files.cells import Cell, text_of
-from sv_models.market.files.notation.dates import date_in_name, has_time, to_datetime
+from sv_models.market.files.notation.dates import date_in_name, to_datetime
 from sv_models.market.files.notation.kinds import kind_of, kinds_held
 from sv_models.market.files.notation.numbers import tenor_in_years
-from sv_models.market.files.underlyings import AMERICAN_NAMES, EUROPEAN_NAMES, FUTURE, product_of, underlying_of
+from sv_models.market.files.underlyings import (
+    AMERICAN_NAMES,
+    EUROPEAN_NAMES,
+    FUTURE,
+    european_product_of,
+    product_of,
+    underlying_of,
+)
 from sv_models.market.files.vendors import BARCHART
+from sv_models.market.files.venues import CME
 from sv_models.market.files.vocabulary import KINDS, NAMES, SIDES, count_known, is_whole_word, read_header, words_of
 from sv_models.market.reading import Notes
 
@@ -95,6 +105,9 @@ def _add_barchart_facts(table: Table, match: re.Match[str], notes: Notes) -> Non
     facts |= {"underlying": name} | ({"exercise": match["style"][:-1]} if match["style"] else {})
     if re.fullmatch(FUTURE, name):
         facts |= {"underlying": product_of(name), "underlying_type": "future"}
+        table.vendor = replace(table.vendor, venue=CME)
+        if european_product_of(name):
+            facts.setdefault("exercise", "european")
     if "symbol" in table.cells:
         facts = {field: text for field, text in facts.items() if field not in ("expiry", "underlying")}
     for field in sorted(facts.keys() - table.cells.keys()):

@@ -3,10 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
+from sv_models.market.exchange_clock import has_time
 from sv_models.market.files.cells import Cell, text_of
 
 # How each month's name begins in English, German, French, Spanish, Italian, Portuguese, Dutch, Polish and Russian.
@@ -59,10 +60,6 @@ def _as_written(cell: Cell, order: str) -> datetime | None:
     except (ValueError, OverflowError, OSError):
         return None
     return moment if moment and _EARLIEST <= moment.year <= _LATEST else None
-
-
-def has_time(moment: datetime) -> bool:
-    return moment.time() != time()
 
 
 def keeping_midnight(cell: Cell, moment: datetime) -> datetime:

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 from datetime import datetime, time
 from typing import NamedTuple
 
+from sv_models.market.exchange_clock import DAY, Venue
 from sv_models.market.files.cells import Cell, text_of
 from sv_models.market.files.notation.dates import to_datetime
-from sv_models.market.files.underlyings import FUTURE
-from sv_models.market.files.venues import CHINA, CRYPTO, UNITED_STATES, Venue, nth_weekday, open_day_from
+from sv_models.market.files.underlyings import FUTURE, MORNING_ROOTS, underlying_of
+from sv_models.market.files.venues import CHINA, CME, CRYPTO, UNITED_STATES, nth_weekday, venue_of
 from sv_models.market.grouping import each
 
 
@@ -42,10 +43,11 @@ _DERIBIT = re.compile(
 )
 # SPX US 04/19/24 C4400 Index
 _BLOOMBERG = re.compile(
-    rf"(?P<root>[A-Z][A-Z/]*) (?:US )?(?P<date>\d\d?/\d\d?/\d\d) (?P<side>[CP]){_STRIKE}(?: INDEX| EQUITY)?"
+    rf"(?P<root>[A-Z][A-Z0-9/]*) (?P<us>US )?(?P<date>\d\d?/\d\d?/\d\d) (?P<side>[CP]){_STRIKE}"
+    r"(?: (?P<kind>INDEX|EQUITY))?"
 )
 # Barchart's SPY|20240920|340.00C, and TD Ameritrade's MSFT_052121P215
-_BARCHART = re.compile(rf"\$?{_ROOT}\|(?P<date>\d{{8}})\|{_STRIKE}W?(?P<side>[CP])")
+_BARCHART = re.compile(rf"\$?{_ROOT}\|(?P<date>\d{{8}})\|{_STRIKE}(?P<weekly>W)?(?P<side>[CP])")
 _AMERITRADE = re.compile(rf"{_ROOT}_(?P<date>\d{{6}})(?P<side>[CP]){_STRIKE}")
 # The index options IO2403-C-3500, and the fund options 510050C2403M02500, where A for M marks an adjustment
 _CHINESE_INDEX = re.compile(r"(?P<root>[IHM]O)(?P<month>\d{4})-(?P<side>[CP])-(?P<strike>\d+)(?:\.[A-Z]+)?")
@@ -76,9 +78,14 @@ def parse_symbol(cell: Cell) -> Contract | None:
         return None
     if match.re is _OCC and len(match["strike"]) == 8 and match["strike"].isdigit():
         strike /= 1000
-    return Contract(
-        match["root"], expiry, match["side"] == "C", strike, CRYPTO if match.re is _DERIBIT else UNITED_STATES
-    )
+    root, is_call, marks = match["root"], match["side"] == "C", match.groupdict()
+    if match.re is _BLOOMBERG and not marks["us"]:
+        venue = venue_of(underlying_of(root))
+        if venue is not UNITED_STATES and (marks["kind"] == "INDEX" or venue not in (None, CRYPTO)):
+            return Contract(None, expiry, is_call, strike, venue, root)
+    if marks.get("weekly") and root in MORNING_ROOTS:
+        root += "W"
+    return Contract(root, expiry, is_call, strike, CRYPTO if match.re is _DERIBIT else UNITED_STATES)
 
 
 def parse_symbols(cells: Sequence[Cell]) -> tuple[list[Contract | None], list[float]]:
@@ -110,7 +117,7 @@ def _from_china(text: str) -> Contract | None:
         return None
     is_fund = match.re is _CHINESE_FUND
     day = nth_weekday(2000 + int(match["month"][:2]), month, *((WEDNESDAY, 4) if is_fund else (FRIDAY, 3)))
-    expiry = datetime.combine(open_day_from(CHINA, day), time())
+    expiry = datetime.combine(CHINA.open_day(day, DAY), time())
     is_adjusted = is_fund and match["mark"] != "M"  # its symbol keeps the strike that it was listed with
     strike = math.nan if is_adjusted else int(match["strike"]) / (1000 if is_fund else 1)
     return Contract(None, expiry, match["side"] == "C", strike, CHINA, match["root"], is_adjusted=is_adjusted)
@@ -120,4 +127,5 @@ def _on_future(text: str) -> Contract | None:
     if not (match := next(filter(None, (pattern.fullmatch(text) for pattern in _ON_FUTURES)), None)):
         return None
     strike = float(match["strike"].replace("D", "."))
-    return Contract(None, None, match["side"] == "C", strike, None, match["root"], on_future=True)
+    venue = CME if match.re in _ON_FUTURES[:2] else None
+    return Contract(None, None, match["side"] == "C", strike, venue, match["root"], on_future=True)
