@@ -56,7 +56,7 @@ class Units(Settings):
     rate: Literal["decimal", "percent"] | None = None
     """In the chain or in a curve file."""
     dividend_yield: Literal["decimal", "percent"] | None = None
-    time_to_expiry: Literal["years", "days"] | None = None
+    time_to_expiry: Literal["years", "months", "weeks", "days", "trading_days", "hours"] | None = None
     strike: Literal["currency", "thousandths", "moneyness"] | None = None
     barrier: Literal["currency", "moneyness"] | None = None
     price: Literal["currency", "coin", "vol"] | None = None
@@ -92,8 +92,12 @@ class ReadOptions(Settings):
     settlement: Literal["am", "pm"] | None = None
     delta: Literal["spot", "forward", "spot_premium_adjusted", "forward_premium_adjusted"] | None = None
     """For smiles by delta, as are the next two."""
-    atm: Literal["delta_neutral", "forward"] | None = None
+    atm: Literal["delta_neutral", "forward", "spot"] | None = None
     butterfly: Literal["smile", "market"] | None = None
+    forward_delta_after: float | None = Field(None, ge=0)
+    """The longest life, in years, that is quoted in spot delta."""
+    tenors: Literal["fractions", "calendar"] = "fractions"
+    """With `calendar`, 1M ends on the same day of the next month, and not after 1/12 of a year."""
     columns: dict[str, Text | None] = Field(default_factory=dict)
     """Our name for a column → the file's header, or None to ignore the column that would be taken for it."""
     ignore: Annotated[tuple[Text, ...], BeforeValidator(lambda one: [one] if isinstance(one, str) else one)] = ()

@@ -136,7 +136,7 @@ def follow():
             for word in shlex.split(line):
                 key, _, value = word.partition("=")
                 asked.append(word)
-                is_open = "|" in value or value in ("YYYY-MM-DD", "PRICE", "DECIMAL", "HEADER", "WORD", "LOT")
+                is_open = "|" in value or value in ("YYYY-MM-DD", "PRICE", "DECIMAL", "HEADER", "WORD", "LOT", "PAIR")
                 words.append(f"{key}={answers[key.rpartition('.')[2]]}" if is_open else word)
         raise AssertionError(f"no way through: {asked}")
 

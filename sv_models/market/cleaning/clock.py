@@ -14,7 +14,7 @@ from sv_models.market.files.notation.dates import date_in_name
 from sv_models.market.files.quote_table import name_expiries
 from sv_models.market.files.underlyings import FRIDAY_SETTLEMENTS, MORNING_ROOTS, VOLATILITY_INDEXES, underlying_of
 from sv_models.market.files.venues import CRYPTO, EXCHANGES, UNITED_STATES, nth_weekday
-from sv_models.market.grouping import group_ids
+from sv_models.market.grouping import each, group_ids
 from sv_models.market.plausibility import MATERIAL_VOL
 from sv_models.market.reading import Notes
 
@@ -96,6 +96,28 @@ class _Settlements:
             return _UNKNOWN_ZONE if (clock.zone is None) != (expiry.tzinfo is None) else timedelta()
         offset = clock.zone.utcoffset(clock.now) if clock.zone else expiry.utcoffset()
         return _UNKNOWN_ZONE if offset == timedelta() else _UNKNOWN_CLOSE
+
+
+@step(needs="clock", changes="expiry time_to_expiry")
+def date_tenors(draft: Draft) -> None:
+    """Months run to the same day of a later month, or to the next open day within that month. There is no spot lag."""
+    quotes, hours, today = draft.quotes, draft.clock.hours, draft.clock.today
+    if draft.options.tenors != "calendar" or quotes.has("expiry"):
+        return
+    if today is None:
+        draft.notes.stop(quotes.name, "tenors by the calendar run from the quote date", "read.quote_date=YYYY-MM-DD")
+    from dateutil.relativedelta import relativedelta
+
+    def expiry(years: float) -> datetime | None:
+        if not 0 < years <= 100:
+            return None
+        is_months = abs(12 * years - round(12 * years)) < 1e-6
+        day = today + (relativedelta(months=round(12 * years)) if is_months else relativedelta(days=round(365 * years)))
+        rolled = hours.open_day(day, DAY)
+        return datetime.combine(hours.open_day(day) if is_months and rolled.month != day.month else rolled, time())
+
+    quotes["expiry"] = each(expiry, quotes["time_to_expiry"].tolist())
+    quotes.discard("time_to_expiry")
 
 
 @step(needs="clock root underlying", adds="expiry time_to_expiry am_settlement hour_doubt")

@@ -38,5 +38,6 @@ def convert_coin(draft: Draft) -> None:
 def _is_in_coin(quotes: Quotes, options: ReadOptions) -> bool:
     if options.units.price or quotes.venue is not CRYPTO or not quotes.has("price", "strike"):
         return options.units.price == "coin"
-    prices = quotes["price"][quotes.known("price")]
-    return bool(np.median(prices) < 1 and prices.max() < 0.01 * np.nanmedian(quotes["strike"]))
+    prices, strikes = (quotes[name][quotes.known("price")] for name in ("price", "strike"))
+    # A put is worth at most K/F coins, so a deep one is worth many, but still far fewer than its strike.
+    return bool(np.median(prices) < 1 and np.all(prices < 0.01 * np.fmax(strikes, np.nanmedian(quotes["strike"]))))

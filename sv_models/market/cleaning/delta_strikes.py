@@ -30,12 +30,13 @@ class Deltas:
     foreign_discount: float
     """1 for forward deltas."""
     premium_adjusted: bool
-    delta_neutral: bool
+    atm: float | None
+    """The strike at the money, or None for the one whose straddle has no delta."""
 
     def at_the_money(self, vol: float) -> float:
         if vol * math.sqrt(self.time) > _FAR / 2:
             return math.nan
-        return (-0.5 if self.premium_adjusted else 0.5) * vol**2 * self.time if self.delta_neutral else 0.0
+        return (-0.5 if self.premium_adjusted else 0.5) * vol**2 * self.time if self.atm is None else self.atm
 
     def strike(self, delta: float, vol: float) -> float:
         """A put's `delta` is negative. NaN if no strike has it."""

@@ -15,6 +15,8 @@ from sv_models.market.reading import Notes
 _SLACK_IN_DAYS = 0.1
 """Lets 0.019 years count as seven days."""
 _VOLS = (0.005, 5.0)
+_LEAST_STATED_VOL = 0.0002
+"""The usual floor catches a wrong unit. With the unit settled, this one lets a pegged currency through."""
 _SERIES = ("root", "time_to_expiry", "am_settlement")
 OUT_OF_BOUNDS = "price outside the no-arbitrage bounds"
 
@@ -33,7 +35,7 @@ def drop_by_expiry(draft: Draft) -> None:
 
 
 @step(
-    needs="from_vols time_to_expiry strike type forward discount spot exercise "
+    needs="pillar from_vols time_to_expiry strike type forward discount spot exercise "
     "price bid ask last implied_vol bid_vol ask_vol"
 )
 def drop_by_quote(draft: Draft) -> None:
@@ -60,8 +62,9 @@ def drop_by_quote(draft: Draft) -> None:
     gain = (2 * quotes["type"] - 1) * (quotes["spot"] - quotes["strike"])
     spent = (quotes["exercise"] == "american") & (gain > 0) & (quotes["price"] <= gain + 1e-6 * quotes["strike"])
     quotes.drop(spent, "American worth no more than exercising it, which says nothing of the vol")
-    absurd = quotes.live & ((quotes["implied_vol"] < _VOLS[0]) | (quotes["implied_vol"] > _VOLS[1]))
-    quotes.drop(absurd, f"vol under {_VOLS[0]:.1%} or over {_VOLS[1]:.0%}")
+    least = _LEAST_STATED_VOL if draft.options.units.implied_vol or quotes.has("pillar") else _VOLS[0]
+    absurd = quotes.live & ((quotes["implied_vol"] < least) | (quotes["implied_vol"] > _VOLS[1]))
+    quotes.drop(absurd, f"vol under {100 * least:g}% or over {_VOLS[1]:.0%}")
     if absurd.any() and not is_raw:
         row = int(absurd.argmax())
         notes.warn(

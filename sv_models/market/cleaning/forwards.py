@@ -21,11 +21,16 @@ _UNDISCOUNTED = 0.25
 """Early exercise leaves over half of the rate in the slope of parity. Under this share of it, there is none."""
 
 
-@step(needs="clock expiry time_to_expiry", adds="schedules spot rate dividend_yield", changes="discount forward")
+@step(
+    needs=f"clock expiry time_to_expiry price bid payoff {BARRIERS}",
+    peeks="strike type",
+    adds="schedules spot rate dividend_yield",
+    changes="discount forward",
+)
 def take_given_carry(draft: Draft) -> None:
     quotes, options = draft.quotes, draft.options
     if not draft.notes.questions:
-        draft.schedules = draft.given.apply(quotes, draft.clock, draft.notes)
+        draft.schedules = draft.given.apply(quotes, draft.clock, has_pairs, draft.notes)
         return
     # The reading is about to stop with questions. Mark what the options give, so that it is not asked for too.
     draft.schedules = {}

@@ -1,5 +1,6 @@
 """Smiles by delta: from vols at the money, risk reversals and butterflies, or vols by delta, to strikes and vols."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +9,19 @@ from sv_models.arrays import Ints
 from sv_models.market.cleaning.delta_strikes import Deltas
 from sv_models.market.cleaning.draft import Draft, step, without_rows
 from sv_models.market.cleaning.forwards import forwards_from_spot
-from sv_models.market.files.notation.pillars import Pillar, read_pillar
+from sv_models.market.files.notation.pillars import Pillar, currency_of, read_pillar
 from sv_models.market.files.quote_table import Quotes
 from sv_models.market.files.underlyings import currency_pair
 from sv_models.market.grouping import groups
+from sv_models.market.reading import refusal
 
 _WINGS = ("butterfly", "market_strangle")
+_LAST_SPOT_DELTA = 2.0
+"""Years. Beyond this, the FX market quotes forward deltas."""
+_ROLL = 0.03
+"""Years. A tenor may end this much later by the calendar."""
+_LEAST_DOLLAR_SPOT = 2
+"""No currency is worth this many dollars, so at such a spot the dollar is the first of the pair."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +29,8 @@ class _Conventions:
     delta: str
     atm: str
     butterfly: str
+    last_spot_delta: float
+    """The longest life that has a spot delta, in years."""
 
 
 @step(
@@ -40,17 +50,20 @@ def set_delta_strikes(draft: Draft) -> None:
     foreign = np.exp(-(quotes["dividend_yield"] * time).clip(-50, 50))
     if quotes.has("spot", "discount"):
         foreign = quotes["forward"] * quotes["discount"] / quotes["spot"]
-    if conventions.delta.startswith("forward"):
-        foreign[:] = 1.0
-    elif np.isnan(foreign).all():
+    has_spot_delta = (time <= conventions.last_spot_delta + _ROLL) & np.array([p.kind != "atm" for p in pillars])
+    foreign[~np.isin(time, time[has_spot_delta])] = 1.0
+    if conventions.atm == "spot" and not quotes.has("spot"):
+        draft.notes.stop(quotes.name, "the vol at the money is struck at the spot", "read.spot=PRICE")
+    if has_spot_delta.any() and np.isnan(foreign[has_spot_delta]).all():
         missing = ["read.spot=PRICE"] * (not quotes.has("spot")) + ["read.rate=DECIMAL"] * (not quotes.has("discount"))
         problem = "spot deltas need the spot and the domestic rate (for forward deltas, set read.delta instead)"
         draft.notes.stop(quotes.name, problem, *missing)
     quotes.drop(time <= 0, "expired")
     quotes["strike"] = np.nan
     for rows in groups(time, quotes.live & (time > 0) & (foreign > 0)):
-        adjusted, neutral = conventions.delta.endswith("adjusted"), conventions.atm == "delta_neutral"
-        deltas = Deltas(time[rows[0]], foreign[rows[0]], adjusted, neutral)
+        spot, forward = (quotes[name][rows[0]] for name in ("spot", "forward"))
+        atm = {"delta_neutral": None, "spot": np.log(spot / forward) if forward > 0 else np.nan}.get(conventions.atm, 0)
+        deltas = Deltas(time[rows[0]], foreign[rows[0]], conventions.delta.endswith("adjusted"), atm)
         _set_smile(quotes, _by_pillar(draft, rows, pillars), deltas, conventions.butterfly)
     if (lost := quotes.live & ~quotes.known("strike")).any():
         row = int(lost.argmax())
@@ -70,7 +83,21 @@ def _pillar(draft: Draft, row: int) -> Pillar:
         raise without_rows(draft, problem, np.array([row]))
     if pillar.kind == "bare" and quotes["type"][row] in (0, 1):
         return Pillar("call" if quotes["type"][row] else "put", pillar.delta)
+    if (currency := currency_of(quotes["pillar"][row])) and not _is_first(draft, currency, row):
+        return Pillar("put" if pillar.kind == "call" else "call", pillar.delta)
     return pillar
+
+
+def _is_first(draft: Draft, currency: str, row: int) -> bool:
+    """Whether it is the pair's first currency. A call on the second is a put on the first."""
+    quotes = draft.quotes
+    pair = currency_pair(quotes["underlying"][row] or "")
+    if pair and currency in (pair[:3], pair[3:]):
+        return pair.startswith(currency)
+    if not pair and (currency in ("EUR", "JPY") or (currency == "USD" and quotes["spot"][row] > _LEAST_DOLLAR_SPOT)):
+        return currency != "JPY"
+    problem = f"{quotes['pillar'][row]} is a call or a put by the place of {currency} in the pair, such as EURUSD"
+    raise refusal(f"{quotes.name}: {problem}", "read.underlying=PAIR")
 
 
 def _conventions(draft: Draft, pillars: list[Pillar]) -> _Conventions:
@@ -81,19 +108,29 @@ def _conventions(draft: Draft, pillars: list[Pillar]) -> _Conventions:
     usual = {"delta": "spot_premium_adjusted" if pair and not pair.endswith("USD") else "spot"}
     usual |= {"atm": "delta_neutral"} if "atm" in kinds else {}
     usual |= {"butterfly": "smile"} if "butterfly" in kinds else {}
-    if any("atmf" in label.lower() for label in draft.quotes.distinct("pillar")):
-        usual["atm"] = "forward"
+    for label, atm in (("atmf", "forward"), ("atms", "spot")):
+        if any(re.search(rf"{label}(?![a-z])", text.lower()) for text in draft.quotes.distinct("pillar")):
+            usual["atm"] = atm
     chosen = {name: getattr(options, name) or value for name, value in usual.items()}
     draft.notes.understand(f"the smile is by delta, with {', '.join(f'{k} = {v}' for k, v in chosen.items())}")
-    if taken := [f"read.{name}={value}" for name, value in usual.items() if not getattr(options, name)]:
+    taken = [f"read.{name}={value}" for name, value in usual.items() if not getattr(options, name)]
+    last = -np.inf if chosen["delta"].startswith("forward") else options.forward_delta_after
+    hint = ""
+    if last is None:
+        is_fx, longest = bool(pair or "reversal" in kinds), np.nanmax(draft.quotes["time_to_expiry"])
+        last = _LAST_SPOT_DELTA if is_fx and not options.delta else np.inf
+        if is_fx and longest > _LAST_SPOT_DELTA + _ROLL:
+            taken.append(f"read.forward_delta_after={min(last, np.ceil(longest)):g}")
+            hint = " (beyond two years, most pairs are quoted in forward delta)"
+    if "bare" in kinds:
+        taken.append("read.type=call")
+    if taken:
         draft.notes.warn(
             f"the strikes depend on conventions that the file does not state. They are taken as {' '.join(taken)}; "
-            "give those keys to confirm or change them (beyond a year or two, most pairs are quoted in forward delta)"
+            f"give those keys to confirm or change them{hint}"
         )
-    if "bare" in kinds:
-        draft.notes.assume("the deltas are those of calls (read.type=put if they are of puts)")
     draft.notes.assume("calls and risk reversals are on the foreign currency, whose rate is the dividend yield")
-    return _Conventions(chosen["delta"], chosen.get("atm", ""), options.butterfly or "")
+    return _Conventions(chosen["delta"], chosen.get("atm", ""), options.butterfly or "", last)
 
 
 def _by_pillar(draft: Draft, rows: Ints, pillars: list[Pillar]) -> dict[Pillar, int]:

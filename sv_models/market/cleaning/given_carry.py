@@ -1,5 +1,6 @@
 """The spot, rates and dividends that the user gives."""
 
+from collections.abc import Callable
 from datetime import datetime
 from typing import Any
 
@@ -33,7 +34,7 @@ class GivenCarry:
                     f"read.units.{name}=decimal if it is meant"
                 )
 
-    def apply(self, quotes: Quotes, clock: Clock, notes: Notes) -> dict[str, Any]:
+    def apply(self, quotes: Quotes, clock: Clock, has_pairs: Callable[[Quotes], bool], notes: Notes) -> dict[str, Any]:
         """Set the columns that the options give. Returns the curves and dividends, as fields of a `Chain`."""
         time = np.where(quotes["time_to_expiry"] > 0, quotes["time_to_expiry"], np.nan)
         fields: dict[str, Any] = {"dividends": self._dividends_to_come(quotes, clock)}
@@ -47,8 +48,7 @@ class GivenCarry:
         if self._options.rate is not None:
             quotes.discard("discount")
         if self._options.dividend_yield is not None and quotes.has("forward"):
-            quotes.discard("forward")
-            notes.assume("read.dividend_yield replaces the file's forwards")
+            _weigh_forwards(quotes, has_pairs, notes)
         if self._options.dividends is not None:
             quotes.fill("dividend_yield", 0.0 if quotes.has("rate") or quotes.has("discount") else np.nan)
         for name in _RATES:
@@ -70,3 +70,17 @@ class GivenCarry:
 
         points = sorted((years_to(when), amount) for when, amount in self._dividends)
         return tuple((years, amount) for years, amount in points if years > 0 and amount > 0)
+
+
+def _weigh_forwards(quotes: Quotes, has_pairs: Callable[[Quotes], bool], notes: Notes) -> None:
+    """A given yield replaces the file's forwards if it can. With no rate, the two give the rate."""
+    if not quotes.has("spot"):
+        notes.warn("read.dividend_yield is not used: with no spot, the file's forwards stand")
+    elif quotes.has("rate") or quotes.has("discount") or has_pairs(quotes):
+        quotes.discard("forward")
+        notes.assume("read.dividend_yield replaces the file's forwards")
+    else:
+        with np.errstate(all="ignore"):
+            carry = np.log(quotes["forward"] / quotes["spot"]) / quotes["time_to_expiry"]
+        quotes["rate"] = np.where(np.isfinite(carry), quotes["dividend_yield"] + carry, np.nan)
+        notes.assume("the rate is the one that the spot, the forwards and read.dividend_yield imply")

@@ -10,6 +10,9 @@ from sv_models.market.cleaning.term_columns import BARRIERS, has_barrier, has_vo
 from sv_models.market.files.quote_table import Quotes
 from sv_models.market.grouping import group_ids
 
+_STUB = 0.05
+"""In the money, a bid below this share of the ask is a token, and the middle of the two is no price."""
+
 
 def has_pairs(quotes: Quotes) -> bool:
     """Whether `find_pairs` will find any. This can be asked while times and terms are still in question."""
@@ -29,6 +32,9 @@ def find_pairs(quotes: Quotes) -> tuple[Pairs, Ints, Ints]:
     calls, puts = (np.flatnonzero(sound & (quotes["type"] == side) & np.isfinite(place)) for side in (1, 0))
     _, first, second = np.intersect1d(place[calls], place[puts], return_indices=True)
     calls, puts = calls[first], puts[second]
+    dearer = np.where(ask[calls] > ask[puts], calls, puts)
+    is_real = ~(bid[dearer] < _STUB * ask[dearer])
+    calls, puts = calls[is_real], puts[is_real]
     width = np.hypot((ask - bid)[calls], (ask - bid)[puts])
     pairs = Pairs(place.real[calls], place.imag[calls], quotes["price"][calls], quotes["price"][puts], width)
     return pairs, calls, puts

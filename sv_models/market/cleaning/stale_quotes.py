@@ -1,4 +1,4 @@
-"""Quotes that a feed shows though nobody makes them: placeholder vols, and strikes left from before a split."""
+"""Quotes that a feed shows though nobody makes them: placeholder vols, old strikes, and prices of another moment."""
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from sv_models.market.reading import refusal
 
 _FLOOR = 1e-5
 _SMALLEST_SPLIT = 1.4
+_SAME_MOMENT = 0.0005
+"""Two sets of prices whose forwards differ by more than this share were made at different moments."""
 
 
 def are_placeholders(vols: Floats) -> Bools:
@@ -78,3 +80,26 @@ def _of_another_forward(pairs: Pairs, spot: float) -> Bools:
         np.median(np.abs(own - np.median(own))) / abs(np.median(own)) for own in (forwards[old], forwards[~old])
     ]
     return old if scatters[0] < 0.15 and scatters[1] < 0.03 else none
+
+
+@step(needs=f"is_settlement last time_to_expiry strike price bid ask payoff terms {BARRIERS}", peeks="type")
+def keep_one_price_set(draft: Draft) -> None:
+    """A column of last prices may hold settlements, and trades made since. Parity shows if the market moved."""
+    quotes, is_settlement = draft.quotes, draft.quotes.known("is_settlement")
+    if not (draft.to_fit and quotes.has("last") and is_settlement.any()) or draft.options.filters.stale is False:
+        return
+    pairs, calls, puts = find_pairs(quotes)
+    legs = is_settlement[calls].astype(int) + is_settlement[puts]
+    for rows in groups(pairs.time):
+        forwards = {n: pairs.select(own).rough_forward() for n in (2, 0, 1) if (own := rows[legs[rows] == n]).size > 1}
+        if len(forwards) < 2 or np.ptp([*forwards.values()]) < _SAME_MOMENT * max(forwards.values()):
+            continue
+        keeps_settlements = 2 in forwards
+        kept, other = ("settlements", "trades") if keeps_settlements else ("trades", "settlements")
+        dropped = (quotes["time_to_expiry"] == pairs.time[rows[0]]) & (is_settlement != keeps_settlements)
+        quotes.drop(dropped & quotes.known("price"), f"among {other} of another moment (filter.stale)")
+        hint = "; they are from the last close, which read.quote_date can name" * keeps_settlements
+        draft.notes.warn(
+            f"{quotes.headers['last']} mixes settlements with trades, whose forwards disagree by parity. Only the "
+            f"{kept} are used{hint}"
+        )

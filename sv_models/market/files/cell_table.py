@@ -28,6 +28,8 @@ class Table:
     exact: set[str] = field(default_factory=set)
     vendor: Vendor | None = None
     is_matrix: bool = False
+    title: str = ""
+    """The name of the sheet or file, and the lines above the header."""
     footer: str = ""
 
     def add_constant(self, name: str, cell: Cell, origin: str) -> None:

@@ -32,6 +32,8 @@ class Grid:
     ends_mid_line: bool = False
     skipped: tuple[int, ...] = ()
     """The lines that the user has left out."""
+    epoch_shift: int = 0
+    """The days to add to a serial date, in a workbook that counts from 1904."""
 
     @property
     def label(self) -> str:

@@ -35,12 +35,26 @@ def merge(parts: list[Part], to_fit: bool, notes: Notes) -> Quotes:
     tables = [part.quotes for part in parts]
     if is_surface:
         return _joined(dict(zip(roles, tables, strict=True)))
+    _match_tenors(tables, notes)
     names = {name for table in tables for name in table.columns}
     columns = {name: np.concatenate([table[name] for table in tables]) for name in names}
     headers: dict[str, str] = {}
     for table in tables:
         headers |= {name: header for name, header in table.headers.items() if name not in headers}
     return replace(tables[0], columns=columns, headers=headers)
+
+
+def _match_tenors(tables: list[Quotes], notes: Notes) -> None:
+    """30 days on one sheet and a month on another are one tenor."""
+    times = [set(table.distinct("time_to_expiry")) if not table.has("expiry") else set() for table in tables]
+    every = set().union(*times)
+    for table, own in zip(tables, times, strict=True):
+        for years in own:
+            months = round(years * 365 / 30)
+            twins = [other for other in every - own if months and np.isclose(other, months / 12)]
+            if twins and np.isclose(years * 365, 30 * months):
+                table["time_to_expiry"] = np.where(table["time_to_expiry"] == years, twins[0], table["time_to_expiry"])
+                notes.assume(f"{30 * months} days and {months}M, on different sheets or files, are one tenor")
 
 
 def _of_one_kind(parts: list[Part], to_fit: bool, notes: Notes) -> list[Part]:

@@ -15,7 +15,7 @@ OBJECT_COLUMNS = {
     *("file", "underlying", "root", "expiry", "quote_date", "reason", "terms"),
     *("exercise", "exercise_dates", "payoff", "barrier_type", "monitoring"),
     *("is_american", "is_digital", "underlying_type", "rebate_at_hit", "delivery_date"),
-    *("is_adjusted", "is_european_series", "pillar", "type_code", "vendor_vol"),
+    *("is_adjusted", "is_european_series", "is_settlement", "pillar", "type_code", "vendor_vol"),
 }
 """These hold None where they are unknown. The others hold NaN; `type` is 1 for a call and 0 for a put.
 

@@ -55,10 +55,15 @@ FUTURE = r"[A-Z][A-Z0-9]{0,2}[FGHJKMNQUVXZ]\d\d?"
 _MONTH = re.compile(r"\d{3,4}$|[FGHJKMNQUVXZ]\d\d?$")
 _EUROPEAN_SERIES = {"ES": "EW[1-4]?|E[1-5][A-D]", "NQ": "QN[1-4E]|Q[1-5][A-D]", "RTY": "RTM|R[1-5][AUCDE]"}
 """CME's codes for the weeklies and month-ends on its index futures. Only the quarterlies are American."""
-_CURRENCIES = "|".join(
-    "USD EUR JPY GBP CHF AUD NZD CAD SEK NOK DKK CNH CNY HKD SGD KRW INR TWD MXN BRL ZAR TRY PLN HUF CZK ILS RUB XAU "  # noqa: SIM905
-    "XAG".split()
-)
+_PEGGED = "AED SAR QAR BHD OMR KWD JOD HKD"
+_CURRENCIES = (
+    "USD EUR JPY GBP CHF AUD NZD CAD SEK NOK DKK ISK PLN HUF CZK RON BGN RUB UAH TRY ILS ZAR EGP NGN KES MAD KZT "
+    f"CNH CNY SGD KRW INR TWD THB IDR MYR PHP VND PKR MXN BRL CLP COP PEN ARS UYU XAU XAG XPT XPD {_PEGGED}"
+).replace(" ", "|")
+
+
+def is_pegged(pair: str) -> bool:
+    return pair == "EURDKK" or (pair[:3] == "USD" and pair[3:] in _PEGGED.split())
 
 
 def currency_pair(text: str) -> str | None:

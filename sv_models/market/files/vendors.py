@@ -36,12 +36,6 @@ VENDORS = (
     Vendor("yfinance", "contractsymbol lasttradedate", UNITED_STATES),
     BARCHART,
     Vendor("thinkorswim", "exp strike bx ax", UNITED_STATES),
-    Vendor(
-        "Deribit",
-        "instrumentname underlyingindex underlyingprice estimateddeliveryprice",
-        CRYPTO,
-        columns={"forward": "underlying_price", "spot": "estimated_delivery_price"},
-    ),
     Vendor("Deribit", "instrumentname markprice", CRYPTO),
     Vendor("NSE", "chnginoi ltp", INDIA, expiry_in_name=True),
     Vendor("NSE", "changeinopeninterest underlyingvalue", INDIA),

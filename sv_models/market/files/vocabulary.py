@@ -20,7 +20,8 @@ _FIELDS = {
     "root": ("text", "optionroot rootsymbol tradingclass"),
     "type": (
         "side",
-        "optiontype cpflag callput putcall right cp pc opttype optiontyp optntp flag side kind iscall contracttype typ",
+        "optiontype cpflag callput putcall putcallind right cp pc opttype optiontyp optntp flag side kind iscall "
+        "contracttype typ",
     ),
     "strike": ("number", "strikeprice strikes strikepr strkpric strikepx exerciseprice k basispreis implstrike"),
     "moneyness": ("number", "relativestrike strikepct"),
@@ -43,8 +44,8 @@ _FIELDS = {
     "delivery_date": ("date", "delivery settlementdate settledate maturitydate maturity"),
     "spot": (
         "number",
-        "spotprice indexprice underlyinglast activeunderlyingprice1545 activeunderlyingprice underlyingprice "
-        "underlyingclose underlyingvalue undrlygpric stockprice stkpx undprice stockpriceforiv "
+        "spotprice indexprice estimateddeliveryprice underlyinglast activeunderlyingprice1545 activeunderlyingprice "
+        "underlyingprice underlyingclose underlyingvalue undrlygpric stockprice stkpx undprice stockpriceforiv "
         "underlyingassetprice optundlpx indexlevel s0 s underlying",
     ),
     "spot_bid": ("number", "underlyingbid1545 underlyingbid underlyingbideod"),
@@ -53,9 +54,10 @@ _FIELDS = {
         "number",
         "forwardprice fwd implfwd impliedforward futuresprice futureprice future fwdprice f futures futprice futurespx",
     ),
+    "forward_points": ("number", "fwdpoints fwdpts forwardpts swappoints swappts"),
     "discount": ("number", "discountfactor df"),
     "rate": ("number", "riskfreerate riskfree interestrate zerorate rates rf r"),
-    "dividend_yield": ("number", "divyield divyld dividendrate implyld impliedyield q"),
+    "dividend_yield": ("number", "divyield divyld dividendrate implyld impliedyield yieldrate q"),
     "bid": (
         "number",
         "bid1545 bestbid bidprice bidpx bestbidprice pxbid pricebid bideod closebid bidpx00 bid1price geld",
@@ -135,6 +137,8 @@ SIDES = {
 
 _KNOWN = {name for names in NAMES.values() for name in names}
 _ALSO_VALUES = ("american", "digital", "binary")
+_SHORT = {"prc": "price", "px": "price", "volt": "vol", "dt": "date", "expir": "expiry", "cf": "", "ind": ""}
+"""What a word in a header stands for, where the header is not known as it is."""
 _UNITS = ("pct", "percent", "days", "years", "yrs", "usd", "eur", "in")
 
 
@@ -167,7 +171,8 @@ def read_header(cell: Cell) -> tuple[str, str]:
     nested = (
         words_of(leaf) if re.fullmatch(r"[a-z_.]+", path) and not re.search("under|stock|call|put", path) else whole
     )
-    for words in (whole, bare, [word for word in bare if word not in _UNITS], nested):
+    spelt_out = [_SHORT.get(word, word) for word in bare]
+    for words in (whole, bare, [word for word in bare if word not in _UNITS], nested, spelt_out):
         name = "".join(words)
         if name in _KNOWN:
             return name, ""

@@ -150,7 +150,7 @@ def test_conventions_that_are_not_given_are_stated(save):
 
 
 def test_what_gives_no_strike_is_named(save, follow):
-    chain = read_chain(save("Delta,25%,50%,90%\n1Y,9,8,9\n10Y,9,8,9\n"), **GIVEN)
+    chain = read_chain(save("Delta,25%,50%,90%\n1Y,9,8,9\n10Y,9,8,9\n"), **GIVEN, type="call")
     assert len(chain) == 5 and "90% in chain.csv, line 3" in chain.reading.warnings[0]
     chain = read_chain(save(PLAIN.replace("0.3", "")), **GIVEN, butterfly="smile")
     assert len(chain) == 4 and "rr25 in chain.csv, line 3" in chain.reading.warnings[0]
@@ -169,3 +169,70 @@ def test_each_pair_is_an_underlying(tmp_path, follow):
             )
     chain, asked = follow(tmp_path / "fx.xlsx", **GIVEN)
     assert asked[0] == "read.underlying=EURUSD" and chain.implied_vol == pytest.approx([0.07] * 3)
+
+
+@pytest.mark.parametrize("name", ["chain.csv", "USDAED.csv"])
+def test_a_pegged_pair_is_asked_for_its_unit(save, follow, name):
+    path = save("tenor,spot,rd,rf,atm,rr25,bf25\n1Y,3.67,0,0,0.35,0.1,0.06\n", name)
+    chain, asked = follow(path, implied_vol="percent")
+    assert asked == ["read.units.implied_vol=decimal|percent"]
+    assert chain.strike.max() == pytest.approx(3.6814, abs=1e-4)
+
+
+@pytest.mark.parametrize(("rd", "forward"), [(0.1, 142.399), (0.05, 150 * np.exp(-0.0525))])
+def test_two_rates_in_percent(save, follow, rd, forward):
+    chain = follow(save(f"tenor,spot,rd,rf,atm,rr25,bf25\n1Y,150,{rd},5.3,10,-1,0.3\n"), rate="percent")[0]
+    assert chain.forward == pytest.approx(forward, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("header", "spot", "cell", "forward"),
+    [("Forward Points", 1.1, 250, 1.125), ("fwd_pts", 150, -700, 143), ("forward", 1.1, 1.125, 1.125)],
+)
+def test_a_forward_and_one_rate_are_enough(save, header, spot, cell, forward):
+    path = save(f"tenor,spot,{header},atm,rr25,bf25\n1Y,{spot},{cell},10,-1,0.3\n")
+    by_rate, by_yield = read_chain(path, rate=0.02 + np.log(forward / spot)), read_chain(path, dividend_yield=0.02)
+    assert by_rate.forward == pytest.approx(forward) and by_yield.forward == pytest.approx(forward)
+    assert by_yield.strike == pytest.approx(by_rate.strike) and by_yield.discount == pytest.approx(by_rate.discount)
+
+
+def test_points_of_unknown_size_are_refused(save):
+    with pytest.raises(InputError, match="size of a point"):
+        read_chain(save("tenor,spot,Forward Points,atm,rr25,bf25\n1Y,1300,-2500,10,1,0.3\n"), rate=0.03)
+
+
+YEN = {"spot": 150, "rate": 0.005, "dividend_yield": 0.05}
+
+
+def test_long_tenors_are_in_forward_delta(save):
+    path = save("tenor,atm,rr25,bf25\n" + "".join(f"{t},10,-1.4,0.3\n" for t in ("1W", "2Y", "10Y")), "USDJPY.csv")
+    usual, stated = read_chain(path, **YEN), read_chain(path, **YEN, delta="spot_premium_adjusted")
+    assert "read.forward_delta_after=2;" in usual.reading.warnings[0]
+    assert "read.forward_delta_after=10;" in stated.reading.warnings[0]
+    for chain, strike in ((usual, 117.48), (stated, 98.68), (read_chain(path, **YEN, forward_delta_after=10), 98.68)):
+        assert chain.strike[chain.time_to_expiry == 10].max() == pytest.approx(strike, abs=0.01)
+        assert chain.strike[:6] == pytest.approx(stated.strike[:6])
+
+
+def test_a_yen_call_is_a_dollar_put(save, follow):
+    chain = read_chain(save("tenor,ATMS,25D Call JPY,25D Put JPY\n1Y,10,11,9.6\n", "USDJPY.csv"), **YEN)
+    assert chain.implied_vol[:2] == pytest.approx([0.1, 0.11]) and chain.strike[:2] == pytest.approx(
+        [150, 133.76], abs=0.01
+    )
+    path, market = save("tenor,ATM,25D Call USD,25D Put USD\n1Y,10,11,9.6\n"), ("read.spot=1.1", "read.rate=0")
+    chain, asked = follow(path, *market, "read.dividend_yield=0", underlying="EURUSD")
+    assert asked == ["read.underlying=PAIR"] and chain.implied_vol[chain.strike.argmin()] == pytest.approx(0.11)
+
+
+@pytest.mark.parametrize("currency", ["CLP", "THB", "COP", "IDR", "MXN"])
+def test_the_premium_of_a_dollar_pair_is_in_dollars(save, currency):
+    path = save("tenor,atm,rr25,bf25\n1Y,14,2,0.4\n", f"USD{currency}.csv")
+    assert read_chain(path, spot=900, rate=0.06, dividend_yield=0.05).strike[0] == pytest.approx(900.18, abs=0.005)
+
+
+def test_vols_at_the_money_alone(save):
+    path, market = save("tenor,atm\n3M,8\n1Y,9\n"), {"spot": 1.25, "rate": 0.04, "dividend_yield": 0.01}
+    assert read_chain(path, **market).strike == pytest.approx([1.260418, 1.293295], abs=1e-6)
+    dated = read_chain(path, **market, tenors="calendar", quote_date="2024-05-31")
+    assert dated.expiry.astype(str).tolist() == ["2024-08-30", "2025-05-30"]
+    assert 365 * dated.time_to_expiry == pytest.approx([91, 364])

@@ -96,6 +96,8 @@ def test_nothing_is_declared_in_vain(market, prices, vols, watch_steps):
         (frame("date,t,k,f,delivery_date\n2024-03-13,1,1,1,2025-03-17"), {}),
         (frame("date,expiry,k,f,price\n2024-03-13 10:00,2024-03-13,100,100,0.2"), {"filters": {"min_days": 0}}),
         (frame("date,symbol,f,iv\n2024-03-13,SPX240419C100,99,0.2\n2024-03-13,SPXW240419C100,99,0.2"), {}),
+        (frame("date,t,k,f,spot,iv\n2024-03-13,1,1,1,1,0.2"), {"tenors": "calendar", "dividend_yield": 0}),
+        (last.assign(last=last["last"].astype(str) + "s", payoff="vanilla"), {}),
         (quoted, {"dividends": {"2024-06-03": 1}}),
         (frame("t,k,type,price\n1,1,call,0.001"), {"spot": 2, "rate": 0, "dividend_yield": 0}),
     ]

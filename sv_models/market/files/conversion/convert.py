@@ -7,7 +7,9 @@ import numpy as np
 from sv_models.errors import InputError
 from sv_models.market.exchange_clock import has_time
 from sv_models.market.files.cell_table import Table
+from sv_models.market.files.conversion.forward_points import add_forward_points
 from sv_models.market.files.conversion.precedence import discard_unused
+from sv_models.market.files.conversion.quote_dates import imply_quote_date, pass_over_listing_dates, take_date_from_name
 from sv_models.market.files.conversion.units import convert_units
 from sv_models.market.files.conversion.values import read_values
 from sv_models.market.files.layouts.titles import add_name_facts
@@ -31,13 +33,20 @@ def convert(table: Table, is_one_of_many: bool, options: ReadOptions, to_fit: bo
     is_implied = key_of(table.headers.get("implied_vol", "").split(" / ")[0]) not in _NOT_SURELY_IMPLIED
     if their_vols and is_implied and "implied_vol" not in table.cells:
         quotes["vendor_vol"] = np.array(their_vols, object)
+    if to_fit and quotes.has("strike", "type", "expiry"):  # a feed may list the underlying among its options
+        quotes.drop(~(quotes.known("strike") | quotes.known("type") | quotes.known("expiry")), "not an option")
     _settle_spots(quotes, table)
     _fill_blanks(quotes, to_fit, notes)
     _name_underlyings(quotes)
     if quotes.venue is None and (names := set(quotes.distinct("underlying"))) and names <= COINS:
         quotes.venue = CRYPTO
     _add_times_of_day(quotes, table)
+    pass_over_listing_dates(quotes, table, notes)
+    if is_one_of_many:
+        take_date_from_name(quotes, table, notes)
+    add_forward_points(quotes, options, notes)
     convert_units(quotes, table, options, to_fit, notes)
+    imply_quote_date(quotes, options, notes)
     if table.is_matrix:
         quotes = quotes.select(quotes.known("implied_vol") | quotes.known("price"))
     if not len(quotes):

@@ -2,16 +2,19 @@
 
 import numpy as np
 
-from sv_models.market.files.cell_table import FROM_SIDE, Table
+from sv_models.market.files.cell_table import Table
 from sv_models.market.files.cells import text_of
 from sv_models.market.files.notation.numbers import any_number
-from sv_models.market.files.vocabulary import QUOTE_FIELDS, key_of
+from sv_models.market.files.vocabulary import QUOTE_FIELDS, SIDES, key_of
 from sv_models.market.options import ReadOptions
 from sv_models.market.reading import Notes
 
 
 def discard_unused(table: Table, options: ReadOptions, notes: Notes) -> None:
     """Columns that would not be used are not read, so that a fault in one of them stops nothing."""
+    if "moneyness" in table.cells and options.spot is None and not any(map(text_of, table.cells.get("spot", "1"))):
+        problem = f"the spot is missing: {table.headers['spot']} is empty, and the strikes are shares of it"
+        notes.stop(table.grid.label, problem, "read.spot=PRICE")
     for name in [name for name, cells in table.cells.items() if not any(map(text_of, cells))]:
         if name not in QUOTE_FIELDS or name not in table.exact or len(table.cells.keys() & QUOTE_FIELDS) > 1:
             del table.cells[name]
@@ -41,14 +44,16 @@ def discard_unused(table: Table, options: ReadOptions, notes: Notes) -> None:
         unused |= {"implied_vol"}
     if "strike" in present:
         unused.add("moneyness")
+    if "forward" in present:
+        unused.add("forward_points")
     for name in sorted(unused & present):
         notes.ignored += table.headers[name].split(" / ")
         del table.cells[name]
 
 
 def _needs_parity(table: Table, options: ReadOptions) -> bool:
-    """Whether only the prices of calls and puts side by side can give the forwards, which vols would need too."""
-    is_two_sided = table.headers.get("type") == FROM_SIDE
+    """Whether only the prices of calls and puts can give the forwards, which vols would need too."""
+    is_two_sided = {SIDES.get(key_of(cell)) for cell in set(table.cells.get("type", ()))} >= {"call", "put"}
     return is_two_sided and options.spot is None and not {"spot", "forward"} & table.cells.keys()
 
 

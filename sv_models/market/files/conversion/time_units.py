@@ -24,6 +24,11 @@ _UNIT_WORDS = {
     "weeks": r"\b(weeks?|wks?)\b",
     "hours": r"\b(hours?|hrs?)\b",
 }
+_TITLE_WORDS = {
+    "trading days": "(trading|business|working) days",
+    **{unit: unit for unit in _PER_YEAR if " " not in unit},
+}
+_SAYS_YEARS = re.compile(r"(?i)years?|\byrs?\b|[(\[]y[)\]]")
 _INITIALS = {"d": "days", "m": "months", "w": "weeks", "h": "hours"}
 
 
@@ -45,7 +50,7 @@ def days_between(quotes: Quotes) -> Floats:
     return np.array(ends, float) - np.array(starts, float)
 
 
-def convert_times(quotes: Quotes, options: ReadOptions, to_fit: bool, notes: Notes) -> None:
+def convert_times(quotes: Quotes, title: str, options: ReadOptions, to_fit: bool, notes: Notes) -> None:
     """Dates are preferred to a vendor's rounded count of days or years, but not to our own `time_to_expiry`."""
     if not quotes.has("time_to_expiry"):
         return
@@ -60,9 +65,15 @@ def convert_times(quotes: Quotes, options: ReadOptions, to_fit: bool, notes: Not
         return
     named, per_year = unit_in_header(header)
     step = None if unit or dated else _step_per_day(quotes)
+    if unit not in (None, "years", "days"):
+        quotes.scale("time_to_expiry", 1 / _PER_YEAR[str(unit).replace("_", " ")])
+        return
     if named not in ("years", "days") and values.size and not (unit or step):
         notes.assume(f"{header} counts {named}, {per_year:.4g} to a year (read.units.time_to_expiry overrules that)")
         quotes.scale("time_to_expiry", 1 / per_year)
+        return
+    is_open = named == "years" and not (unit or step or dated or _SAYS_YEARS.search(header))
+    if is_open and values.size and _ask_for_unit(quotes, title, values, notes):
         return
     in_days = (unit or named).endswith("days")
     is_sure = bool(unit) or in_days
@@ -95,6 +106,25 @@ def convert_times(quotes: Quotes, options: ReadOptions, to_fit: bool, notes: Not
         else:
             notes.warn(f"{problem}; if it is years, add read.units.time_to_expiry=years")
     quotes.scale("time_to_expiry", 1 / 365 if in_days else 1)
+
+
+def _ask_for_unit(quotes: Quotes, title: str, values: Floats, notes: Notes) -> bool:
+    """Whether a title, or the numbers themselves, speak against years. A title may be about something else."""
+    header, text = quotes.headers["time_to_expiry"], " ".join(words_of(title))
+    mentions = (unit for unit, words in _TITLE_WORDS.items() if re.search(rf"(?<!\d )\b({words})\b", text))
+    if unit := next(mentions, None):
+        problem = f"{header} has no unit, but the title speaks of {unit} (if it is years, say so instead)"
+        notes.ask(problem, f"read.units.time_to_expiry={unit.replace(' ', '_')}")
+    elif "time_to_expiry" not in quotes.exact and not _SAYS_YEARS.search(title) and _are_months(values):
+        unit = "months"
+        problem = f"{header} has no unit, and runs like months: 3, 6, 12 (if it is years, say so instead)"
+        notes.ask(problem, "read.units.time_to_expiry=months")
+    return bool(unit)
+
+
+def _are_months(values: Floats) -> bool:
+    """Beyond six, the usual tenors in months are all multiples of three, and those in years are not."""
+    return bool(np.all(values % np.where(values > 6, 3, 1) == 0) and {3, 6} <= set(values) and values.max() > 6)
 
 
 @dataclass(frozen=True)

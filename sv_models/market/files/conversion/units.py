@@ -8,13 +8,19 @@ from sv_models.market.files.cell_table import Table
 from sv_models.market.files.conversion.time_units import convert_times, days_between
 from sv_models.market.files.notation.pillars import read_pillar
 from sv_models.market.files.quote_table import Quotes
+from sv_models.market.files.underlyings import COINS, currency_pair, is_pegged
 from sv_models.market.grouping import each, group_ids, groups
 from sv_models.market.options import ReadOptions, Units
 from sv_models.market.plausibility import HIGHEST_RATE
 from sv_models.market.reading import Notes
 
 _AS_VOLS = {"price": "implied_vol", "bid": "bid_vol", "ask": "ask_vol"}
+_HIGHEST_DECIMAL_VOL, _USUAL_PEGGED_VOL, _LOWEST_PEGGED_VOL = 0.5, 0.2, 0.05
+"""Below these, a vol by delta is a decimal: that of a floating underlying, of an unnamed one and of a pegged pair."""
+_LEAST_RATE_IN_PERCENT = 0.1
+"""Beside a rate in percent, a rate of this size or more is in percent too."""
 SAYS_PERCENT = re.compile(r"%|pct|percent", re.IGNORECASE)
+_VOLS_IN_PERCENT = re.compile(r"\b(vols?|volatilit\w+|ivs?)\W+(in\W+)?(%|pct|per ?cent)", re.IGNORECASE)
 
 
 def convert_units(quotes: Quotes, table: Table, options: ReadOptions, to_fit: bool, notes: Notes) -> None:
@@ -24,7 +30,7 @@ def convert_units(quotes: Quotes, table: Table, options: ReadOptions, to_fit: bo
     else:
         _convert_quotes(quotes, table, options, notes)
     convert_rates(quotes, options, notes)
-    convert_times(quotes, options, to_fit, notes)
+    convert_times(quotes, table.title, options, to_fit, notes)
 
 
 def _convert_pillars(quotes: Quotes, units: Units, notes: Notes) -> None:
@@ -38,8 +44,15 @@ def _convert_pillars(quotes: Quotes, units: Units, notes: Notes) -> None:
     spreads = ("reversal", "butterfly", "market_strangle")
     is_vol = np.array(each(lambda label: not ((p := read_pillar(label or "")) and p.kind in spreads), quotes["pillar"]))
     typical = _typical(quotes.select(is_vol), "implied_vol")
-    # A pegged currency has vols of about 1%, and a coin of about 1.
-    if not units.implied_vol and quotes.unmarked("implied_vol").any() and not (typical < 0.5 or typical >= 4):
+    # Risk reversals are the mark of a currency, whose vol is seldom 20% and may be 0.2%, or of a coin.
+    name = " ".join(quotes.distinct("underlying"))
+    is_free = is_vol.all() or name in COINS or (currency_pair(name) and not is_pegged(name))
+    surely_decimal = _HIGHEST_DECIMAL_VOL if is_free else _LOWEST_PEGGED_VOL if is_pegged(name) else _USUAL_PEGGED_VOL
+    if (
+        not units.implied_vol
+        and quotes.unmarked("implied_vol").any()
+        and not (typical < surely_decimal or typical >= 4)
+    ):
         problem = f"vols near {typical:.3g}" if typical > 0 else "the quotes without a percent sign"
         notes.ask(f"{problem} could be decimals or percentages", "read.units.implied_vol=decimal|percent")
     if in_percent := units.implied_vol == "percent" or (not units.implied_vol and typical >= 4):
@@ -67,7 +80,7 @@ def _convert_quotes(quotes: Quotes, table: Table, options: ReadOptions, notes: N
         _doubt_matrix(quotes, notes)
     for name in _AS_VOLS.values():
         quotes[name] = np.where(quotes[name] > 0, quotes[name], np.nan)  # 0 and −99.99 stand for none
-        quotes.scale(name, 0.01 if _vols_in_percent(quotes, name, units, notes) else 1)
+        quotes.scale(name, 0.01 if _vols_in_percent(quotes, name, table.title, units, notes) else 1)
     quotes.scale("moneyness", 0.01 if _typical(quotes, "moneyness") > 10 else 1)
     for name in ("price", "last", "bid", "ask") if options.multiplier else ():
         quotes[name] = quotes[name] / (options.multiplier or 1)
@@ -83,13 +96,13 @@ def _typical(quotes: Quotes, name: str) -> float:
     return float(np.median(values)) if values.size else np.nan
 
 
-def _vols_in_percent(quotes: Quotes, name: str, units: Units, notes: Notes) -> bool:
+def _vols_in_percent(quotes: Quotes, name: str, title: str, units: Units, notes: Notes) -> bool:
     typical = _typical(quotes, name)
     if units.implied_vol or np.isnan(typical):
         return units.implied_vol == "percent"
     if typical >= 4:
         notes.understand("vols are in percent")
-    elif typical > 2 or SAYS_PERCENT.search(quotes.headers[name]):
+    elif typical > 2 or SAYS_PERCENT.search(quotes.headers[name]) or _VOLS_IN_PERCENT.search(title):
         notes.ask(f"vols near {typical:.3g} could be decimals or percentages", "read.units.implied_vol=decimal|percent")
     return typical >= 4
 
@@ -121,29 +134,50 @@ def _in_thousandths(quotes: Quotes, table: Table) -> bool:
 
 def convert_rates(quotes: Quotes, options: ReadOptions, notes: Notes) -> None:
     """A rate that looks like a percentage is taken as one if the header says so or the forwards bear it out."""
-    in_percent = False
-    for name in ("rate", "dividend_yield"):
-        unit, values = getattr(options.units, name), quotes.unmarked(name)
-        largest = np.abs(values).max(initial=0)
-        if unit is None and largest > 0:
-            if SAYS_PERCENT.search(quotes.headers[name]) or (in_percent and largest > 0.1) or _carry_in_percent(quotes):
-                unit = "percent"
-                notes.understand(f"{name} is in percent")
-            elif largest > HIGHEST_RATE:
-                notes.ask(f"a {name} of {largest:g} looks like a percentage", f"read.units.{name}=percent")
-            elif in_percent:
-                notes.ask(f"the rate is in percent, but {name} may not be", f"read.units.{name}=decimal|percent")
-        in_percent = unit == "percent"
-        quotes[f"{name}_scale"] = np.nan_to_num(quotes[f"{name}_scale"], nan=0.01 if in_percent else 1)
+    sizes = {name: np.abs(quotes.unmarked(name)).max(initial=0) for name in ("rate", "dividend_yield")}
+    units = {name: getattr(options.units, name) for name in sizes}
+    unknown = [name for name in sizes if units[name] is None and sizes[name] > 0]
+    for name in unknown:
+        if SAYS_PERCENT.search(quotes.headers[name]) or _carry_in_percent(quotes, options.spot):
+            units[name] = "percent"
+    for name, other in (("rate", "dividend_yield"), ("dividend_yield", "rate")):
+        if name in unknown and not units[name]:
+            if units[other] == "percent" and sizes[name] >= _LEAST_RATE_IN_PERCENT:
+                units[name] = "percent"
+            elif sizes[name] > HIGHEST_RATE:
+                notes.ask(f"a {name} of {sizes[name]:g} looks like a percentage", f"read.units.{name}=percent")
+            elif units[other] == "percent":
+                problem, cure = (
+                    f"the {other} is in percent, but {name} may not be",
+                    f"read.units.{name}=decimal|percent",
+                )
+                if name == "rate" and options.units.dividend_yield:
+                    notes.warn(f"{problem}. It is taken as a decimal; {cure} settles that")
+                else:
+                    notes.ask(problem, cure)
+            elif (
+                name == "rate"
+                and not units[other]
+                and sizes[other] > HIGHEST_RATE
+                and sizes[name] < _LEAST_RATE_IN_PERCENT
+            ):
+                notes.ask(
+                    f"the {name} of {sizes[name]:g} may be a percentage too", f"read.units.{name}=decimal|percent"
+                )
+        if name in unknown and units[name]:
+            notes.understand(f"{name} is in percent")
+        quotes[f"{name}_scale"] = np.nan_to_num(quotes[f"{name}_scale"], nan=0.01 if units[name] == "percent" else 1)
     for name in ("rate", "dividend_yield"):
         quotes.scale(name, 1)
         quotes.discard(f"{name}_scale")
 
 
-def _carry_in_percent(quotes: Quotes) -> bool:
+def _carry_in_percent(quotes: Quotes, spot: float | None) -> bool:
     """Whether ln(F/S), over (r − q) T as written, is about 1/100."""
     years = np.where(quotes.known("time_to_expiry_scale"), quotes["time_to_expiry"], days_between(quotes) / 365)
     with np.errstate(all="ignore"):
-        ratios = np.log(quotes["forward"] / quotes["spot"]) / ((quotes["rate"] - quotes["dividend_yield"]) * years)
+        ratios = np.log(quotes["forward"] / (spot or quotes["spot"])) / (
+            (quotes["rate"] - quotes["dividend_yield"]) * years
+        )
     ratios = ratios[np.isfinite(ratios)]
     return bool(ratios.size and 0.008 < np.median(ratios) < 0.012)

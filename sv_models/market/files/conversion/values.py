@@ -10,7 +10,7 @@ from sv_models.arrays import Floats
 from sv_models.market.files.cell_table import Table, parsed
 from sv_models.market.files.cells import Cell, text_of
 from sv_models.market.files.conversion.contract_cells import read_symbols, read_types
-from sv_models.market.files.notation.dates import possible_orders, to_datetime
+from sv_models.market.files.notation.dates import LAST_SERIAL, date_in_name, possible_orders, to_datetime
 from sv_models.market.files.notation.numbers import any_number, decimal_marks, tenor_in_years, to_number
 from sv_models.market.files.notation.symbols import parse_symbol
 from sv_models.market.files.quote_table import OBJECT_COLUMNS, Quotes
@@ -34,7 +34,7 @@ def read_values(table: Table, options: ReadOptions, notes: Notes) -> Quotes:
         if name in numeric:
             _read_numbers(quotes, table, name, marks[name])
         elif "date" in KINDS[name]:
-            quotes[name] = parsed(table, name, lambda cell: to_datetime(cell, order), "a date", None)
+            quotes[name] = parsed(table, name, lambda cell: _date(cell, order, table.grid.epoch_shift), "a date", None)
         elif name == "type":
             read_types(quotes, table, options)
         elif name != "symbol":
@@ -47,6 +47,10 @@ def read_values(table: Table, options: ReadOptions, notes: Notes) -> Quotes:
     if "symbol" in table.cells:
         read_symbols(quotes, table, notes)
     return quotes
+
+
+def _date(cell: Cell, order: str, shift: int) -> datetime | None:
+    return to_datetime(cell + shift if isinstance(cell, float) and cell < LAST_SERIAL else cell, order)
 
 
 def _read_numbers(quotes: Quotes, table: Table, name: str, mark: str) -> None:
@@ -62,6 +66,8 @@ def _read_numbers(quotes: Quotes, table: Table, name: str, mark: str) -> None:
             return to_number(cell, mark)
         return tenor_in_years(cell) if name == "time_to_expiry" else to_number(cell, mark)
 
+    if name == "last":
+        quotes["is_settlement"] = each(lambda cell: text_of(cell).endswith("s") or None, table.cells[name])
     if mark == "point" and (plain := _plain_numbers(table.cells[name])) is not None:
         quotes[name] = plain
         return
@@ -115,6 +121,8 @@ def _date_order(table: Table, options: ReadOptions, notes: Notes) -> str:
         symbols = dict(zip(table.cells["expiry"], table.cells["symbol"], strict=True))
         expiries = {cell: c.expiry for cell, symbol in symbols.items() if (c := parse_symbol(symbol)) and c.expiry}
         orders = {o for o in orders if all(_same_day(to_datetime(c, o), day) for c, day in expiries.items())} or orders
+    if len(orders) == 2 and doubtful:
+        orders = {order for order in orders if _fits_the_rest(table, order)} or orders
     if not orders:
         problem = f"{table.grid.label} has some dates with the day first and some with the month first"
         raise refusal(
@@ -126,6 +134,12 @@ def _date_order(table: Table, options: ReadOptions, notes: Notes) -> str:
     if doubtful:
         notes.understand(f"dates such as {doubtful} have the {'day' if 'dmy' in orders else 'month'} first")
     return max(orders)
+
+
+def _fits_the_rest(table: Table, order: str) -> bool:
+    """Whether the one quote date, read in this order, is the date in the file's name."""
+    stamps, named = set(table.cells.get("quote_date", ())), date_in_name(table.grid.stem)
+    return bool(named and stamps and all(_same_day(to_datetime(cell, order), named) for cell in stamps))
 
 
 def _same_day(first: datetime | None, second: datetime) -> bool:

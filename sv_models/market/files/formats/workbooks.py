@@ -10,12 +10,25 @@ from typing import Any
 
 from sv_models.errors import InputError, unknown
 from sv_models.market.files.cells import Cell, Grid, Row, as_cell
-from sv_models.market.files.formats.guards import MAX_CELLS, MAX_COLUMNS, check_limit, limited, refusing_damage
+from sv_models.market.files.formats.guards import (
+    MAX_CELLS,
+    MAX_COLUMNS,
+    MAX_ROWS,
+    check_limit,
+    limited,
+    refusing_damage,
+)
 
 _EDGE = 16_384
 """The number of a sheet's last column."""
+_FROM_1904 = 1_462
+"""The days between Excel's two origins of dates."""
+_MAX_STYLE_BYTES = 10_000_000
+"""Excel's own most, 65,490 cell formats, fits. openpyxl needs some 50 times their size in memory."""
+_UNREAD = re.compile(r"xl/(pivot|calcChain|externalLinks|comments|threadedComments|printerSettings|media|model)")
 _ROW_END = re.compile(rb"row>")
 _CELL = re.compile(rb"<(?:\w+:)?c[ />]")
+_TEXT = re.compile(rb"<(?:\w+:)?si[ />]()")
 _FAR_CELL = re.compile(rb"""r=["']([A-Z]{2,3})\d""")
 
 
@@ -24,11 +37,14 @@ def read_workbook(name: str, data: bytes, sheet: str | None) -> Iterator[Grid]:
     import openpyxl
 
     with refusing_damage(name, "workbook"), warnings.catch_warnings():
-        _measure_sheets(name, zipfile.ZipFile(io.BytesIO(data)))
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        _measure_styles(name, archive)
+        _measure_sheets(name, archive)
         warnings.simplefilter("ignore", UserWarning)  # about styles and extensions, which do not matter here
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
     for title in _chosen({page.title: page.sheet_state == "visible" for page in book.worksheets}, sheet):
-        yield Grid(name, limited(f"{name}, sheet {title}", _sheet_rows(name, book[title])), sheet=title)
+        rows = limited(f"{name}, sheet {title}", _sheet_rows(name, book[title]))
+        yield Grid(name, rows, sheet=title, epoch_shift=_FROM_1904 * (book.epoch.year == 1904))
 
 
 def _chosen(is_visible: dict[str, bool], sheet: str | None) -> list[str]:
@@ -37,6 +53,17 @@ def _chosen(is_visible: dict[str, bool], sheet: str | None) -> list[str]:
     if chosen := [title for title in is_visible if title.casefold() == sheet.casefold()]:
         return chosen
     raise unknown("sheet", sheet, is_visible)
+
+
+def _measure_styles(name: str, archive: zipfile.ZipFile) -> None:
+    """Sheets are read row by row and texts one by one, but openpyxl builds an object for every tag of other parts."""
+    size = 0
+    for member in archive.infolist():
+        if "sharedstrings" in member.filename.lower():
+            check_limit(name, len(_TEXT.findall(archive.read(member))), MAX_ROWS, "distinct texts")
+        elif not (_UNREAD.match(member.filename) or re.fullmatch(r"xl/worksheets/[^/]+", member.filename)):
+            size += member.file_size * member.filename.endswith((".xml", ".rels"))
+    check_limit(name, size, _MAX_STYLE_BYTES, "bytes of styles, names and other settings")
 
 
 def _measure_sheets(name: str, archive: zipfile.ZipFile) -> None:
@@ -88,9 +115,8 @@ def read_old_workbook(name: str, data: bytes, sheet: str | None) -> Iterator[Gri
             "it as xlsx or CSV"
         ) from None
     for title in _chosen({page.name: not page.visibility for page in book.sheets()}, sheet):
-        yield Grid(
-            name, limited(f"{name}, sheet {title}", _old_rows(name, book, book.sheet_by_name(title))), sheet=title
-        )
+        rows = limited(f"{name}, sheet {title}", _old_rows(name, book, book.sheet_by_name(title)))
+        yield Grid(name, rows, sheet=title, epoch_shift=_FROM_1904 * book.datemode)
 
 
 def _old_rows(name: str, book: Any, page: Any) -> Iterator[Row]:

@@ -58,11 +58,23 @@ def assign_columns(
             for i, side in _best(field, free, names, held, blank):
                 own_name = re.sub(r"[ -]", "_", text_of(header[i]).lower()) == field != "last"
                 columns.append(Column(field, i, text_of(header[i]), side, exact=own_name))
+    columns += _future_beside_index(header, columns, set(mapping), shunned)
     is_sided = any(column.side for column in columns) or len({c.field for c in columns}) < len(columns)
     if not is_sided and not {"type", "symbol"} & {*mapping, *(column.field for column in columns)}:
         free = sorted(set(range(len(header))) - {column.index for column in columns} - shunned)
         columns += [Column("type", i, name_of(header, i)) for i in free if "sides" in held[i]][:1]
     return _with_sides(columns, [*above, *header])
+
+
+def _future_beside_index(
+    header: Sequence[Cell], columns: list[Column], mapped: set[str], shunned: set[int]
+) -> list[Column]:
+    """Where a feed has the price of an index and that of the underlying, the underlying is each expiry's future."""
+    keys = {column.field: read_header(column.header)[0] for column in columns}
+    if keys.get("spot") not in ("indexprice", "estimateddeliveryprice") or "forward" in {*keys, *mapped}:
+        return []
+    places = sorted(places_of(header, ["underlying_price"]) - shunned - {column.index for column in columns})
+    return [Column("forward", i, name_of(header, i)) for i in places[:1]]
 
 
 def _type_kinds(name: str, cells: Sequence[Cell]) -> set[str]:

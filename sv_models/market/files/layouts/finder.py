@@ -53,6 +53,8 @@ def read_table(grid: Grid, options: ReadOptions, to_fit: bool, notes: Notes) -> 
     has_strike = bool(fields & _GIVE_STRIKES)
     has_quotes = bool(fields & set(QUOTE_FIELDS))
     table = None if has_strike and has_quotes else reader.smiles() or reader.matrix()
+    if table is None and not has_strike:
+        table = reader.smiles(atm_suffices=True)
     if table is None and has_strike and (has_quotes or not to_fit):
         table = reader.long(top, header, columns)
     if table is None:
@@ -103,9 +105,13 @@ class _Reader:
 
     @cached_property
     def _smiles(self) -> tuple[int, SmileColumns] | None:
+        return self._find_smiles(atm_suffices=False)
+
+    def _find_smiles(self, atm_suffices: bool) -> tuple[int, SmileColumns] | None:
         for top in self.head.tops:
             header, below = self.head.row(top), self.head.row(top + 1)
-            if found := find_smile_columns(header, below, self.head.sample(top), self._context(top), self.options):
+            sample, context = self.head.sample(top), self._context(top)
+            if found := find_smile_columns(header, below, sample, context, self.options, atm_suffices):
                 return top, found
             # Below the header of another layout, and below a first row of data, there is only data.
             kinds, known = Counter(map(kind_of, header)), count_known(header)
@@ -116,10 +122,16 @@ class _Reader:
                 break
         return None
 
-    def smiles(self) -> Table | None:
-        if not (place := self._smiles):
+    def smiles(self, atm_suffices: bool = False) -> Table | None:
+        if not (place := self._find_smiles(atm_suffices) if atm_suffices else self._smiles):
             return None
         top, found = place
+        if found.second_block:
+            first = ",".join(f"column_{i + 1}" for i in range(found.second_block))
+            self.notes.warn(
+                f"{self.grid.label}: the table that starts in column {found.second_block + 1} is left out; to read it "
+                f"instead, add read.ignore=[{first}]"
+            )
         header = [*self.head.row(top)]
         header += [""] * (max(found.places) + 1 - len(header))
         leftovers = Leftovers(header, self.head.sample(top), found.beside, self.options, self.to_fit, found.places)
@@ -170,12 +182,13 @@ class _Reader:
     def _finished(self, table: Table, shape: str, top: int) -> Table:
         vendor = f", in the layout of {table.vendor.name}" if table.vendor else ""
         self.notes.understand(f"{table.grid.label}: {shape}{vendor}")
+        table.title = self._context(top)
         add_title_facts(table, self.head.titles(top), self.notes)
         if table.is_matrix and "expiry" not in self.options.columns:
-            turn_to_history(table, self._context(top), self.notes)
+            turn_to_history(table, table.title, self.notes)
         if "pillar" in table.cells and "underlying" not in table.cells:
             labels = " ".join(map(text_of, self.head.row(top)))
-            if pair := currency_pair(f"{self._context(top)} {labels}") or currency_pair(self.grid.name):
+            if pair := currency_pair(f"{table.title} {labels}") or currency_pair(self.grid.name):
                 table.add_constant("underlying", pair, FROM_NAME)
         return table
 

@@ -64,6 +64,15 @@ def _is_headerless(first: Sequence[Cell], options: ReadOptions) -> bool:
     return _count_numbers([first[i] for i in places]) > 1
 
 
+def _is_a_cell_short(header: Sequence[Cell], sample: Sequence[Sequence[Cell]]) -> bool:
+    """Whether every row has one cell more, and its values start and end one place to the right of the headers."""
+    if len(sample) < 3 or count_known(header) < 3 or {len(row) for row in sample} != {len(header) + 1}:
+        return False
+    named = [i for i, cell in enumerate(header) if cell != ""]
+    filled = [i for row in sample for i, cell in enumerate(row) if cell != ""]
+    return (min(filled), max(filled)) == (named[0] + 1, named[-1] + 1)
+
+
 def find_header(head: Head, options: ReadOptions) -> tuple[int, Sequence[Cell]]:
     """The row most like a header, with what only the rows next to it say: a mapped name, or a name over a gap."""
     mapped = {key_of(name) for name in options.columns.values() if name}
@@ -75,6 +84,8 @@ def find_header(head: Head, options: ReadOptions) -> tuple[int, Sequence[Cell]]:
 
     top = max(head.tops, key=score)
     header = list(head.row(top))
+    if _is_a_cell_short(header, head.sample(top)):
+        header.insert(0, "")
     elsewhere = mapped - set(map(key_of, header)) if mapped else mapped
     above = head.row(top - 1)
     for i, cell in enumerate(above[: len(header)] if not _count_numbers(above) else ()):

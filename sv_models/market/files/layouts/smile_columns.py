@@ -9,7 +9,8 @@ from sv_models.market.files.cells import Cell, Grid, column_of, text_of
 from sv_models.market.files.layouts.body import Body
 from sv_models.market.files.layouts.columns import Column, assign_columns, name_of, places_of
 from sv_models.market.files.notation.kinds import kind_of, kinds_held
-from sv_models.market.files.notation.pillars import are_pillars, read_pillar
+from sv_models.market.files.notation.numbers import any_number
+from sv_models.market.files.notation.pillars import Pillar, are_pillars, read_pillar
 from sv_models.market.files.vocabulary import NAMES, QUOTE_FIELDS, key_of
 from sv_models.market.options import ReadOptions
 
@@ -35,15 +36,26 @@ class SmileColumns:
     """For each tenor (or none) and level, the places of its mid, bid and ask."""
     beside: list[Column]
 
+    second_block: int | None = None
+    """The place at which another table starts beside this one."""
+
     @property
     def places(self) -> list[int]:
         return [index for sides in self.points.values() for index in sides.values()]
 
 
 def find_smile_columns(
-    header: Sequence[Cell], below: Sequence[Cell], sample: Sequence[Sequence[Cell]], context: str, options: ReadOptions
+    header: Sequence[Cell],
+    below: Sequence[Cell],
+    sample: Sequence[Sequence[Cell]],
+    context: str,
+    options: ReadOptions,
+    atm_suffices: bool = False,
 ) -> SmileColumns | None:
-    """`below` is the next row, which may say Bid and Ask, and `context` is the titles and the name."""
+    """`below` is the next row, which may say Bid and Ask, and `context` is the titles and the name.
+
+    A column of vols at the money is a smile by itself only if the table has nothing else to offer.
+    """
     header = [*header, *[""] * (max(map(len, sample), default=0) - len(header))]
     texts = [text_of(cell) for cell in header]
     by_hand = {name: wanted for name, wanted in options.columns.items() if name not in NAMES and read_pillar(name)}
@@ -57,13 +69,21 @@ def find_smile_columns(
         for i, side in enumerate(sides):
             texts[i] = f"{texts[i] or _SIDE.sub('', texts[i - 1])} {side}" if side and side in _HOLDS else texts[i]
     labels = {i: label for i, text in enumerate(texts) if (label := _label(text))}
+    if second := _second_block(texts, labels):
+        header, labels = header[:second], {i: label for i, label in labels.items() if i < second}
+    labels = _without_ends(labels)
     levels: list[Cell] = [level for _, level, _ in labels.values()]
     # A row of data has its own expiry among its cells, or nothing but numbers.
     others = {kind_of(cell) for i, cell in enumerate(header) if i not in labels}
-    if len(levels) < 2 or others & {"date", "tenor"} or all(kind_of(cell) == "number" for cell in header):
+    is_atm = atm_suffices and {read_pillar(level) for level in levels} == {Pillar("atm")}
+    if (
+        (len(levels) < 2 and not is_atm)
+        or others & {"date", "tenor"}
+        or all(kind_of(cell) == "number" for cell in header)
+    ):
         return None
     says_delta = bool(re.search(r"(?i)delta|δ", " ".join([context, *texts])))
-    if are_pillars(levels, says_delta):
+    if is_atm or are_pillars(levels, says_delta):
         level = "pillar"
     elif len(set(levels)) > 1 and all(
         tenor and re.fullmatch(r"(?i)[\d.]+%|atmf?", str(x)) for tenor, x, _ in labels.values()
@@ -79,7 +99,25 @@ def find_smile_columns(
     rest = ["" if i in labels else cell for i, cell in enumerate(header)]
     mapping = {name: wanted for name, wanted in options.columns.items() if name not in by_hand}
     beside = _beside(rest, sample, mapping, options.ignore, set(labels), has_tenors=all(tenor for tenor, _ in points))
-    return SmileColumns(level, points, beside) if sample else None
+    return SmileColumns(level, points, beside, second) if sample else None
+
+
+def _second_block(texts: list[str], labels: dict[int, tuple[str, str, str]]) -> int | None:
+    """Where the headers start to repeat, if a point of the smile is among those that do."""
+    named = [label for label in labels.values() if any_number(label[1]) is None]
+    if len(set(named)) == len(named):
+        return None
+    return next((i for i, text in enumerate(texts) if text and text in texts[:i]), None)
+
+
+def _without_ends(labels: dict[int, tuple[str, str, str]]) -> dict[int, tuple[str, str, str]]:
+    """A grid of deltas may run from 0 to 100, and no strike has those two."""
+    ends = {i for i, (_, level, _) in labels.items() if level in ("0%", "100%")}
+    return (
+        {i: label for i, label in labels.items() if i not in ends}
+        if len(ends) == 2 and "0%" in {labels[i][1] for i in ends}
+        else labels
+    )
 
 
 def _label(text: str) -> tuple[str, str, str] | None:
@@ -88,6 +126,8 @@ def _label(text: str) -> tuple[str, str, str] | None:
         return ticker[2], ticker[1] or "atm", _HOLDS[""]
     side = _SIDE.search(text)
     holds, text = _HOLDS[side[1].lower() if side else ""], _SIDE.sub("", text).strip(" _")
+    if numbered := re.fullmatch(r"(?i)(?:vol|iv)_?(\d{1,3})", text):
+        return "", f"{numbered[1]}%", holds
     if read_pillar(text) or re.fullmatch(r"-?[\d.,]+ ?%?", text):
         return "", text, holds
     for tenor in _TENOR.finditer(text[:80]):

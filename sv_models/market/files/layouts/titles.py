@@ -47,7 +47,9 @@ def add_title_facts(table: Table, titles: Sequence[Sequence[Cell]], notes: Notes
 
 
 def _is_block(top: Sequence[Cell], below: Sequence[Cell]) -> bool:
-    return count_known(top) > 0 and {kind_of(cell) for cell in top} <= {"text", "empty"} and not count_known(below)
+    """A single letter among the values is the code of an exchange, and no label."""
+    is_labels = count_known(top) > 0 and {kind_of(cell) for cell in top} <= {"text", "empty"}
+    return is_labels and not count_known(cell for cell in below if len(text_of(cell)) > 1)
 
 
 def _facts(row: Sequence[Cell]) -> Iterator[tuple[str, Cell]]:

@@ -41,6 +41,8 @@ _ZONE = re.compile(rf"(?:gmt|utc|(?<=:\d\d)(?:\.\d+)?) ?([-+])(\d\d?):?(\d\d)?\b
 _CLOCK = re.compile(r"(下午|오후)? ?(?<!\d)(\d\d?)(?::| h )(\d\d)(?::(\d\d)(?:\.\d+)?)? ?(?:([ap])\.? ?m\b\.?)?")
 _NUMERIC = re.compile(r"(?<![\d.,/-])(\d{1,4})([-/.])\s?(\d\d?)\2\s?(\d{1,4})(?!\d)")
 _EARLIEST, _LATEST = 1950, 2200
+LAST_SERIAL = 100_000
+"""Numbers from 20,000 up to this are a spreadsheet's counts of days."""
 
 
 @lru_cache(maxsize=4_096)
@@ -97,7 +99,7 @@ def date_in_name(name: str) -> datetime | None:
 
 
 def _from_number(value: float) -> datetime | None:
-    if 20_000 <= value < 100_000:  # a spreadsheet's day count
+    if 20_000 <= value < LAST_SERIAL:
         return datetime(1899, 12, 30) + timedelta(seconds=round(value * 86_400))
     if _EARLIEST <= value / 10_000 <= _LATEST and value.is_integer():
         return datetime.fromisoformat(f"{value:.0f}")

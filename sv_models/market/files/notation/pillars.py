@@ -44,6 +44,12 @@ def read_pillar(cell: Cell) -> Pillar | None:
     return None
 
 
+def currency_of(label: str) -> str | None:
+    """The currency that a call or put is on, as in `25D Call JPY`."""
+    match = re.search(r"(?i)(?:call|put) (?!vol)([a-z]{3})$", label)
+    return match[1].upper() if match else None
+
+
 def are_pillars(cells: list[Cell], says_delta: bool) -> bool:
     """Whether these labels can only be a smile by delta. C90 could be a strike, and 90% a moneyness."""
     pillars = [pillar for cell in cells if (pillar := read_pillar(cell))]
