@@ -6,7 +6,7 @@ import warnings
 import pandas as pd
 import pytest
 
-from sv_models import Heston, ResultWarning, price
+from sv_models import Heston, ResultWarning, price, read_chain
 from sv_models.market.black import black_price
 from sv_models.market.read import read_contracts
 
@@ -85,3 +85,10 @@ def test_a_double_no_touch_needs_its_type():
     book = contracts(text, type="call")
     found = price(Heston(v0=0.01, v_bar=0.012, kappa=1.5, xi=0.45, rho=0), book)
     assert book.reading.warnings == () and found.price[0] == pytest.approx(0.37031, abs=2e-4)
+
+
+def test_americans_that_are_paid_for_up_front_are_not_taken_as_margined():
+    rows = [(t, k, side) for t in (0.4, 1, 2) for k in range(70, 111, 5) for side in ("call", "put")]
+    frame = pd.DataFrame(rows, columns=["t", "strike", "type"]).assign(forward=90, rate=0.05, exercise="american")
+    frame["price"] = price(flat(0.3), read_contracts(frame), greeks=False).price.round(2)
+    assert read_chain(frame).reading.warnings == ()

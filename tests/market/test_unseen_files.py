@@ -186,3 +186,53 @@ def test_a_unit_of_time_that_only_the_title_gives(save, follow, title, times, un
 def test_a_unit_of_vol_that_only_the_title_gives(save, follow):
     chain, _ = follow(save("Vols in %\nT,strike,forward,iv\n1,7.8,7.8,1.2\n"), implied_vol="percent")
     assert chain.implied_vol == pytest.approx([0.012])
+
+
+def test_the_underlying_of_a_coin_option_is_its_future(cases):
+    frame = pd.read_csv(cases / "deribit_creation_timestamp.csv")
+    frame["best_ask_price"] += 0.03 * (frame.type == "call") * (frame.strike < 50_000)
+    chain = read_chain(frame.drop(columns="mark_price"), quote_date="2025-05-28")
+    assert set(chain.forward) == {50_000} and chain.implied_vol == pytest.approx(0.5, abs=2e-3)
+
+
+def test_a_history_under_an_unknown_header_is_not_taken_for_one_day(save):
+    rows = [
+        f"2024-03-{day:02},2024-09-20,{k},100,{0.2 + 0.004 * day}\n" for day in range(1, 20) for k in (90, 100, 110)
+    ]
+    path = save("cob date,expiry,strike,forward,iv\n" + "".join(rows))
+    with pytest.raises(InputError, match=r"if cob date holds it, use \+read.columns.quote_date"):
+        read_chain(path)
+    with pytest.raises(InputError, match="quoted twice at different vols"):
+        read_chain(path, quote_date="2024-03-13")
+
+
+def test_a_file_of_symbols_with_no_header(market, save, follow):
+    path = save(market.long("", "SPXW{e:%y%m%d}{S}{k1000:08},{b},{a},{side}").lstrip())
+    chain, asked = follow(path, bid="column_2", ask="column_3", quote_date="2024-03-13")
+    assert asked[0] == "read.header_row=0"
+    market.assert_recovered(chain)
+
+
+@pytest.mark.parametrize(
+    ("today", "first_vol", "warning"),
+    [("2024-03-09", 0.6, "add read.quote_date=2024-03-08"), ("2024-03-08", 0.02, "later day")],
+)
+def test_prices_that_are_likely_of_another_day(today, first_vol, warning):
+    expiries = pd.to_datetime(["2024-03-22", "2024-06-21", "2024-09-20"])
+    prices = black_price([first_vol, 0.6, 0.6], 100, 100, (expiries - pd.Timestamp(today)).days / 365, True)
+    frame = pd.DataFrame({"date": today, "expiry": expiries, "k": 100, "forward": 100, "discount": 1, "price": prices})
+    assert [warning in text for text in read_chain(frame).reading.warnings] == [True]
+
+
+def test_daily_files_up_to_their_one_expiry(save):
+    for day in (11, 14):
+        path = save("expiry,strike,forward,iv\n2024-03-15,100,100,0.2\n", f"days/2024-03-{day}.csv")
+    assert [days(chain)[0] for chain in read_history(path.parent, filters={"min_days": 0})] == pytest.approx([4, 1])
+
+
+def test_columns_in_reverse_order(cases, market, save):
+    lines = (cases / "fx_two_blocks.csv").read_text().splitlines()
+    path, fx = save("".join(",".join(line.split(",")[::-1]) + "\n" for line in lines)), {"rate": 0, "dividend_yield": 0}
+    assert read_chain(path, spot=900, **fx).implied_vol[:5] == pytest.approx([0.107, 0.137, 0.106, 0.122, 0.11])
+    row = "{q},SPXW{e:%y%m%d}P{k},{pb},{pa},SPXW{e:%y%m%d}C{k},{cb},{ca}"
+    market.assert_recovered(read_chain(save(market.wide("date,Ticker,Bid,Ask,Ticker,Bid,Ask", row))))

@@ -1,5 +1,6 @@
 """Time to expiry, from the last moment of trading to the moment of settlement."""
 
+import re
 from calendar import FRIDAY
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
@@ -14,9 +15,10 @@ from sv_models.market.files.notation.dates import date_in_name
 from sv_models.market.files.quote_table import name_expiries
 from sv_models.market.files.underlyings import FRIDAY_SETTLEMENTS, MORNING_ROOTS, VOLATILITY_INDEXES, underlying_of
 from sv_models.market.files.venues import CRYPTO, EXCHANGES, UNITED_STATES, nth_weekday
+from sv_models.market.files.vocabulary import key_of
 from sv_models.market.grouping import each, group_ids
 from sv_models.market.plausibility import MATERIAL_VOL
-from sv_models.market.reading import Notes
+from sv_models.market.reading import Notes, listing
 
 _LAST_SATURDAY_EXPIRY = date(2015, 2, 1)
 _LAST_OLD_ROOTS = date(2010, 6, 1)
@@ -27,6 +29,7 @@ _UNKNOWN_ZONE = timedelta(hours=8)
 """Exchanges close between 06:00 and 21:00 UTC."""
 _UNKNOWN_HOUR = timedelta(hours=12)
 """Coins trade all day, so a bare date says nothing of the hour."""
+_MAY_BE_QUOTE_DATE = re.compile(r"(?!.*(last|exp|matur|call|put|settle|deliver|list)).*date")
 _TYPICAL_VOL = 0.2
 """For contracts that have no quote."""
 
@@ -141,9 +144,11 @@ def ask_for_times(draft: Draft) -> None:
     named = date_in_name(quotes["file"][0]) if quotes.headers.get("expiry") != FROM_NAME else None
     hint = f" (the file's name has {named.date()})" if named else ""
     if not quotes.has("expiry"):
-        advice = "if a column holds it, use +read.columns.expiry=HEADER instead"
+        advice = "if a column holds it, use +read.columns.expiry=HEADER or +read.columns.time_to_expiry=HEADER instead"
         notes.ask(f"there is no expiry or time_to_expiry{hint}; {advice}", "read.expiry=YYYY-MM-DD")
     if not quotes.has("quote_date"):
+        if unused := [header for header in notes.ignored if _MAY_BE_QUOTE_DATE.fullmatch(key_of(header))]:
+            hint += f"; if {listing(unused, 3)} holds it, use +read.columns.quote_date=HEADER instead"
         notes.ask(f"there is no quote date{hint}", "read.quote_date=YYYY-MM-DD")
 
 
@@ -160,6 +165,22 @@ def doubt_hours(draft: Draft) -> None:
 @step(needs="clock hour_doubt expiry time_to_expiry")
 def doubt_contracts_hours(draft: Draft) -> None:
     _doubt_hours(draft, draft.quotes.live, _TYPICAL_VOL)
+
+
+@step(needs="clock expiry time_to_expiry implied_vol from_vols")
+def doubt_weekend(draft: Draft) -> None:
+    """Prices that are dated on a weekend, outside an exchange's own file, are likely Friday's."""
+    quotes, clock = draft.quotes, draft.clock
+    if clock.today is None or clock.is_timed or not clock.hours.opens or clock.today.weekday() <= FRIDAY:
+        return
+    friday = clock.hours.open_day(clock.today)
+    shift = quotes["implied_vol"] * ((clock.today - friday) / YEAR) / 2
+    rows = quotes.live & ~draft.from_vols & quotes.known("expiry") & (shift > MATERIAL_VOL * quotes["time_to_expiry"])
+    if rows.any() and quotes.venue is None:
+        draft.notes.warn(
+            f"the quotes are dated on a {clock.today:%A}. If they are from the close before it, vols are over a point "
+            f"too high at {name_expiries(quotes, rows)}; add read.quote_date={friday}"
+        )
 
 
 def _doubt_hours(draft: Draft, rows: Bools, vol: float) -> None:

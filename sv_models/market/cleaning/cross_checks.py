@@ -25,6 +25,8 @@ _TIME_UNITS = (
 )
 _VOLS_DIFFER = 1.12
 _USUAL_VOLS = (0.01, 2.5)
+_LEAST_SHARE_OF_VOL = 0.2
+"""Of the typical expiry's vol. Even an expiry over a long weekend, before earnings, has more."""
 
 
 @step(needs="clock quote_date expiry time_to_expiry vendor_time")
@@ -126,7 +128,7 @@ def compare_spots(draft: Draft) -> None:
         draft.notes.stop(quotes.name, f"{problem} (if they are not, say spot instead)", "read.underlying_type=future")
 
 
-@step(needs="implied_vol time_to_expiry strike forward from_vols")
+@step(needs="implied_vol expiry time_to_expiry strike forward from_vols")
 def doubt_sizes(draft: Draft) -> None:
     quotes, notes = draft.quotes, draft.notes
     if not (live := quotes.live).any():
@@ -137,11 +139,25 @@ def doubt_sizes(draft: Draft) -> None:
     if not _USUAL_VOLS[0] * 0.9 < level < _USUAL_VOLS[1] and not (is_quoted and draft.options.units.implied_vol):
         cause = "vols (read.units.implied_vol)" if is_quoted else "times (read.units.time_to_expiry) or the prices"
         notes.warn(f"the vols near the money are about {level:.1%}; the likely cause is a wrong unit of the {cause}")
+    _doubt_flat_expiry(draft)
     times = np.unique(quotes["time_to_expiry"][live])
     if times.size > 40 and np.quantile(np.diff(times), 0.9) * 365 < 4.5:
         notes.warn(
             f"there are {times.size:,} expiries, mostly a day or less apart. They are likely the quote dates of a "
             "history (+read.columns.quote_date=HEADER), or times that were taken at different moments"
+        )
+
+
+def _doubt_flat_expiry(draft: Draft) -> None:
+    quotes = draft.quotes
+    distance = np.abs(quotes["strike"] - quotes["forward"])
+    nearest = np.array([rows[distance[rows].argmin()] for rows in groups(quotes["time_to_expiry"], quotes.live)])
+    vols = quotes["implied_vol"][nearest]
+    if (low := nearest[(vols < _LEAST_SHARE_OF_VOL * median(vols)) & ~draft.from_vols[nearest]]).size:
+        draft.notes.warn(
+            f"the vol at the money is {quotes['implied_vol'][low[0]]:.1%} at "
+            f"{name_expiries(quotes, np.isin(np.arange(len(quotes)), low))}, against {median(vols):.1%} for most "
+            "expiries; the prices are likely from a later day"
         )
 
 

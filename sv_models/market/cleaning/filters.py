@@ -10,6 +10,7 @@ from sv_models.market.cleaning.draft import Draft, step
 from sv_models.market.cleaning.prices import SPREADS
 from sv_models.market.files.quote_table import Quotes
 from sv_models.market.grouping import group_ids, groups
+from sv_models.market.plausibility import MATERIAL_VOL
 from sv_models.market.reading import Notes
 
 _SLACK_IN_DAYS = 0.1
@@ -147,9 +148,10 @@ def drop_duplicates(draft: Draft) -> None:
     rows = np.flatnonzero(quotes.live)
     rows = rows[np.lexsort(((quotes["ask"] - quotes["bid"])[rows], contract[rows]))]
     repeats = np.flatnonzero(np.diff(contract[rows]) == 0)
-    apart = np.abs(np.diff(quotes["implied_vol"][rows]))[repeats] > 0.01
+    firsts = rows[np.searchsorted(contract[rows], contract[rows[repeats]])]
+    apart = np.abs(quotes["implied_vol"][rows[repeats + 1]] - quotes["implied_vol"][firsts]) > MATERIAL_VOL
     if apart.any():
-        places = " and ".join(quotes.where(rows[repeats[apart][0] + i]) for i in (0, 1))
+        places = " and ".join(quotes.where(own[apart][0]) for own in (firsts, rows[repeats + 1]))
         problem = f"{apart.sum():,} contracts are quoted twice at different vols, as in {places}"
         if apart.sum() > max(rows.size / 5, 3):
             hint = "; if it mixes dates, underlyings or sheets, map that column or add read.sheet. To fit them all:"

@@ -79,6 +79,7 @@ TO_FIT = in_order(
     arbitrage.drop_inconsistent,
     filters.drop_by_distance,
     clock.doubt_hours,
+    clock.doubt_weekend,
     cross_checks.compare_vols,
     cross_checks.doubt_sizes,
     arbitrage.doubt_calendar,

@@ -86,9 +86,10 @@ def check_delivery(draft: Draft) -> None:
             f"{quotes.where(row)}: {header} is {quotes['delivery_date'][row].date()}, but delivery or payment at "
             "another time than the expiry is not supported"
         )
-        if not draft.to_fit:
+        if not (draft.to_fit or {"forward", "discount"} <= quotes.headers.keys()):
             raise InputError(problem)
-        draft.notes.warn(f"{problem}; the quotes are taken as delivered at expiry")
+        draft.notes.warn(f"{problem}; prices hold only if the forward and the discount run to that date")
+        return
     if lags.any() and not draft.to_fit:
         draft.notes.warn(f"{header} differs from the expiry, and is ignored: forwards and discounts run to the expiry")
 

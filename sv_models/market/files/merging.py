@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sv_models.errors import InputError
+from sv_models.market.files.cell_table import FROM_NAME
 from sv_models.market.files.cells import Grid
+from sv_models.market.files.notation.dates import date_in_name
 from sv_models.market.files.quote_table import Quotes
 from sv_models.market.files.vocabulary import QUOTE_FIELDS, key_of
 from sv_models.market.grouping import group_ids
@@ -36,12 +38,22 @@ def merge(parts: list[Part], to_fit: bool, notes: Notes) -> Quotes:
     if is_surface:
         return _joined(dict(zip(roles, tables, strict=True)))
     _match_tenors(tables, notes)
+    _date_by_names(parts)
     names = {name for table in tables for name in table.columns}
     columns = {name: np.concatenate([table[name] for table in tables]) for name in names}
     headers: dict[str, str] = {}
     for table in tables:
         headers |= {name: header for name, header in table.headers.items() if name not in headers}
     return replace(tables[0], columns=columns, headers=headers)
+
+
+def _date_by_names(parts: list[Part]) -> None:
+    """Where some names are quote dates, so are the others, as on the last days of an expiry. Or else none is."""
+    named = [part for part in parts if part.quotes.headers.get("quote_date") == FROM_NAME]
+    undated = [part for part in parts if not part.quotes.has("quote_date")] if named else []
+    days = [date_in_name(part.grid.stem) for part in undated]
+    for part, day in zip(undated, days, strict=True) if all(days) else ((part, None) for part in named):
+        part.quotes["quote_date"] = day
 
 
 def _match_tenors(tables: list[Quotes], notes: Notes) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from datetime import time
 
 from sv_models.market.exchange_clock import Venue
 from sv_models.market.files.cells import Cell
@@ -15,8 +14,6 @@ class Vendor:
     name: str
     signature: str
     venue: Venue | None = None
-    snapshot: time | None = None
-    """When the quotes are taken, if the file gives only the date."""
     expiry_in_name: bool = False
     strikes_in_thousandths: bool = False
     columns: dict[str, str] = field(default_factory=dict)
@@ -26,7 +23,7 @@ class Vendor:
 BARCHART = Vendor("Barchart", "strike moneyness openint type", UNITED_STATES)
 VENDORS = (
     Vendor("CBOE delayed quotes", "calls puts lastsale", UNITED_STATES),
-    Vendor("CBOE DataShop", "bid1545 ask1545", UNITED_STATES, snapshot=time(15, 45)),
+    Vendor("CBOE DataShop", "bid1545 ask1545", UNITED_STATES),
     Vendor("CBOE DataShop", "underlyingsymbol quotedatetime root", UNITED_STATES),
     Vendor("OptionMetrics", "exdate cpflag strikeprice", UNITED_STATES, strikes_in_thousandths=True),
     Vendor("OptionsDX", "underlyinglast cbid pbid", UNITED_STATES),

@@ -33,13 +33,14 @@ _FIELDS = {
     "time_to_expiry": (
         "number tenor",
         "timetomaturity timetoexpiration yearstoexpiry yearstomaturity texp ttm tte tau yte t years yearfraction "
-        "daystoexpiry daystoexpiration daystomaturity dte days maturity tenor term expiry expiration maturities",
+        "daystoexpiry daystoexpiration daystomaturity dte days maturity tenor term expiry expiration maturities "
+        "expirytime",
     ),
     "quote_date": (
         "date",
         "quotedatetime quotereadtime datadate tradedate traddt valuationdate pricingdate asofdate asof actdate "
         "snapshottime snapshotdate date timestamp datetime quotetime quoteunixtime tdate creationtimestamp "
-        "tsrecv handelstag valuedate quotetimeinlong",
+        "pricedate businessdate observationdate tsrecv handelstag valuedate quotetimeinlong",
     ),
     "delivery_date": ("date", "delivery settlementdate settledate maturitydate maturity"),
     "spot": (

@@ -98,6 +98,8 @@ def test_nothing_is_declared_in_vain(market, prices, vols, watch_steps):
         (frame("date,symbol,f,iv\n2024-03-13,SPX240419C100,99,0.2\n2024-03-13,SPXW240419C100,99,0.2"), {}),
         (frame("date,t,k,f,spot,iv\n2024-03-13,1,1,1,1,0.2"), {"tenors": "calendar", "dividend_yield": 0}),
         (last.assign(last=last["last"].astype(str) + "s", payoff="vanilla"), {}),
+        (frame("date,expiry,k,f,price\n2024-03-09,2024-03-22,100,100,5"), {}),
+        (frame("t,k,f,price\n1,100,100,0.5\n2,100,100,20\n3,100,100,25"), {}),
         (quoted, {"dividends": {"2024-06-03": 1}}),
         (frame("t,k,type,price\n1,1,call,0.001"), {"spot": 2, "rate": 0, "dividend_yield": 0}),
     ]

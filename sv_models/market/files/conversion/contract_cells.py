@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sv_models.errors import InputError
-from sv_models.market.files.cell_table import Table, parsed
+from sv_models.market.files.cell_table import FROM_SIDE, Table, parsed
 from sv_models.market.files.cells import Cell, text_of
 from sv_models.market.files.layouts.term_signs import plain_side, signs_in_cell
 from sv_models.market.files.notation.numbers import any_number
@@ -94,6 +94,8 @@ def read_symbols(quotes: Quotes, table: Table, notes: Notes) -> None:
             for c, own, k in zip(contracts, strikes, quotes["strike"], strict=True)
         ]
     types = [contract.is_call if contract else math.nan for contract in contracts]
+    if table.headers.get("type") == FROM_SIDE and not np.any(quotes["type"] == types):  # the puts stand first
+        quotes["type"] = np.where(np.isnan(types).all(), quotes["type"], 1 - quotes["type"])
     for name, values in (("type", np.array(types, float)), ("strike", np.array(strikes))):
         stated = quotes[name]
         agrees = np.isclose(stated, values, rtol=1e-3) | np.isclose(stated, 1000 * values)

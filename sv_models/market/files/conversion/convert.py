@@ -1,6 +1,7 @@
 """The steps from the cells of one sheet or file to its quotes."""
 
-from datetime import datetime
+import re
+from datetime import datetime, time
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from sv_models.market.options import ReadOptions
 from sv_models.market.reading import Notes
 
 _NOT_SURELY_IMPLIED = ("vol", "volatility", "sigma")
+_HOUR_IN_HEADER = re.compile(r"(?<!\d)(09|1\d)([0-5]\d)$")
 
 
 def convert(table: Table, is_one_of_many: bool, options: ReadOptions, to_fit: bool, notes: Notes) -> Quotes:
@@ -40,13 +42,15 @@ def convert(table: Table, is_one_of_many: bool, options: ReadOptions, to_fit: bo
     _name_underlyings(quotes)
     if quotes.venue is None and (names := set(quotes.distinct("underlying"))) and names <= COINS:
         quotes.venue = CRYPTO
+    _take_future_of_coin(quotes, notes)
     _add_times_of_day(quotes, table)
     pass_over_listing_dates(quotes, table, notes)
     if is_one_of_many:
         take_date_from_name(quotes, table, notes)
     add_forward_points(quotes, options, notes)
     convert_units(quotes, table, options, to_fit, notes)
-    imply_quote_date(quotes, options, notes)
+    if not is_one_of_many:
+        imply_quote_date(quotes, options, notes)
     if table.is_matrix:
         quotes = quotes.select(quotes.known("implied_vol") | quotes.known("price"))
     if not len(quotes):
@@ -65,10 +69,21 @@ def _settle_spots(quotes: Quotes, table: Table) -> None:
             quotes[name] = np.where(quotes[name] > 0, quotes[name], np.nan)
 
 
+def _take_future_of_coin(quotes: Quotes, notes: Notes) -> None:
+    """On a coin exchange the underlying is each expiry's future. One price for several expiries is the index."""
+    if quotes.venue is not CRYPTO or quotes.has("forward") or "spot" in quotes.exact or not quotes.has("spot"):
+        return
+    is_shared = len(quotes.distinct("spot")) == 1 < len(quotes.distinct("expiry"))
+    if key_of(quotes.headers["spot"]) == "underlyingprice" and not is_shared:
+        quotes["forward"], quotes.headers["forward"] = quotes["spot"], quotes.headers["spot"]
+        quotes.discard("spot")
+        notes.assume(f"{quotes.headers['forward']} is the price of each expiry's future")
+
+
 def _add_times_of_day(quotes: Quotes, table: Table) -> None:
-    """A vendor's snapshot has its hour, and for coins midnight is a time like any other."""
-    if table.vendor and (snapshot := table.vendor.snapshot) and "1545" in table.headers.get("bid", ""):
-        stamps = quotes["quote_date"]
+    """A header such as bid_1545 gives the hour, and for coins midnight is a time like any other."""
+    if hour := _HOUR_IN_HEADER.search(table.headers.get("bid", "")):
+        stamps, snapshot = quotes["quote_date"], time(int(hour[1]), int(hour[2]))
         quotes["quote_date"] = each(lambda t: datetime.combine(t, snapshot) if t and not has_time(t) else t, stamps)
     if quotes.venue is CRYPTO and "quote_date" in table.cells:
         written = zip(table.cells["quote_date"], quotes["quote_date"], strict=True)

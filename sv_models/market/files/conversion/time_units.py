@@ -73,7 +73,7 @@ def convert_times(quotes: Quotes, title: str, options: ReadOptions, to_fit: bool
         quotes.scale("time_to_expiry", 1 / per_year)
         return
     is_open = named == "years" and not (unit or step or dated or _SAYS_YEARS.search(header))
-    if is_open and values.size and _ask_for_unit(quotes, title, values, notes):
+    if is_open and values.size and _ask_for_unit(quotes, title, values, to_fit, notes):
         return
     in_days = (unit or named).endswith("days")
     is_sure = bool(unit) or in_days
@@ -108,18 +108,22 @@ def convert_times(quotes: Quotes, title: str, options: ReadOptions, to_fit: bool
     quotes.scale("time_to_expiry", 1 / 365 if in_days else 1)
 
 
-def _ask_for_unit(quotes: Quotes, title: str, values: Floats, notes: Notes) -> bool:
+def _ask_for_unit(quotes: Quotes, title: str, values: Floats, to_fit: bool, notes: Notes) -> bool:
     """Whether a title, or the numbers themselves, speak against years. A title may be about something else."""
     header, text = quotes.headers["time_to_expiry"], " ".join(words_of(title))
     mentions = (unit for unit, words in _TITLE_WORDS.items() if re.search(rf"(?<!\d )\b({words})\b", text))
-    if unit := next(mentions, None):
+    if (unit := next(mentions, None)) and np.median(values) >= 1:
         problem = f"{header} has no unit, but the title speaks of {unit} (if it is years, say so instead)"
         notes.ask(problem, f"read.units.time_to_expiry={unit.replace(' ', '_')}")
-    elif "time_to_expiry" not in quotes.exact and not _SAYS_YEARS.search(title) and _are_months(values):
-        unit = "months"
-        problem = f"{header} has no unit, and runs like months: 3, 6, 12 (if it is years, say so instead)"
-        notes.ask(problem, "read.units.time_to_expiry=months")
-    return bool(unit)
+        return True
+    if "time_to_expiry" in quotes.exact or _SAYS_YEARS.search(title) or not _are_months(values):
+        return False
+    problem, cure = f"{header} has no unit, and runs like months", "read.units.time_to_expiry=months"
+    if to_fit:
+        notes.ask(f"{problem} (if it is years, say so instead)", cure)
+    else:
+        notes.warn(f"{problem}. It is taken as years; for months, add {cure}")
+    return to_fit
 
 
 def _are_months(values: Floats) -> bool:

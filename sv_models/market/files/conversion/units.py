@@ -100,10 +100,15 @@ def _vols_in_percent(quotes: Quotes, name: str, title: str, units: Units, notes:
     typical = _typical(quotes, name)
     if units.implied_vol or np.isnan(typical):
         return units.implied_vol == "percent"
+    is_titled = _VOLS_IN_PERCENT.search(title)
     if typical >= 4:
         notes.understand("vols are in percent")
-    elif typical > 2 or SAYS_PERCENT.search(quotes.headers[name]) or _VOLS_IN_PERCENT.search(title):
+    elif typical > 2 or SAYS_PERCENT.search(quotes.headers[name]) or (is_titled and typical > _HIGHEST_DECIMAL_VOL):
         notes.ask(f"vols near {typical:.3g} could be decimals or percentages", "read.units.implied_vol=decimal|percent")
+    elif is_titled:
+        notes.warn(
+            f"despite the title, vols near {typical:.3g} are taken as decimals; read.units.implied_vol settles that"
+        )
     return typical >= 4
 
 

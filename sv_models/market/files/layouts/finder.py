@@ -56,6 +56,11 @@ def read_table(grid: Grid, options: ReadOptions, to_fit: bool, notes: Notes) -> 
     if table is None and not has_strike:
         table = reader.smiles(atm_suffices=True)
     if table is None and has_strike and (has_quotes or not to_fit):
+        if options.header_row is None and any(kind_of(cell) == "symbol" for cell in header):
+            problem = (
+                f"{grid.label} has no header: line {head.rows[top][0]} is a quote. Name its columns by their place"
+            )
+            raise refusal(problem, "read.header_row=0", *(f"+read.columns.{name}=HEADER" for name in ("bid", "ask")))
         table = reader.long(top, header, columns)
     if table is None:
         raise _missing_columns(grid, header, has_strike, has_quotes or not to_fit)

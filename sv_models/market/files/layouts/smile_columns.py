@@ -103,11 +103,13 @@ def find_smile_columns(
 
 
 def _second_block(texts: list[str], labels: dict[int, tuple[str, str, str]]) -> int | None:
-    """Where the headers start to repeat, if a point of the smile is among those that do."""
+    """After the gap before the first repeated header, if a point of the smile is among those that repeat."""
     named = [label for label in labels.values() if any_number(label[1]) is None]
     if len(set(named)) == len(named):
         return None
-    return next((i for i, text in enumerate(texts) if text and text in texts[:i]), None)
+    repeat = next((i for i, text in enumerate(texts) if text and text in texts[:i]), None)
+    gaps = [i + 1 for i in range(texts.index(texts[repeat]), repeat) if not texts[i]] if repeat else []
+    return gaps[-1] if gaps else repeat
 
 
 def _without_ends(labels: dict[int, tuple[str, str, str]]) -> dict[int, tuple[str, str, str]]:
