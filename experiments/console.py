@@ -1,5 +1,6 @@
 """What is printed: messages, errors in the user's terms, and tables."""
 
+import errno
 import os
 import re
 import sys
@@ -11,6 +12,14 @@ from typing import TextIO
 
 import sv_models
 from sv_models.errors import InputError
+
+NOTE = "Note: "
+_READER_GONE = (errno.EPIPE, errno.EINVAL, errno.EIO)
+"""A closed pipe, the same on Windows, and a closed terminal."""
+
+
+class FolderError(Exception):
+    """A folder cannot be taken, and is as it was. It is no `InputError`, which a history or a study would pass over."""
 
 
 def printable(text: str) -> str:
@@ -28,18 +37,25 @@ def complain(text: str) -> None:
     _print(text, sys.stderr)
 
 
+def note(text: str) -> None:
+    """Say what was done unasked. Unlike other messages, one from a process that does chores reaches the user too."""
+    complain(f"{NOTE}{text}")
+
+
 def _print(text: str, stream: TextIO) -> None:
     """A reader that has gone away, as after `2>&1 | head`, must not stop a run from being saved."""
     try:
         print(printable(text) + "\n", end="", file=stream, flush=True)
-    except BrokenPipeError:
+    except OSError as error:
+        if error.errno not in _READER_GONE:
+            raise
         with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
             os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def explain(error: BaseException, prefix: str = "") -> str:
     """The cause of an error, without a traceback. `prefix` is the config key of the object that was being validated."""
-    if isinstance(error, InputError):
+    if isinstance(error, InputError | FolderError):
         return str(error)
     if type(error).__name__ == "ValidationError" and hasattr(error, "errors"):
         return "\n".join(dict.fromkeys(_invalid(problem, prefix) for problem in error.errors()))
@@ -72,6 +88,11 @@ def _users_line(error: BaseException) -> str:
         if not frame.filename.startswith((*libraries, *ours)) and Path(frame.filename).is_file():
             return f"\n  in {frame.filename}, line {frame.lineno}: {frame.line}"
     return ""
+
+
+def home_expanded(name: str) -> Path:
+    """A path as it was typed. A shell leaves a leading ~/ alone after quotes or in --output=~/x, as a config does."""
+    return Path(name).expanduser() if re.match(r"~($|[/\\])", name) else Path(name)
 
 
 def format_table(columns: Mapping[str, Sequence[str]], left: Sequence[str] = ()) -> str:

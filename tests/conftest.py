@@ -11,6 +11,7 @@ SLOW = (
     "experiments/jobs",
     "experiments/studies",
     "experiments/test_factors_and_terms.py",
+    "experiments/tracking/test_other_databases.py",
     "experiments/tracking/test_passwords.py",
     "experiments/tracking/test_relocation.py",
     "experiments/tracking/test_server.py",

@@ -1,6 +1,7 @@
 """`sv-models track`: log runs from their folders."""
 
 from argparse import Namespace
+from collections import Counter
 
 from sv_models.errors import InputError
 from sv_models.experiments.config.schema import Tracking
@@ -16,11 +17,13 @@ def main(arguments: Namespace) -> int:
     entries = summarised(load_entries(arguments.folders))
     if not entries:
         raise InputError(f"there are no runs in {', '.join(map(str, arguments.folders))}")
-    logged = []
+    outcomes: Counter[str] = Counter()
     for entry in entries:
         if entry.record.status == "running":
             complain(f"Skipped {entry.folder}: it is still running, or was killed.")
         else:
-            logged.append(log_run(entry.folder, store))
-    say(f"Runs logged to {store}: {sum(logged)}. Already there: {len(logged) - sum(logged)}.")
+            outcomes[log_run(entry.folder, store)] += 1
+    say(f"Runs logged to {store}: {outcomes['logged']}. Already there: {outcomes['there']}.")
+    if outcomes["deleted"]:
+        say(f"Deleted in MLflow, and so not logged again: {outcomes['deleted']}. They can be restored there.")
     return 0

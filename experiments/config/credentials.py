@@ -27,6 +27,12 @@ def masked(uri: str) -> str:
     return _USER.sub(MASK, _OPTION.sub(rf"\1{MASK}", uri))
 
 
+def login(uri: str) -> str | None:
+    """The user and the password, as they are written before the host."""
+    match = _USER.search(_OPTION.sub(lambda option: option[0].replace("@", "*"), uri))
+    return uri[match.start() : match.end()] if match else None
+
+
 def _secrets(uri: str) -> list[str]:
     return [value for _, value in _OPTION.findall(uri)] + _USER.findall(_OPTION.sub(r"\1", uri))
 

@@ -5,6 +5,7 @@ matplotlib and MLflow each take longer to import than a fit takes to run, so the
 
 import contextlib
 import gc
+import io
 import json
 import os
 import signal
@@ -12,6 +13,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterable, Iterator
 
+from sv_models.experiments.console import NOTE, complain
 from sv_models.experiments.jobs import chores
 
 _assistants: dict[str, "subprocess.Popen[bytes]"] = {}
@@ -59,7 +61,10 @@ def do(chore: Callable[..., str | None], *arguments: str) -> str | None:
         assert assistant.stdin and assistant.stdout
         with contextlib.suppress(OSError, ValueError):
             assistant.stdin.write(json.dumps([dict(os.environ), arguments]).encode() + b"\n")
-            return json.loads(assistant.stdout.readline())
+            reason, notes = json.loads(assistant.stdout.readline())
+            for note in notes:
+                complain(note)
+            return reason
         del _assistants[chore.__name__]
     if _dismissed:
         raise KeyboardInterrupt
@@ -77,7 +82,10 @@ def _serve(name: str) -> None:
     for line in sys.stdin:
         environment, arguments = json.loads(line)
         os.environ.update(environment)  # a job's settings or a user's module may have added to it
-        print(json.dumps(getattr(chores, name)(*arguments)), file=replies)
+        with contextlib.redirect_stderr(io.StringIO()) as said:
+            reason = getattr(chores, name)(*arguments)
+        notes = [text for text in said.getvalue().splitlines() if text.startswith(NOTE)]
+        print(json.dumps([reason, notes]), file=replies)
 
 
 if __name__ == "__main__":

@@ -51,5 +51,6 @@ def get_ready(chore: str) -> None:
         with contextlib.suppress(ImportError):
             import_module("mlflow.store.tracking.sqlalchemy_store")
             import_module("sqlalchemy.orm").configure_mappers()
+            import_module("sv_models.experiments.tracking.migrations").revisions()
     for name in hidden:
         del sys.modules[name]

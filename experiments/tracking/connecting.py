@@ -4,10 +4,14 @@ import logging
 import os
 import re
 import threading
-from collections.abc import Iterator
-from concurrent.futures import Future, wait
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
 from types import ModuleType
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from sqlalchemy import Connection
 
 ENVIRONMENT = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
@@ -47,8 +51,8 @@ def impatience() -> Iterator[None]:
         os.environ.update({name: ENVIRONMENT[name] for name in ours})
 
 
-def reach_database(uri: str) -> None:
-    """Raise if `uri` is that of an SQL database which does not answer. MLflow would try it ten times, for 101 s."""
+def reach_database(uri: str, check: Callable[["Connection"], None]) -> None:
+    """If `uri` is an SQL database's, `check` it. Raise if it does not answer: MLflow would try ten times, for 101 s."""
     if not _DATABASE.match(uri):
         return
     import sqlalchemy
@@ -57,17 +61,21 @@ def reach_database(uri: str) -> None:
     options = {name: value for name, value in options.items() if value and uri.startswith("mysql")}
     engine = sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool, connect_args=options)
     answer: Future[None] = Future()
+    reached = threading.Event()
 
     def connect() -> None:
         try:
-            engine.connect().close()
+            with engine.connect() as database:
+                reached.set()
+                check(database)
         except Exception as error:
             answer.set_exception(error)
         else:
             answer.set_result(None)
+        reached.set()
 
     # Each driver has its own name for a time limit, and some apply it to only part of the handshake.
     threading.Thread(target=connect, daemon=True).start()
-    if not wait([answer], _FIRST_CONTACT_SECONDS).done:
+    if not reached.wait(_FIRST_CONTACT_SECONDS):
         raise TimeoutError("timed out")
     answer.result()

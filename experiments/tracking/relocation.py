@@ -15,19 +15,32 @@ from sv_models.experiments.tracking.runs_view import VIEW_TAG
 
 ARTIFACTS = "mlartifacts"
 """The folder beside the database that holds the runs' files."""
+RUN_TAG = "folder_id"
+"""Every run that we log has this tag, as every experiment that we make has `VIEW_TAG`."""
 
 # MLflow itself chooses mlruns/N for an experiment that we did not create.
 _BESIDE = re.compile(rf"(?P<scheme>file://|(?=/))(?P<root>.*)/(?P<inner>(?:{ARTIFACTS}|mlruns/\d+)(?:/\w+/artifacts)?)")
+_OUR_RUNS_ELSEWHERE = """
+    SELECT run_uuid, experiment_id, artifact_uri FROM runs WHERE substr(artifact_uri, 1, length(:own)) != :own AND (
+        experiment_id IN (SELECT experiment_id FROM experiment_tags WHERE key = :view)
+        OR run_uuid IN (SELECT run_uuid FROM tags WHERE key = :run)
+    )
+"""
+_OUR_EXPERIMENTS = """
+    SELECT experiment_id, artifact_location FROM experiments JOIN experiment_tags USING (experiment_id) WHERE key = ?
+"""
 
 
-def relocate(database: sqlite3.Connection, folder: Path) -> None:
-    """Point at `folder` the runs whose files are now in it, and the place for new runs. Others stay as they are."""
+def relocate(database: sqlite3.Connection, folder: Path, to_write: bool) -> None:
+    """Point at `folder` our runs whose files are now in it, and our experiments. What others made stays as it is.
+
+    An experiment whose files have not come along keeps its place until there is a run `to_write`.
+    """
     here = folder.as_uri().rstrip("/") + "/"
-    own = f"{here}{ARTIFACTS}/"
-    query = "SELECT run_uuid, experiment_id, artifact_uri FROM runs WHERE substr(artifact_uri, 1, ?) != ?"
+    wanted = {"own": f"{here}{ARTIFACTS}/", "view": VIEW_TAG, "run": RUN_TAG}
     runs = [
         (run, experiment, old[0], old[1])
-        for run, experiment, uri in database.execute(query, (len(own), own))
+        for run, experiment, uri in database.execute(_OUR_RUNS_ELSEWHERE, wanted)
         if (old := _elsewhere(uri, folder))
     ]
     moved = {(experiment, root) for _, experiment, root, inner in runs if (folder / inner).is_dir()}
@@ -36,11 +49,8 @@ def relocate(database: sqlite3.Connection, folder: Path) -> None:
             database.execute("UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?", (here + inner, run))
             _move_tag(database, run, root, folder)
 
-    ours = {
-        number for (number,) in database.execute("SELECT experiment_id FROM experiment_tags WHERE key = ?", [VIEW_TAG])
-    }
-    for experiment, uri in database.execute("SELECT experiment_id, artifact_location FROM experiments").fetchall():
-        if (old := _elsewhere(uri, folder)) and experiment in {0, *ours, *dict(moved)}:  # 0 is MLflow's Default
+    for experiment, uri in database.execute(_OUR_EXPERIMENTS, [VIEW_TAG]).fetchall():
+        if (old := _elsewhere(uri, folder)) and old[1] == ARTIFACTS and (to_write or (experiment, old[0]) in moved):
             change = "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?"
             database.execute(change, (here + ARTIFACTS, experiment))
 

@@ -5,23 +5,25 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
-from urllib.parse import quote, unquote, urlsplit
 
 from sv_models.errors import InputError
 from sv_models.experiments.config.credentials import MASK, masked, reveal, scrubbed
 from sv_models.experiments.config.schema import Tracking
+from sv_models.experiments.tracking import database
+from sv_models.experiments.tracking.addresses import embedded, parsable
 from sv_models.experiments.tracking.connecting import impatience, import_mlflow, reach_database
-from sv_models.experiments.tracking.database import prepare, sqlite_uri
+from sv_models.experiments.tracking.migrations import refusal, revision_of, revisions, tables_of
 from sv_models.experiments.tracking.relocation import ARTIFACTS
 from sv_models.experiments.tracking.runs_view import VIEW_TAG, is_outdated, saved_view
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+    from sqlalchemy import Connection
 
 _LOCK_SECONDS = 120
-_SQLITE = re.compile(r"sqlite(?:\+pysqlite)?:///(?!file:|:memory:)([^?]+)(.*)")
 
 
 @dataclass(frozen=True)
@@ -37,10 +39,10 @@ class Store:
         """The store that the settings name, else the environment, else `mlflow.db` in the working folder."""
         uri = reveal(tracking.uri or os.environ.get("MLFLOW_TRACKING_URI") or "sqlite:///mlflow.db")
         experiment = tracking.experiment or os.environ.get("MLFLOW_EXPERIMENT_NAME") or "sv-models"
-        if embedded := _SQLITE.fullmatch(uri):
-            file = Path(unquote(embedded[1])).resolve()
-            return cls(sqlite_uri(file) + embedded[2], experiment, file)
-        return cls(_parsable(uri), experiment, None)
+        if found := embedded(uri):
+            file, options = found
+            return cls(database.sqlite_uri(file) + options, experiment, file)
+        return cls(parsable(uri), experiment, None)
 
     def __str__(self) -> str:
         return str(self.file) if self.file else masked(self.uri).replace(f"{MASK}@", "")
@@ -54,20 +56,35 @@ class Store:
         from filelock import FileLock
 
         if self.file and not create and not self.file.exists():
-            raise InputError(f"there is no MLflow store at {self.file}; run `sv-models calibrate` there, or give --uri")
+            raise self._absent()
         mlflow = import_mlflow()
         try:
+            if self.file is None:
+                reach_database(self.uri, partial(self._check_database, create))
+            elif database.is_made(self.file):
+                database.check(self.file)  # before a lock file is left beside what is not ours
+            elif not create:
+                raise self._absent()
             with FileLock(f"{self.file}.lock", timeout=_LOCK_SECONDS) if self.file else nullcontext():
                 if self.file:
-                    prepare(self.file)
-                else:
-                    reach_database(self.uri)
+                    database.prepare(self.file, to_write=create)
                 client = mlflow.MlflowClient(self.uri)
                 yield client, self._experiment_id(client, create)
         except InputError:
             raise
         except Exception as error:
             raise InputError(f"cannot use MLflow at {self}: {_gist(scrubbed(str(error), self.uri))}") from None
+
+    def _absent(self) -> InputError:
+        return InputError(f"there is no MLflow store at {self}; run `sv-models calibrate` there, or give --uri")
+
+    def _check_database(self, create: bool, connection: "Connection") -> None:
+        """On a database server, MLflow's tables may be added beside others, but none is ever migrated."""
+        if (revision := revision_of(connection)) or "experiments" in tables_of(connection):
+            if revision != revisions()[0]:
+                raise refusal(str(self), masked(self.uri), revision)
+        elif not create:
+            raise self._absent()
 
     def _experiment_id(self, client: "MlflowClient", create: bool) -> str:
         with impatience():
@@ -81,6 +98,10 @@ class Store:
             names = ", ".join(experiment.name for experiment in client.search_experiments())
             raise InputError(f"{self} has no experiment {self.experiment!r}; choose from: {names}")
         if found is not None:
+            if VIEW_TAG not in found.tags:
+                raise InputError(
+                    f"the experiment {self.experiment!r} of {self} is deleted; restore it, or name another"
+                )
             # A deleted experiment keeps its name. It stays deleted, under another, so that its runs do not come back.
             client.restore_experiment(found.experiment_id)
             client.rename_experiment(found.experiment_id, f"{self.experiment} (deleted, {found.experiment_id})")
@@ -93,14 +114,6 @@ class Store:
             if (found := client.get_experiment_by_name(self.experiment)) is None:
                 raise
             return found.experiment_id
-
-
-def _parsable(uri: str) -> str:
-    """Escape the signs in a server's password that would end its address early."""
-    with suppress(ValueError):
-        urlsplit(uri).port  # noqa: B018 (what follows the user's name is then taken for a port)
-        return uri
-    return re.sub(r"^(https?://[^:/]*:)(.*)@", lambda match: f"{match[1]}{quote(match[2], safe='%')}@", uri)
 
 
 def _gist(text: str) -> str:

@@ -5,11 +5,12 @@ import re
 import shlex
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from sv_models.experiments.config.plugins import TARGET
 from sv_models.experiments.console import printable
 from sv_models.experiments.runs.run import RunRecord, own_files
+from sv_models.experiments.tracking.relocation import RUN_TAG
 from sv_models.experiments.tracking.store import Store
 
 if TYPE_CHECKING:
@@ -19,14 +20,19 @@ _STATUS = {"finished": "FINISHED", "failed": "FAILED", "interrupted": "KILLED", 
 _VALUE_LIMIT = 5000
 
 
-def log_run(folder: Path, store: Store) -> bool:
-    """Log the run in `folder`, or complete one that was cut short. False if the store has all of it already."""
+def log_run(folder: Path, store: Store) -> Literal["logged", "there", "deleted"]:
+    """Log the run in `folder`, or complete one that was cut short, unless the store has it or its user deleted it."""
     record = RunRecord.read(folder)
     with store.open(create=True) as (client, experiment):
-        known = client.search_runs([experiment], f"tags.folder_id = '{record.id}'", max_results=1)
+        from mlflow.entities import ViewType
+
+        found = client.search_runs([experiment], f"tags.{RUN_TAG} = '{record.id}'", ViewType.ALL)
+        known = [run for run in found if run.info.lifecycle_stage == "active"]
+        if found and not known:
+            return "deleted"
         if known and known[0].info.status != "RUNNING":
-            return False
-        tags = {"folder_id": record.id, "folder": folder.resolve(), "command": record.command}
+            return "there"
+        tags = {RUN_TAG: record.id, "folder": folder.resolve(), "command": record.command}
         tags |= {"sweep": record.sweep, "failure": record.failure, "overrides": shlex.join(record.overrides)}
         started = int(record.started.timestamp() * 1000)
         run = known[0] if known else client.create_run(experiment, started, _texts(tags), _text(record.name)[:250])
@@ -38,7 +44,7 @@ def log_run(folder: Path, store: Store) -> bool:
         # Last, so that a run left RUNNING is known to be incomplete.
         ended = int((record.ended or record.started).timestamp() * 1000)
         client.set_terminated(run.info.run_id, _STATUS[record.status], ended)
-    return True
+    return "logged"
 
 
 def _log_values(client: "MlflowClient", run_id: str, record: RunRecord, timestamp: int) -> None:
