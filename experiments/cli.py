@@ -7,10 +7,9 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from pathlib import Path
 
 from sv_models.experiments import usage
-from sv_models.experiments.console import complain, explain
+from sv_models.experiments.console import complain, explain, home_expanded
 from sv_models.experiments.jobs import assistants
 from sv_models.kernels.cache_folder import cache_folder
 
@@ -107,8 +106,15 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
         add = commands[name].add_argument
         add("overrides", nargs="*", metavar="KEY=VALUE", help="see below")
         add("-m", "--multirun", action="store_true", help="sweep over comma-separated values")
-        add("--resume", type=Path, metavar="FOLDER", help="continue the sweep in FOLDER, skipping what finished")
-        add("-cd", "--config-dir", type=Path, metavar="FOLDER", help="read configs from FOLDER, besides ./conf")
+        add(
+            "--resume",
+            type=home_expanded,
+            metavar="FOLDER",
+            help="continue the sweep in FOLDER, skipping what finished",
+        )
+        add(
+            "-cd", "--config-dir", type=home_expanded, metavar="FOLDER", help="read configs from FOLDER, besides ./conf"
+        )
         add("-cn", "--config-name", metavar="NAME", help=f"start from NAME.yaml in place of {name}.yaml")
         add("-c", "--cfg", choices=["job", "hydra", "all"], help="print the configuration and run nothing")
         add("--resolve", action="store_true", help="with --cfg, fill in the ${...} references")
@@ -126,16 +132,30 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     add = commands["inspect"].add_argument
     add("file", metavar="FILE", help="a chain file, a folder of them, or chain_a")
     add("overrides", nargs="*", metavar="KEY=VALUE", help="read.* and filter.* keys, as for calibrate")
-    add("-o", "--output", type=Path, metavar="CSV", help="where to write the cleaned chain (default: under outputs/)")
+    add(
+        "-o",
+        "--output",
+        type=home_expanded,
+        metavar="CSV",
+        help="where to write the cleaned chain (default: under outputs/)",
+    )
 
     add = commands["compare"].add_argument
-    add("folders", nargs="*", type=Path, metavar="FOLDER", help="folders of runs or sweeps (default: ask MLflow)")
+    add(
+        "folders",
+        nargs="*",
+        type=home_expanded,
+        metavar="FOLDER",
+        help="folders of runs or sweeps (default: ask MLflow)",
+    )
     add("--sweep", metavar="ID", help="only the runs with this sweep tag")
     add("--by", choices=["rmse_iv", "holdout"], help="what to rank by (default: holdout, where every fit has one)")
     add("--top", type=int, metavar="N", help="how many rows of a table to show (default: 30)")
-    add("-o", "--output", type=Path, metavar="HTML", help="where to write the report (default: under outputs/)")
+    add(
+        "-o", "--output", type=home_expanded, metavar="HTML", help="where to write the report (default: under outputs/)"
+    )
 
-    commands["track"].add_argument("folders", nargs="+", type=Path, metavar="FOLDER", help="of runs or sweeps")
+    commands["track"].add_argument("folders", nargs="+", type=home_expanded, metavar="FOLDER", help="of runs or sweeps")
     commands["ui"].add_argument("--port", type=int, help="default: the first free one from 5000")
     for name in ("compare", "track", "ui"):
         add = commands[name].add_argument

@@ -16,7 +16,10 @@ def work(run: Run, config: FitConfig) -> None:
     if is_set(config.study):
         if TARGET not in config.study:
             raise InputError("study.* would be ignored, because no experiment= with a study is chosen")
-        locate(config.study[TARGET])(run, config, **given(config.study))
+        study = locate(config.study[TARGET])
+        if not config.study[TARGET].startswith("sv_models."):
+            run.begin()  # a user's study may write anywhere at any time, so it is not rehearsed
+        study(run, config, **given(config.study))
         return
 
     model, fitter = build_model(config), Fitter(run, config)

@@ -3,6 +3,7 @@
 import re
 import tempfile
 from argparse import Namespace
+from collections.abc import Iterable
 from pathlib import Path
 
 from sv_models.errors import InputError
@@ -10,8 +11,10 @@ from sv_models.experiments.config.schema import Tracking
 from sv_models.experiments.console import complain, say
 from sv_models.experiments.reports.entries import load_entries, summarised
 from sv_models.experiments.reports.leaderboard import format_runs
-from sv_models.experiments.runs.atomic import write_text
-from sv_models.experiments.runs.run import new_output_folder
+from sv_models.experiments.runs.atomic import named_output
+from sv_models.experiments.runs.inputs import is_among
+from sv_models.experiments.runs.run import new_output_folder, own_files
+from sv_models.experiments.tracking.relocation import RUN_TAG
 from sv_models.experiments.tracking.store import Store
 
 _NEEDED = ("run.json", "result.json", "quotes.csv")
@@ -23,17 +26,20 @@ def main(arguments: Namespace) -> int:
         raise InputError("give either folders or --uri and --experiment, not both")
     if arguments.top is not None and arguments.top < 1:
         raise InputError(f"--top must be at least 1, not {arguments.top}")
+    store = None if arguments.folders else Store.of(Tracking(uri=arguments.uri, experiment=arguments.experiment))
+    if store and store.file:
+        _protect(arguments.output, [store.file])
     with tempfile.TemporaryDirectory() as scratch:
-        if arguments.folders:
+        if store is None:
             source, roots = ", ".join(map(str, arguments.folders)), arguments.folders
         else:
-            store = Store.of(Tracking(uri=arguments.uri, experiment=arguments.experiment))
             source, roots = f"the MLflow experiment {store.experiment}", [Path(scratch)]
             _download(store, arguments.sweep, Path(scratch))
         entries = [entry for entry in load_entries(roots) if arguments.sweep in (None, entry.record.sweep)]
         source = f"sweep {arguments.sweep} in {source}" if arguments.sweep else source
         if not entries:
             raise InputError(f"there are no runs in {source}")
+        _protect(arguments.output, (file for entry in entries for file in own_files(entry.folder, entry.record)))
         entries = summarised(entries)
         say(format_runs(entries, arguments.by, arguments.top))
         if not any(entry.fit for entry in entries):
@@ -44,17 +50,16 @@ def main(arguments: Namespace) -> int:
 
         output = arguments.output or new_output_folder()
         output = output / "report.html" if output.is_dir() or not arguments.output else output
-        _write(output, render_report(source, entries, arguments.by, arguments.top))
+        page = render_report(source, entries, arguments.by, arguments.top)
+        with named_output(output) as draft:
+            draft.write_text(page, encoding="utf-8", errors="backslashreplace")
     say(f"\nReport: {output}")
     return 0
 
 
-def _write(output: Path, page: str) -> None:
-    """An atomic write would put a file in the place of a link, a pipe or a device such as /dev/null."""
-    if output.is_symlink() or (output.exists() and not output.is_file()):
-        output.write_text(page, encoding="utf-8", errors="backslashreplace")
-    else:
-        write_text(output, page)
+def _protect(output: Path | None, inputs: Iterable[Path]) -> None:
+    if output and output.is_file() and is_among(output, inputs):
+        raise InputError(f"the report would overwrite {output}, which is being compared; choose another name for it")
 
 
 def _download(store: Store, sweep: str | None, scratch: Path) -> None:
@@ -68,7 +73,7 @@ def _download(store: Store, sweep: str | None, scratch: Path) -> None:
         while page.token:
             page = client.search_runs([experiment], query, order_by=["start_time"], page_token=page.token)
             runs += page
-        for place, run in enumerate(run for run in runs if "folder_id" in run.data.tags):
+        for place, run in enumerate(run for run in runs if RUN_TAG in run.data.tags):
             names = {artifact.path for artifact in client.list_artifacts(run.info.run_id)}.intersection(_NEEDED)
             if "run.json" not in names:
                 complain(f"Warning: left out {run.info.run_name}: the store does not have its files")

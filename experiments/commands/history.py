@@ -4,6 +4,7 @@ import hashlib
 import math
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import date
 from typing import Any
 
@@ -39,6 +40,7 @@ def work(run: Run, config: FitConfig) -> None:
     finally:
         if history.latest:
             _summarise(run, history.rows, history.model)
+            run.write_table("history.csv", _columns(history.rows))
     if not history.latest:
         raise InputError(f"no date could be fitted; {history.rows[0]['quote_date']} was {history.rows[0]['warnings']}")
 
@@ -80,7 +82,9 @@ class _History:
 
     def _add(self, row: Row) -> None:
         self.rows.append(row)
-        self.run.write_table("history.csv", _columns(self.rows))
+        if self.latest:
+            with suppress(PermissionError):  # it is open in a spreadsheet, which may be closed by the end
+                self.run.write_table("history.csv", _columns(self.rows))
         figures = "RMSE_IV {rmse_iv:7.3%}  {n_quotes:5,} quotes ({n_dropped:,} dropped)  " if "rmse_iv" in row else ""
         self.run.say(f"{row['quote_date']}  {figures.format_map(row)}{row['warnings']}".rstrip())
 

@@ -12,6 +12,8 @@ from sv_models.errors import InputError
 from sv_models.experiments.config.objects import read_options
 from sv_models.experiments.config.overrides import prepare
 from sv_models.experiments.console import say
+from sv_models.experiments.runs.atomic import named_output
+from sv_models.experiments.runs.inputs import is_among, named_inputs
 from sv_models.experiments.runs.run import new_output_folder
 from sv_models.market.chain import Chain
 from sv_models.market.grouping import groups
@@ -36,8 +38,8 @@ def main(arguments: Namespace) -> int:
 
 def inspect_chain(source: Any, options: ReadOptions, output: Path | None = None) -> str:
     """What was understood, assumed and dropped, and each expiry's forward. The cleaned chain goes to `output`."""
-    if output is not None and isinstance(source, str | Path) and output.resolve() == Path(source).resolve():
-        raise InputError(f"the cleaned chain would overwrite {source}; choose another name for it")
+    if output is not None:
+        _check_output(output, {"chain": source, "read": dict(options)})
     chain = read_chain(source, **dict(options))
     reading = chain.reading
     assert reading is not None
@@ -64,12 +66,20 @@ def inspect_chain(source: Any, options: ReadOptions, output: Path | None = None)
     blocks = ["\n  ".join([title, *lines]) for title, lines in sections.items() if lines]
     if output is not None:
         try:
-            output.parent.mkdir(parents=True, exist_ok=True)
-            write_chain(chain, output)
+            with named_output(output) as draft:
+                write_chain(chain, draft)
         except OSError as error:
             raise InputError(f"cannot write {output}: {error.strerror}") from None
         blocks.append(f"The cleaned chain is in {output}")
     return "\n\n".join(blocks)
+
+
+def _check_output(output: Path, config: dict[str, Any]) -> None:
+    if output.is_dir():
+        raise InputError(f"cannot write {output}: it is a folder")
+    for path in named_inputs(config).values():
+        if is_among(output, path.iterdir() if path.is_dir() else [path]):
+            raise InputError(f"the cleaned chain would overwrite {output}, which is read; choose another name for it")
 
 
 def _expiries(chain: Chain) -> list[str]:

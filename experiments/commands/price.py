@@ -7,6 +7,7 @@ import numpy as np
 
 import sv_models
 from sv_models.arrays import Floats
+from sv_models.engines.choice import choose_engine
 from sv_models.engines.pricing import figure_columns
 from sv_models.engines.self_check import QUANTITIES
 from sv_models.errors import ResultWarning
@@ -37,6 +38,9 @@ def work(run: Run, config: Config) -> None:
     with warnings.catch_warnings(action="ignore", category=ResultWarning):
         chain = read_contracts(config.chain, **read_options(config.read, {}))
         run.introduce(model.label, chain)
+        if run.is_rehearsal:
+            choose_engine(engine, model, chain)
+        run.accept()
         valuation = sv_models.price(
             model, chain, engine=engine, accuracy=config.accuracy, sensitivities=config.sensitivities
         )

@@ -48,13 +48,14 @@ def work(run: Run, config: Config) -> None:
     run.record.labels["model"] = model.label
     run.say(described(model))
 
-    file, started = run.path(_FILE), time.perf_counter()
-    needed, free = _ROW_BYTES * job.paths * job.times.size, shutil.disk_usage(file.parent).free
+    nearest = next(folder for folder in (run.folder, *run.folder.parents) if folder.exists())
+    needed, free = _ROW_BYTES * job.paths * job.times.size, shutil.disk_usage(nearest).free
     if needed > free:
         raise InputError(
             f"{job.paths:,} paths at {job.times.size:,} times take about {needed / 1e9:,.1f} GB, and {run.shown} has "
             f"{free / 1e9:,.1f} free"
         )
+    file, started = run.path(_FILE), time.perf_counter()
     with atomic(file) as draft:
         _write(run, job, draft, doubts)
     if file.stat().st_size > _MOST_TRACKED_BYTES:  # MLflow would get a copy of every file that the run lists

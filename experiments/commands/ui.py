@@ -18,6 +18,7 @@ from sv_models.errors import InputError
 from sv_models.experiments.config.credentials import scrubbed
 from sv_models.experiments.config.schema import Tracking
 from sv_models.experiments.console import say
+from sv_models.experiments.jobs import lifeline
 from sv_models.experiments.tracking.connecting import ENVIRONMENT
 from sv_models.experiments.tracking.runs_view import VIEW_TAG, runs_link
 from sv_models.experiments.tracking.store import Store
@@ -57,7 +58,8 @@ def _free_port(wanted: int | None) -> int:
 @contextlib.contextmanager
 def serving(uri: str, port: int) -> Iterator["subprocess.Popen[bytes]"]:
     """An MLflow server on loopback that is ready to answer, and is stopped on leaving."""
-    command = [sys.executable, "-P", "-m", "mlflow", "server", "--host", _HOST, "--port", str(port), "--workers", "1"]
+    command = [sys.executable, "-P", "-m", lifeline.__name__, str(os.getpid())]
+    command += ["mlflow", "server", "--host", _HOST, "--port", str(port), "--workers", "1"]
     # With only our own folder on the PATH it finds no Docker to contact, and it needs no job runners to show runs.
     quiet = {"PATH": str(Path(sys.executable).parent), "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     environment = ENVIRONMENT | dict(os.environ) | quiet | {"MLFLOW_BACKEND_STORE_URI": uri}

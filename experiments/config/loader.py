@@ -11,10 +11,21 @@ from hydra.core.config_search_path import ConfigSearchPath
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf, read_write
+from omegaconf import DictConfig, OmegaConf, open_dict, read_write
 
+from sv_models.errors import InputError
 from sv_models.experiments.config.credentials import conceal
 from sv_models.experiments.config.overrides import opened
+
+POSTPONED = "postponed_subdir"
+"""The key under `hydra` that holds `output_subdir` until the job writes Hydra's files there itself."""
+
+
+def postpone_files(config: DictConfig) -> None:
+    """Keep Hydra from writing to a job's folder before the job has checked its arguments. A callback may need it to."""
+    if not config.hydra.callbacks:
+        with open_dict(config.hydra):
+            config.hydra[POSTPONED], config.hydra.output_subdir = config.hydra.output_subdir, None
 
 
 class Loader(ConfigLoaderImpl):
@@ -39,9 +50,15 @@ class Loader(ConfigLoaderImpl):
         return config
 
     def load_sweep_config(self, master_config: DictConfig, sweep_overrides: list[str]) -> DictConfig:
-        overrides = [_parsed(word) for word in sweep_overrides]
         if master_config.hydra.runtime.config_sources[-2].provider.startswith("hydra.searchpath"):
-            return super().load_sweep_config(master_config, sweep_overrides)  # its groups are not ours to see
+            config = super().load_sweep_config(master_config, sweep_overrides)  # its groups are not ours to see
+        else:
+            config = self._from_shared_composition(master_config, [_parsed(word) for word in sweep_overrides])
+        _check_shared(master_config, config)
+        postpone_files(config)
+        return config
+
+    def _from_shared_composition(self, master_config: DictConfig, overrides: list[Override]) -> DictConfig:
         choices = [str(override.input_line) for override in overrides if self._is_choice(override)]
         name = master_config.hydra.job.config_name
         for_hydra: Any = OmegaConf.to_container(master_config.hydra.overrides.hydra)
@@ -61,6 +78,16 @@ class Loader(ConfigLoaderImpl):
         """Whether it must be known when composing: Hydra's own settings, and the options of groups."""
         is_option = self.repository.group_exists(override.key_or_group) and not isinstance(override.value(), dict)
         return is_option or override.is_hydra_override()
+
+
+def _check_shared(sweep: DictConfig, job: DictConfig) -> None:
+    """A sweep has one launcher and one sweeper, which are chosen before any swept file is read."""
+    for part in ("launcher", "sweeper"):
+        if OmegaConf.to_container(job.hydra[part]) != OmegaConf.to_container(sweep.hydra[part]):
+            raise InputError(
+                f"the {part} that is set in a swept config would be ignored, in the run with "
+                f"{' '.join(job.hydra.overrides.task)}. Give it on the command line, as hydra/{part}=NAME"
+            )
 
 
 @dataclass(frozen=True)

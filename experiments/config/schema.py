@@ -24,7 +24,7 @@ SAVED_FIT_KEYS = ("fit", "prior")
 def named_path(value: object) -> Path | None:
     """The file or folder that a key's value names, if there is one. A leading ~ is the home, as for the readers."""
     # pathlib would raise on a name that is too long, and on "~x.csv".
-    name = os.path.expanduser(str(value)) if isinstance(value, str | int | float) else ""  # noqa: PTH111
+    name = os.path.expanduser(str(value)) if isinstance(value, str | Path | int | float) else ""  # noqa: PTH111
     return Path(name) if os.path.exists(name) else None  # noqa: PTH110
 
 

@@ -7,6 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
@@ -29,15 +30,23 @@ def finish(run: Run) -> bool:
     return _left_to_do(run)()
 
 
-def finish_meanwhile(run: Run) -> None:
-    """`finish`, without waiting if other processes will do the work. `catch_up` waits."""
-    if (run.tracking.enabled and not assistants.is_delegated(chores.log)) or (
-        _pictures(run) and not assistants.is_delegated(chores.paint)
-    ):
-        finish(run)
-    else:
+def finish_meanwhile(run: Run, hold: ExitStack) -> None:
+    """`finish`, and then end the `hold` on the folder, without waiting if other processes will do the work."""
+    with hold:
+        if (run.tracking.enabled and not assistants.is_delegated(chores.log)) or (
+            _pictures(run) and not assistants.is_delegated(chores.paint)
+        ):
+            finish(run)
+            return
         catch_up(_MOST_WAITING)
-        _waiting.append(_errands.submit(_left_to_do(run)))
+        left, kept = _left_to_do(run), hold.pop_all()
+
+    def do_and_let_go() -> bool:
+        with kept:
+            return left()
+
+    _waiting.append(errand := _errands.submit(do_and_let_go))
+    errand.add_done_callback(lambda _: kept.close())  # if it is abandoned
 
 
 def catch_up(behind: int = 0) -> None:

@@ -82,6 +82,7 @@ def _progress(run: Run) -> Iterator[Callable[[Iteration], None]]:
 
         def observe(step: Iteration) -> None:
             run.check_stop()
+            run.accept()
             show(step)
 
         yield observe

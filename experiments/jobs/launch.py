@@ -8,20 +8,23 @@ from functools import partial
 from pathlib import Path
 
 from hydra._internal.hydra import Hydra
+from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from sv_models.errors import InputError
 from sv_models.experiments.config import credentials
 from sv_models.experiments.config.composing import compose, hydra_app
-from sv_models.experiments.config.overrides import key_of, prepare, values_of
+from sv_models.experiments.config.loader import postpone_files
+from sv_models.experiments.config.overrides import escaped, key_of, prepare, values_of
 from sv_models.experiments.config.schema import SAVED_FIT_KEYS
-from sv_models.experiments.console import complain
-from sv_models.experiments.jobs.job import run_job
+from sv_models.experiments.console import complain, home_expanded
+from sv_models.experiments.jobs.job import run_alone
 from sv_models.experiments.jobs.multirun import run_sweep
+from sv_models.experiments.jobs.patching import replaced
 from sv_models.experiments.jobs.resuming import recall
 from sv_models.experiments.runs.foreign_code import encloses_working_folder
-from sv_models.experiments.runs.run import RunRecord
+from sv_models.experiments.runs.holding import made
 from sv_models.kernels.threads import thread_count
 
 
@@ -47,9 +50,18 @@ def _launch(arguments: Namespace) -> int:
         for word in overrides:
             if key_of(word).startswith(("hydra/launcher", "hydra.launcher", "hydra/sweeper", "hydra.sweep")):
                 raise InputError(f"{key_of(word)} would be ignored without -m")
-        job = app.run(name, partial(run_job, arguments.command, None), overrides)
-    assert job.hydra_cfg is not None
-    return int(RunRecord.read(Path(job.hydra_cfg.hydra.runtime.output_dir)).status != "finished")
+        return _run_one(app, name, overrides, arguments.command)
+
+
+def _run_one(app: Hydra, name: str, overrides: list[str], command: str) -> int:
+    config = app.compose_config(name, overrides, RunMode.RUN, with_log_configuration=True)
+    postpone_files(config)
+    with replaced(HydraConfig.instance(), "cfg", config):
+        named = str(config.hydra.run.dir)
+    if (folder := home_expanded(named)) != Path(named):
+        config.hydra.run.dir = escaped(str(folder))
+    with made(folder), replaced(app, "compose_config", lambda **_: config):
+        return app.run(name, partial(run_alone, command), overrides).return_value
 
 
 def _asks_to_sweep(config: DictConfig) -> bool:

@@ -21,14 +21,17 @@ from sv_models.experiments.config.composing import compose
 from sv_models.experiments.config.overrides import key_of, literal
 from sv_models.experiments.config.plugins import validated
 from sv_models.experiments.config.schema import Tracking
-from sv_models.experiments.console import complain, explain, say
+from sv_models.experiments.console import complain, explain, home_expanded, say
 from sv_models.experiments.jobs import finishing
+from sv_models.experiments.jobs.hydra_files import SWEEP_FILES, sweep_files_held_back
 from sv_models.experiments.jobs.job import run_job
 from sv_models.experiments.jobs.supervisor import Supervisor
 from sv_models.experiments.jobs.sweep import Sweep, SweepRecord
 from sv_models.experiments.reports.entries import load_entries, summarised
 from sv_models.experiments.reports.leaderboard import format_runs
+from sv_models.experiments.runs.holding import held, made
 from sv_models.experiments.runs.run import new_sweep_id
+from sv_models.experiments.runs.shelving import make_way, shelve
 from sv_models.experiments.tracking.store import Store
 from sv_models.kernels.threads import thread_count
 
@@ -38,8 +41,21 @@ def run_sweep(app: Hydra, name: str, overrides: list[str], arguments: Namespace,
     if any(key_of(word) == "hydra.run.dir" for word in overrides):
         raise InputError("hydra.run.dir would be ignored in a sweep; use hydra.sweep.dir")
     config = compose(app, name, overrides)
-    folder, sweeper = Path(config.hydra.sweep.dir), config.hydra.sweeper
-    on_slurm = config.hydra.launcher._target_.endswith("SlurmLauncher")
+    folder = home_expanded(str(config.hydra.sweep.dir))
+    with made(folder), held(folder, "sweep"):
+        return _run_in(folder, app, name, config, overrides, arguments, earlier)
+
+
+def _run_in(
+    folder: Path,
+    app: Hydra,
+    name: str,
+    config: DictConfig,
+    overrides: list[str],
+    arguments: Namespace,
+    earlier: SweepRecord | None,
+) -> int:
+    sweeper, on_slurm = config.hydra.sweeper, config.hydra.launcher._target_.endswith("SlurmLauncher")
     _check_plugins(sweeper, on_slurm)
     tracking = validated(Tracking, "tracking", config.get("tracking") or {})
     store = Store.of(tracking) if tracking.enabled else None
@@ -51,7 +67,6 @@ def run_sweep(app: Hydra, name: str, overrides: list[str], arguments: Namespace,
         folder=folder.resolve(),
         size=(math.prod(axes.values()) if is_grid else sweeper.get("n_trials")) or None,
         keys=tuple(axes),
-        resumed=earlier is not None,
         # SQLite's locks cannot be trusted across the machines of a cluster.
         tracks_at_end=on_slurm and store is not None and store.file is not None,
     )
@@ -60,28 +75,31 @@ def run_sweep(app: Hydra, name: str, overrides: list[str], arguments: Namespace,
     overrides.append(f"hydra.sweep.dir={literal(str(sweep.folder))}")
     if is_replayed and sweeper.sampler.seed is None:
         overrides.append(f"hydra.sweeper.sampler.seed={zlib.crc32(sweep_id.encode())}")
-    SweepRecord(
-        format_version=1,
-        id=sweep.id,
-        command=arguments.command,
-        overrides=arguments.overrides,
-        config_dir=arguments.config_dir and str(arguments.config_dir),
-        config_name=arguments.config_name,
-    ).write(folder)
+
+    def begin() -> None:
+        if not earlier:
+            _set_aside(folder)
+        _record(sweep, arguments).write(folder)
+        write_hydras_files()
+        say(f"Sweep {sweep.id}, in {folder}")
+        running.enter_context(sweep.stopping_on_interrupt(finishing.abandon))
+
     at_once = sweep.size if is_grid else sweeper.get("n_jobs")
     worst = -math.inf if "maximize" in str(sweeper.get("direction")) else math.inf
-    supervisor = Supervisor(sweep, _share_cores(config.hydra.launcher, at_once), worst)
-
-    say(f"Sweep {sweep.id}, in {folder}")
+    supervisor = Supervisor(sweep, _share_cores(config.hydra.launcher, at_once), worst, begin)
     expected, crash = sweep.size or 0, None
-    with sweep.stopping_on_interrupt(finishing.abandon):
+    with sweep_files_held_back(sweep.folder) as write_hydras_files, contextlib.ExitStack() as running:
         try:
             with supervisor.in_charge():
-                app.multirun(name, partial(run_job, arguments.command, sweep), overrides)
+                app.multirun(name, partial(run_job, sweep), overrides)
             expected = sweep.first + supervisor.launched
         except KeyboardInterrupt:
+            if not supervisor.launched:
+                raise
             sweep.stop_file.touch()
         except Exception as error:
+            if earlier and supervisor.launched and not sweep.has_begun(sweep.first + supervisor.launched):
+                earlier.write(folder)  # the launcher refused its settings, which are not to be kept
             if not supervisor.launched or isinstance(error, HydraException | InputError):
                 raise
             crash = explain(error)
@@ -89,6 +107,28 @@ def run_sweep(app: Hydra, name: str, overrides: list[str], arguments: Namespace,
             with contextlib.suppress(KeyboardInterrupt):
                 finishing.catch_up()
     return _close(sweep, folder, max(expected, sweep.first + supervisor.launched), store, crash)
+
+
+def _record(sweep: Sweep, arguments: Namespace) -> SweepRecord:
+    return SweepRecord(
+        format_version=1,
+        id=sweep.id,
+        command=arguments.command,
+        overrides=arguments.overrides,
+        config_dir=arguments.config_dir and str(arguments.config_dir),
+        config_name=arguments.config_name,
+    )
+
+
+def _set_aside(folder: Path) -> None:
+    """The files of an earlier sweep are kept as those of its runs are. If they are not ours, there is a warning."""
+    files = [folder / name for name in (*SWEEP_FILES, SweepRecord.file_name)]
+    try:
+        SweepRecord.read(folder)
+    except InputError:
+        make_way(folder, files)
+    else:
+        shelve(folder, files)
 
 
 def _check_plugins(sweeper: DictConfig, on_slurm: bool) -> None:

@@ -12,7 +12,7 @@ from sv_models.experiments.config.overrides import key_of, literal
 from sv_models.experiments.config.plugins import source_hashes
 from sv_models.experiments.config.schema import SAVED_FIT_KEYS, named_path
 from sv_models.experiments.jobs.sweep import SweepRecord
-from sv_models.experiments.runs.run import Run, RunRecord
+from sv_models.experiments.runs.run import Run, RunRecord, earlier_record
 
 
 def recall(arguments: Namespace) -> SweepRecord:
@@ -44,9 +44,9 @@ def inputs_hash(record: RunRecord, config: dict[str, Any]) -> str:
 
 
 def finished_earlier(run: Run) -> RunRecord | None:
-    """The record in the run's folder, if it is of the same work in the same sweep, and finished."""
-    with contextlib.suppress(InputError):
-        earlier, wanted = RunRecord.read(run.folder), run.record
-        if earlier.status == "finished" and (earlier.inputs_hash, earlier.sweep) == (wanted.inputs_hash, wanted.sweep):
-            return earlier
-    return None
+    """The record in the run's folder, if it is of the same work in the same sweep, and finished.
+
+    That is so when a sweep is resumed, and when a job was pre-empted after it had saved its results.
+    """
+    earlier, wanted = earlier_record(run.folder), ("finished", run.record.inputs_hash, run.record.sweep)
+    return earlier if earlier and (earlier.status, earlier.inputs_hash, earlier.sweep) == wanted else None

@@ -40,7 +40,6 @@ class Sweep:
     """The number of the first job to launch."""
     keys: tuple[str, ...]
     """Those that take several values."""
-    resumed: bool
     tracks_at_end: bool
     """Whether the launching process does the logging, because the jobs cannot safely reach the store."""
     process: int = field(default_factory=os.getpid)
@@ -77,6 +76,10 @@ class Sweep:
         note = {"sweep": self.id, "launch": self.launch, "place": os.path.relpath(folder, self.folder)}
         write_text(self._roll / str(job), json.dumps(note))
 
+    def strike(self, job: int) -> None:
+        """Forget where a job wrote in an earlier launch."""
+        (self._roll / str(job)).unlink(missing_ok=True)
+
     def place(self, job: int, now: bool = False) -> Path | None:
         """Where within the sweep's folder a job has written: ever, or only `now`, in this launch."""
         with contextlib.suppress(OSError, ValueError, KeyError):
@@ -84,6 +87,10 @@ class Sweep:
             if note["sweep"] == self.id and (note["launch"] == self.launch or not now):
                 return Path(note["place"])
         return None
+
+    def has_begun(self, jobs: int) -> bool:
+        """Whether any of the first so many jobs has written in this launch."""
+        return any(self.place(job, now=True) for job in range(jobs))
 
     def places(self, jobs: int) -> list[Path]:
         """Those of the first so many jobs."""

@@ -1,15 +1,18 @@
 """`hydra/launcher=joblib`, with a pool to each worker: when one process of a pool dies, joblib kills all the others."""
 
 import gc
+import os
 import signal
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
 from sv_models.experiments.jobs.assistants import deaf_children
+from sv_models.experiments.jobs.lifeline import end_with
 
 T = TypeVar("T")
 
@@ -33,7 +36,9 @@ class Workers:
             self._idle.put(self._hire())
 
     def _hire(self) -> ProcessPoolExecutor:
-        self._all.append(worker := ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, initializer=_settle_in))
+        self._all.append(
+            worker := ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, initializer=partial(_settle_in, os.getpid()))
+        )
         return worker
 
     def call(self, function: Callable[..., T], *arguments: Any) -> T:
@@ -63,6 +68,7 @@ class Workers:
             worker.shutdown(kill_workers=True)
 
 
-def _settle_in() -> None:
+def _settle_in(command: int) -> None:
+    end_with(command)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     gc.set_threshold(100_000)  # as in the command's own process

@@ -1,8 +1,8 @@
 """One run: its folder, and the record in `run.json` of what was asked and how it ended."""
 
-import itertools
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
@@ -13,13 +13,17 @@ from pydantic import Field
 from sv_models.errors import InputError
 from sv_models.experiments import console
 from sv_models.experiments.config.schema import WRAPPERS, Tracking
-from sv_models.experiments.runs.atomic import atomic
+from sv_models.experiments.runs.atomic import DRAFTS, atomic
+from sv_models.experiments.runs.shelving import make_way, shelve
 from sv_models.experiments.runs.versioned_json import Stored
 
 if TYPE_CHECKING:
     from sv_models.market.chain import Chain
 
 Status = Literal["running", "finished", "interrupted", "failed"]
+
+_QUICK_SECONDS = 5.0
+"""Taking the folder costs about as much as a quick fit, in whose times it must not count."""
 
 
 def now() -> datetime:
@@ -72,6 +76,9 @@ class Run:
     """In a sweep, the file whose appearance asks every job to stop."""
     details: list[str] = field(default_factory=list)
     """The overrides that tell this run from its neighbours."""
+    take_folder: Callable[[], None] | None = None
+    """What is still to be done before the first write. Until then a run can be refused and leave no trace."""
+    is_rehearsal: bool = False
 
     @property
     def shown(self) -> Path:
@@ -80,8 +87,28 @@ class Run:
 
     def say(self, text: str) -> None:
         """Print, unless the run is part of a sweep, which shows one line for each."""
-        if self.stop_file is None:
+        if self.stop_file is None and not self.is_rehearsal:
             console.say(text)
+
+    @property
+    def has_begun(self) -> bool:
+        """Whether the folder is this run's."""
+        return self.take_folder is None
+
+    def begin(self) -> None:
+        """Make the folder this run's, as its first write would."""
+        if take := self.take_folder:
+            self.take_folder = None
+            try:
+                take()
+            except console.FolderError:
+                self.take_folder = take
+                raise
+
+    def accept(self) -> None:
+        """The arguments have proved good. Slow work then begins, and so learns early if the folder cannot be had."""
+        if self.is_rehearsal or (now() - self.record.started).total_seconds() > _QUICK_SECONDS:
+            self.begin()
 
     def check_stop(self) -> None:
         """Pass on a Ctrl-C that the sweep's own process received."""
@@ -93,7 +120,8 @@ class Run:
         if chain.reading:
             self.say(chain.reading.summary())
         self.name_after(model, chain.name)
-        self.save()
+        if self.has_begun:
+            self.save()
 
     def name_after(self, model: str, chain: str) -> None:
         """Lead the run's name with the model and the chain, in place of the overrides that chose them."""
@@ -111,10 +139,10 @@ class Run:
 
     def path(self, name: str) -> Path:
         """Where to write the file `name`, which is thereby listed among the run's own."""
+        self.begin()
         path = self.folder / name
         if name not in self.record.files:
-            if path.exists():
-                console.complain(f"Warning: {path} was in the way, and is now in {_shelve(self.folder, [path])}")
+            make_way(self.folder, [path])
             path.parent.mkdir(parents=True, exist_ok=True)
             self.record.files.append(name)
             self.save()
@@ -136,6 +164,7 @@ class Run:
 
     def save(self) -> None:
         """Write `run.json`."""
+        self.begin()
         self.record.write(self.folder)
 
     def end(self, status: Status | None = None) -> None:
@@ -156,24 +185,31 @@ def own_files(folder: Path, record: RunRecord) -> list[Path]:
     return [path for path in paths if path.exists() and folder.resolve() in path.resolve().parents]
 
 
-def set_aside(folder: Path) -> None:
-    """Move an earlier run's files to `.replaced/N`, where they are neither lost nor taken for the next run's."""
-    if (record := folder / RunRecord.file_name).exists():
-        try:
-            files = own_files(folder, RunRecord.read(folder))
-        except InputError:
-            files = [record]
-        _shelve(folder, files)
+def earlier_record(folder: Path) -> RunRecord | None:
+    """That of the run in the folder, if there is one that can be read."""
+    with suppress(InputError):
+        return RunRecord.read(folder / RunRecord.file_name)
+    return None
 
 
-def _shelve(folder: Path, files: list[Path]) -> Path:
-    shelf = next(path for n in itertools.count(1) if not (path := folder / ".replaced" / str(n)).exists())
-    for file in files:
-        destination = shelf / file.relative_to(folder)
-        destination.parent.mkdir(parents=True, exist_ok=True)
-        if file.exists():  # it may have gone with its folder
-            file.replace(destination)
-    return shelf
+def holds_results(folder: Path) -> bool:
+    """Whether the run in the folder is one that a failure must not displace."""
+    return (earlier := earlier_record(folder)) is not None and earlier.status in ("finished", "interrupted")
+
+
+def set_aside(folder: Path, also: Iterable[str] = ()) -> None:
+    """Move an earlier run's files to `.replaced/N`, where they are neither lost nor taken for the next run's.
+
+    `also` names those that every run has without listing them.
+    """
+    unlisted = [folder / name for name in also]
+    if (earlier := earlier_record(folder)) is None:
+        make_way(folder, [*unlisted, folder / RunRecord.file_name])
+        return
+    shelve(folder, [*unlisted, *own_files(folder, earlier)])
+    if earlier.status == "running":  # it was killed, perhaps halfway through a large file
+        for draft in folder.glob(DRAFTS):
+            draft.unlink(missing_ok=True)
 
 
 def find_runs(roots: Iterable[Path]) -> Iterator[Path]:

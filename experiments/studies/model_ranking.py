@@ -48,15 +48,17 @@ def rank_models(run: Run, config: FitConfig, **fields: Any) -> None:
                 fit = fitter(model, chain)
             except InputError as error:
                 refused.append(f"Warning: left out {name}: {error}")
-                complain(refused[-1])
+                if not run.is_rehearsal:
+                    complain(refused[-1])
                 continue
             folders.append(run.folder / name)
             record_fit(run, name, f"{name} on {chain.name}", fit, chain)
             run.say(f"[{count}/{len(models)}] {name}: RMSE_IV {fit.rmse_iv:.4%} in {fit.wall_time_s:.1f} s")
     finally:
-        board = format_runs(load_entries(folder for folder in folders if folder.exists()))
-        write_text(run.path("report.txt"), "\n".join([board, *refused]) + "\n")
-        run.say(f"\n{board}")
+        if folders and run.has_begun:
+            board = format_runs(load_entries(folder for folder in folders if folder.exists()))
+            write_text(run.path("report.txt"), "\n".join([board, *refused]) + "\n")
+            run.say(f"\n{board}")
     if not folders:
         raise InputError(f"no model could be fitted to {chain.name}")
     run.record.metrics |= {"cpu_time_s": cpu_time() - cpu, "wall_time_s": time.perf_counter() - wall}

@@ -50,6 +50,7 @@ def reproduce(run: Run, config: FitConfig, **fields: Any) -> None:
     options = validated(Options, "study", fields)
     parts = list(dict.fromkeys(options.parts))
     _check(config, parts)
+    run.begin()
     cpu, wall = cpu_time(), time.perf_counter()
     lab, report = Lab(run, options.quick), []
 

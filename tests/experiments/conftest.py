@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 
+import psutil
 import pytest
 
 from sv_models.experiments.cli import main
@@ -75,11 +76,27 @@ class User:
             assert time.monotonic() < deadline
             time.sleep(0.02)
 
+    def kill_and_see_all_end(self, process):
+        started = psutil.Process(process.pid).children(recursive=True)
+        process.kill()
+        deadline = time.monotonic() + 120
+        for each in started:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                while each.status() != psutil.STATUS_ZOMBIE:
+                    assert time.monotonic() < deadline, each.cmdline()
+                    time.sleep(0.05)
+        assert started
+
     def add_plugins(self):
         shutil.copytree(PLUGINS, Path.cwd(), dirs_exist_ok=True)
 
     def read(self, folder, name="result.json"):
         return json.loads((Path(folder) / name).read_text(encoding="utf-8"))
+
+    def files(self, folder="."):
+        """Everything in a folder, to compare with what is there later."""
+        paths = (path for path in Path(folder).rglob("*") if "__pycache__" not in path.parts)
+        return {str(path): path.is_file() and path.read_bytes() for path in paths}
 
     def runs(self, **where):
         """The MLflow runs, oldest first."""

@@ -97,7 +97,7 @@ def test_a_reused_folder_sets_the_earlier_run_aside(user):
     Path("fit/notes.txt").write_text("mine")
     user.fit()
     first = user.read("fit")
-    user.fit("model.rho=2", code=1)
+    user.run("simulate", "paths=2", "tracking=off", "hydra.run.dir=fit")
     assert not Path("fit/result.json").exists() and not Path("fit/smiles.png").exists()
     assert user.read("fit/.replaced/1") == first
     assert Path("fit/notes.txt").read_text() == "mine"

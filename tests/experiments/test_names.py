@@ -34,8 +34,16 @@ def test_odd_names_can_be_swept_resumed_and_repeated(user):
 @pytest.mark.parametrize("name", ["a\\${oc.env:HOME}", "a\t${b}"])
 def test_a_runs_config_keeps_what_looks_like_an_interpolation(user, name):
     shutil.copy("small.csv", f"{name}.csv")
-    user.fit(f"chain={name}.csv", "model.rho=2", code=1)
+    user.fit(f"chain={name}.csv")
     assert OmegaConf.load("fit/config.yaml").chain == f"{name}.csv"
+
+
+@pytest.mark.parametrize("name", ["1e3", "no", "1_0"])
+def test_a_runs_config_repeats_a_name_that_looks_like_a_value(user, name):
+    shutil.copy("small.csv", name)
+    user.fit(f"chain={name}")
+    user.run("calibrate", "-cd", "fit", "-cn", "config", "tracking=off", "hydra.run.dir=again")
+    assert user.read("again")["chain"] == name
 
 
 @pytest.mark.parametrize(

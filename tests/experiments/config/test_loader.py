@@ -3,6 +3,7 @@ from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from omegaconf import OmegaConf
 
 from sv_models.experiments.config.composing import compose, hydra_app
+from sv_models.experiments.config.loader import postpone_files
 
 JOBS = [
     ["model=heston", "++model.kappa=2", "fixed=[rho]"],
@@ -21,6 +22,7 @@ def test_a_job_gets_the_config_that_hydra_would_compose(user, hydra):
         stock = ConfigLoaderImpl(app.config_loader.config_search_path)
         for job in JOBS:
             ours, theirs = (loader.load_sweep_config(master, job) for loader in (app.config_loader, stock))
+            postpone_files(theirs)
             assert OmegaConf.to_yaml(ours) == OmegaConf.to_yaml(theirs)
             assert OmegaConf.is_struct(ours) and OmegaConf.get_type(ours.hydra) is OmegaConf.get_type(theirs.hydra)
 

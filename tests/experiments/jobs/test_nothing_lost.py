@@ -5,7 +5,7 @@ import random
 import signal
 import sqlite3
 import time
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 
 import matplotlib
@@ -108,19 +108,16 @@ def test_a_sweep_loses_nothing_with_the_processes_that_plot_and_log(user, store)
     assert len(list(Path("mlartifacts").glob("*/artifacts/smiles.png"))) == 2
 
 
-def test_a_killed_command_leaves_no_process_behind(user):
+@pytest.mark.parametrize(
+    "words",
+    [(), ("-m", "model.speed=2,3", *JOBLIB), ("-m", "hydra/launcher=submitit_local")],
+    ids=["alone", "joblib", "submitit"],
+)
+def test_a_killed_command_leaves_no_process_behind(user, words):
     user.add_plugins()
-    process = user.start("calibrate", "model=waiting", "chain=small.csv")
+    process = user.start("calibrate", "model=waiting", "chain=small.csv", *words)
     user.wait_until(waiting, process)
-    assistants = psutil.Process(process.pid).children()
-    process.kill()
-    deadline = time.monotonic() + 120
-    for assistant in assistants:
-        with suppress(psutil.NoSuchProcess):
-            while assistant.status() != psutil.STATUS_ZOMBIE:
-                assert time.monotonic() < deadline
-                time.sleep(0.05)
-    assert assistants
+    user.kill_and_see_all_end(process)
 
 
 @pytest.fixture

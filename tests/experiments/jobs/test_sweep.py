@@ -113,11 +113,11 @@ def test_runs_that_would_share_a_folder_do_not(user):
 def test_a_sweep_keeps_no_config_of_the_jobs_that_have_ended(user, monkeypatch):
     alive, finish = [], job.finish_meanwhile
 
-    def count(run):
+    def count(*arguments):
         gc.collect()
         alive.append(sum(type(each) is DictConfig for each in gc.get_objects()))
-        finish(run)
+        finish(*arguments)
 
     monkeypatch.setattr(job, "finish_meanwhile", count)
-    user.fit("-m", "model.kappa=range(1,6)", "chain=absent.csv", code=1)
-    assert alive[-1] == alive[1]
+    user.fit("-m", "chain=small.csv,a.csv,b.csv,c.csv,d.csv", code=1)
+    assert len(alive) == 5 and alive[-1] == alive[1]

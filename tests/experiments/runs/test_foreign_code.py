@@ -78,7 +78,7 @@ def test_nor_by_a_sweep_over_the_fits_in_the_folder(user, send, monkeypatch, run
     Path("conf/model").mkdir(parents=True)
     Path("conf/model/garch.yaml").write_text("_target_: theirs.Model\n")
     outcome = user.run("price", "-m", f"fit={runs}", "chain=absent.csv", "tracking=off", code=1)
-    assert "./conf lies in the folder of the saved fit" in outcome.err and "absent.csv" in outcome.out
+    assert "./conf lies in the folder of the saved fit" in outcome.err and "absent.csv" in outcome.err
     assert not mark.exists()
 
 

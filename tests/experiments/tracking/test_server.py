@@ -32,6 +32,12 @@ def test_submitit_jobs_log_a_users_model_to_a_server(user, store, monkeypatch):
         assert f"http://127.0.0.1:{port}/#/experiments/1/runs" in user.run("ui").out
 
 
+def test_the_ui_ends_with_its_command(user, store):
+    process = user.start("ui", "--experiment", "Default", "--port", str(free_port()))
+    assert any(line.startswith("Open ") for line in process.stdout)
+    user.kill_and_see_all_end(process)
+
+
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on the PATH")
 def test_the_ui_shows_a_sweep_with_its_errors_times_and_smiles(user, store):
     browsers = pytest.importorskip("playwright.sync_api")
