@@ -1,4 +1,4 @@
-"""How far the engine's numerical error moves the optimum, in each coordinate.
+"""How far a fit may be from the true optimum in each coordinate: by the engine's error, and by where it stopped.
 
 The residuals are large, so the error in the Jacobian moves it as much as the error in the prices does. A finer
 Jacobian is the dearest part of a fit, though. Where the prices converge as they should, its error is instead scaled
@@ -23,11 +23,16 @@ _KEPT = 1 / 3
 """Of the shift, if the descent has yet to take the step that showed it: a level leaves no more of an error."""
 _MOST_SHIFT = 1e-3
 """One that would show in a parameter's third digit is measured, not scaled."""
+_DIFFERENCE_STEP = 1e-7
+"""The share of itself by which the transform engines move a parameter for its column of the Jacobian."""
 
 
 def measured_shift(descent: Descent, finer: Point) -> Floats:
-    """From the step that the descent would take on more accurate prices and their Jacobian."""
-    return ERROR_PER_CHANGE * np.abs(descent.step(finer, 1.0))
+    """From the step that the descent would take on more accurate prices and their Jacobian.
+
+    Curvature that was learnt along other directions can make that step far too short, so Gauss-Newton's counts too.
+    """
+    return ERROR_PER_CHANGE * np.maximum(*(np.abs(descent.step(finer, 1.0, plain=plain)) for plain in (False, True)))
 
 
 def checked_shift(descent: Descent, point: Point, finer: Point) -> tuple[Floats, Point]:
@@ -37,21 +42,36 @@ def checked_shift(descent: Descent, point: Point, finer: Point) -> tuple[Floats,
         left = rmse(finer.vols.vol, point.vols.vol) / (anchor.gap + 1e-300)
         if left < _WORST:
             anchored = finer.under(anchor)
-            pull = anchored.pull_of(anchor.correction)
-            unseen = _SAFETY * max(left, _EXPECTED) ** _LAG * _without_luck(descent, anchored, pull)
+            inverse, pull = _inverse_hessian(descent, anchored), anchored.pull_of(anchor.correction)
+            unseen = _SAFETY * max(left, _EXPECTED) ** _LAG * _without_luck(inverse, np.abs(inverse @ pull))
             if unseen.max() < _MOST_SHIFT:
-                return kept * measured_shift(descent, anchored) + unseen, anchored
-    least = _without_luck(descent, finer, finer.gradient) / 2
-    return np.maximum(kept * measured_shift(descent, finer), least), finer
+                return kept * measured_shift(descent, anchored) + unseen + _unmeasured(inverse, anchored), anchored
+    inverse, measured = _inverse_hessian(descent, finer), kept * measured_shift(descent, finer)
+    return _without_luck(inverse, measured) + _unmeasured(inverse, finer), finer
 
 
-def _without_luck(descent: Descent, point: Point, gradient: Floats) -> Floats:
-    """The size of Newton's step for a gradient. A coordinate that it misses by chance gets half of its due."""
+def _inverse_hessian(descent: Descent, point: Point) -> Floats:
+    """Zero for a coordinate that is on its bound."""
     space = point.plan.problem.space
-    free, sizes = (space.low < point.x) & (point.x < space.high), np.zeros(point.x.size)
-    if free.any():
-        values, vectors = np.linalg.eigh(descent.hessian(point)[free][:, free])
-        inverse = vectors / (np.abs(values) + 1e-14 * values[-1] + 1e-300) @ vectors.T
-        step, spread = np.abs(inverse @ gradient[free]), np.sqrt(inverse.diagonal())
-        sizes[free] = np.minimum(np.maximum(step, spread * (step / spread).max() / 2), 1)
-    return sizes
+    free, inverse = np.flatnonzero((space.low < point.x) & (point.x < space.high)), np.zeros((point.x.size,) * 2)
+    if free.size:
+        values, vectors = np.linalg.eigh(descent.hessian(point)[free[:, None], free])
+        inverse[free[:, None], free] = vectors / (np.abs(values) + 1e-14 * values[-1] + 1e-300) @ vectors.T
+    return inverse
+
+
+def _without_luck(inverse: Floats, step: Floats) -> Floats:
+    """The size of a step in each coordinate. One that it misses by chance gets half of its due."""
+    spread = np.sqrt(inverse.diagonal())
+    shares = np.divide(step, spread, out=np.zeros_like(step), where=spread > 0)
+    return np.minimum(np.maximum(step, spread * shares.max() / 2), 1)
+
+
+def _unmeasured(inverse: Floats, point: Point) -> Floats:
+    """How far from the optimum the descent stops because its Jacobian is a one-sided difference. No level shows that.
+
+    A step h adds h r″ / 2 to a column r′. In the coordinates r″ is up to about twice r′, so the gradient is out by up
+    to h |r| |r′| in each, with signs that are unknown.
+    """
+    squares = _DIFFERENCE_STEP**2 * 2 * point.cost * np.einsum("qp,qp->p", point.jacobian, point.jacobian)
+    return _without_luck(inverse, np.sqrt(inverse**2 @ squares))
