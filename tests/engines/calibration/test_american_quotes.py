@@ -75,7 +75,12 @@ def test_real_american_files(file, shared):
     fit = calibrate(Garch(), read_chain(shared / "chains" / file))
     assert fit.converged
     assert fit.rmse_iv < 0.03
-    assert (fit.model_price >= np.where(fit.chain.is_call, 1, -1) * (fit.chain.spot - fit.chain.strike)).all()
+    # The fit's prices are a transform's Europeans plus premiums. Here the weightiest are solved for as Americans.
+    rows = np.argsort(fit.premium)[-2:]
+    direct = price(fit.model, own := fit.chain.select(rows), greeks=False)
+    vega = black_vega(fit.model_iv[rows], own.forward, own.strike, own.time_to_expiry, own.discount)
+    allowed = (fit.vol_error + direct.vol_error) * vega
+    assert (np.abs(fit.model_price[rows] - direct.price) < allowed).all() and (allowed < 0.1 * fit.premium[rows]).all()
 
 
 def test_options_on_futures():
