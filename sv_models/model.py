@@ -3,7 +3,8 @@
 import inspect
 import math
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -12,12 +13,12 @@ import numpy as np
 from sv_models.arrays import Floats
 from sv_models.dynamics import Dynamics, Factor, Function, JumpLaw, SquareRoot
 from sv_models.errors import InputError
-from sv_models.parameters import Range
-from sv_models.parametric import Parametric
+from sv_models.parameters import CORRELATION, ORDINARY, POSITIVE_START, Range, numeric_types
+from sv_models.parametric import FAULTS, Parametric
 from sv_models.timed import function_at, takes_time, through_time, timed_functions
 
-_LEVELS = ("v_bar", "sigma_bar")
-"""The usual names of the level to which the factor reverts."""
+_levels: dict[tuple[type, str], str | None] = {}
+"""The parameter that is the long-run level, by a model's class and its fields that are no parameters."""
 
 
 class SVModel(Parametric):
@@ -139,27 +140,84 @@ class SVModel(Parametric):
                     else np.sqrt(self._today()[2](factor))
                 )
                 if np.allclose(vol**power, factor, atol=0):
-                    return self._searchable({self.start_field: factor[0]} | dict.fromkeys(_LEVELS, factor[1]))
+                    level = self._level_parameter()
+                    return self._searchable({self.start_field: factor[0]} | ({level: factor[1]} if level else {}))
         return {}
 
     def ranges(self) -> dict[str, Range]:
         """The valid range and search bounds of each of `params`. Levels of the factor keep to its support."""
         ranges = super().ranges()
         if type(self).support is not SVModel.support:
-            levels = [name for name in (self.start_field, *_LEVELS) if name in ranges and self._is_level(name)]
-            ranges |= {name: ranges[name].within(*self._fixed_support()) for name in levels}
+            levels = (self.start_field if type(self).start is SVModel.start else None, self._level_parameter())
+            ranges |= {name: ranges[name].within(*self._fixed_support()) for name in levels if name in ranges}
         return ranges
 
-    def _sample(self) -> Floats:
-        y = np.append(self.start(), [-0.5, 0.01, 0.1, 0.5])
-        with np.errstate(all="ignore"):
-            return np.hstack([y, self.rho, *(function(y) for function in self._today())])
+    @classmethod
+    def _implied_ranges(cls) -> dict[str, Range]:
+        """The correlation lies within ±1, and the start is positive unless the factor can start below zero."""
+        required = (name for name, field in cls.model_fields.items() if field.is_required() and numeric_types(field))
+        implied = {"rho": CORRELATION}
+        with suppress(*FAULTS):  # a model that cannot be made from its defaults has only the ranges that it declares
+            model = cls.model_construct(**dict.fromkeys(required, ORDINARY))  # type: ignore[arg-type]
+            if (name := model._correlation_parameter()) and getattr(model, name) == model.rho:
+                implied[name] = CORRELATION
+            if (name := model._start_parameter()) and not model._can_be_negative(name):
+                implied[name] = POSITIVE_START
+        return implied
 
-    def _is_level(self, name: str) -> bool:
-        if name == self.start_field:
-            return type(self).start is SVModel.start
+    def _sample(self) -> Floats:
+        y = np.array([-3.0, -0.5, 0.01, 0.1, 0.5, 3.0])
         with np.errstate(all="ignore"):
-            return not np.any(function_at(self, "drift")(np.array([float(getattr(self, name))])))
+            return np.hstack([self.start(), self.rho, *(function(y) for function in self._today())])
+
+    # A parameter's role is found from what it does, so that its name changes no result.
+
+    def _correlation_parameter(self) -> str | None:
+        """`rho`, or the one parameter from which a property of that name is computed."""
+        if "rho" in self.params:
+            return "rho"
+        movers = self._movers(lambda model: model.rho)
+        return movers[0] if len(movers) == 1 else None
+
+    def _start_parameter(self) -> str | None:
+        """`start_field`, or else the one parameter that moves the start and nothing else."""
+        if self.start_field in self.params:
+            return self.start_field
+        others = self._movers(lambda model: model._sample()[1:])
+        movers = [name for name in self._movers(lambda model: model.start()) if name not in others]
+        return movers[0] if len(movers) == 1 else None
+
+    def _level_parameter(self) -> str | None:
+        """The value of the factor towards which its drift pulls, if that is a parameter."""
+        params = self.params
+        key = type(self), repr([value for name, value in self if name not in params])
+        if key not in _levels:
+            ordinary = self._ordinary()
+            _levels[key] = next((name for name in params if ordinary._reverts_to(name)), None)
+        return _levels[key]
+
+    def _reverts_to(self, name: str) -> bool:
+        """Whether the drift pulls towards a parameter from both sides, and follows it when it moves."""
+        value = getattr(self, name)
+        around = value + abs(value) * np.array([-0.5, 0.5])
+        with suppress(*FAULTS), np.errstate(all="ignore"):
+            moved = self._if_valid(name, value / 3) or self.model_copy(update={name: value / 3})
+            pulls = function_at(self, "drift")(around), function_at(moved, "drift")(around / 3)
+            return all(below > 0 > above for below, above in pulls)
+        return False
+
+    def _can_be_negative(self, start: str) -> bool:
+        """Whether the factor lives on both sides of zero, and this parameter takes its start across."""
+        value = getattr(self, start)
+        with suppress(*FAULTS), np.errstate(all="ignore"):
+            mirrored = self.model_copy(update={start: -(value or ORDINARY)})
+            return value < 0 or self.support()[0] <= mirrored.start() < min(self.start(), 0)
+        return False
+
+    def _movers(self, read: Callable[["SVModel"], float | Floats]) -> list[str]:
+        """The parameters on which a value depends."""
+        moved = {name: self.model_copy(update={name: value + 1e-6}) for name, value in self.params.items()}
+        return [name for name, model in moved.items() if not np.array_equal(read(model), read(self), equal_nan=True)]
 
     def _fixed_support(self) -> tuple[float, float]:
         """The support, without the limits that move with the parameters."""

@@ -9,6 +9,9 @@ from typing import Annotated, Any, Self, Union, get_args, get_origin
 from pydantic import Field
 from pydantic.fields import FieldInfo
 
+ORDINARY = 0.5
+"""Stands in for the size of a parameter that is zero."""
+
 
 def parameter(
     default: float,
@@ -51,6 +54,11 @@ class Range:
         """The closest value within the search bounds."""
         return min(max(value, self.search[0]), self.search[1])
 
+    def beside(self, value: float, share: float) -> float:
+        """A valid value that differs by this share of the given one's size: above it, if there is room."""
+        step = share * (abs(value) or ORDINARY)
+        return value + step if value + step in self else value - step
+
     def within(self, low: float, high: float) -> Self:
         """The part of this range that lies in a closed interval. A search stays just inside that interval."""
         first, last = max(self.search[0], _inset(low, 1)), min(self.search[1], _inset(high, -1))
@@ -89,15 +97,17 @@ def _alternatives(annotation: Any) -> list[tuple[Any, list[Any]]]:
     return [(annotation, [])]
 
 
-# These two mean the same in every model, so a bare `float` is enough to declare them.
-_IMPLIED = {"rho": Range(-1, 1, False, False, (-1, 1)), "v0": Range(0, math.inf, False, True, (1e-6, 25))}
+CORRELATION = Range(-1, 1, False, False, (-1, 1))
+POSITIVE_START = Range(0, math.inf, False, True, (1e-6, 25))
+"""That of today's variance or vol."""
 
 
-def range_of(name: str, field: FieldInfo) -> Range:
-    """Read the range off a field, whether it came from `parameter`, pydantic's `Field` or a bare annotation."""
-    default = field.default if isinstance(field.default, float | int) else 0.0
-    # A negative v0 starts a factor that is not a variance, such as its logarithm.
-    implied = Range() if name == "v0" and default < 0 else _IMPLIED.get(name, Range())
+def range_of(field: FieldInfo, implied: Range | None = None) -> Range:
+    """Read the range off a field, whether it came from `parameter`, pydantic's `Field` or a bare annotation.
+
+    It lies within the one that is `implied` by what the field does.
+    """
+    default, implied = field.default if isinstance(field.default, float | int) else 0.0, implied or Range()
     limits = {
         key: getattr(m, key)
         for m in (*field.metadata, *(limit for _, own in _alternatives(field.annotation) for limit in own))

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Iterable
 from enum import Enum
 from functools import cache
 from typing import Any, Literal, Self, get_origin
@@ -21,6 +22,11 @@ from sv_models.errors import InputError, unknown
 from sv_models.parameters import Range, is_number, numeric_types, range_of
 from sv_models.settings import Settings
 
+FAULTS = (TypeError, ValueError, LookupError, ArithmeticError, AttributeError, RecursionError)
+"""What a user's model may raise when it is probed. If its functions are at fault, pricing says how."""
+_ASIDE = 0.01
+"""The share by which an ordinary value differs from the default: little enough for the model to take it."""
+
 
 class Parametric(Settings):
     """The half of `SVModel` that knows nothing of its equation."""
@@ -28,12 +34,12 @@ class Parametric(Settings):
     @property
     def label(self) -> str:
         """A short name for reports."""
-        return "".join(f"_{c.lower()}" if c.isupper() else c for c in type(self).__name__).lstrip("_")
+        return snake_case(type(self).__name__)
 
     @property
     def params(self) -> dict[str, float]:
         """The parameters by name, those of wrapped models included."""
-        return {name: getattr(self, name) for name in self._own_ranges()}
+        return {name: getattr(self, name) for name in self._numeric_fields()}
 
     def ranges(self) -> dict[str, Range]:
         """The valid range and search bounds of each of `params`."""
@@ -44,8 +50,33 @@ class Parametric(Settings):
         return {name: ranges[name].nearest(float(value)) for name, value in values.items() if name in ranges}
 
     def _own_ranges(self) -> dict[str, Range]:
-        ranges, unsure = _ranges(type(self)), _not_plain_floats(type(self))
-        return {k: v for k, v in ranges.items() if k not in unsure or self._is_continuous(k)} if unsure else ranges
+        ranges = _ranges(type(self))
+        return {name: ranges[name] for name in self._numeric_fields()} if _not_plain_floats(type(self)) else ranges
+
+    def _numeric_fields(self) -> Iterable[str]:
+        """Those that are parameters."""
+        names, unsure = _declared(type(self)), _not_plain_floats(type(self))
+        return [name for name in names if name not in unsure or self._is_continuous(name)] if unsure else names
+
+    @classmethod
+    def _implied_ranges(cls) -> dict[str, Range]:
+        """Those that follow from what a field does, so that a bare `float` is enough to declare it."""
+        return {}
+
+    def _ordinary(self) -> Self:
+        """A copy near the defaults, with no parameter zero and no two alike, lest an accident hide what one does."""
+        model = self
+        for place, (name, valid) in enumerate(self._own_ranges().items(), 2):
+            usual = valid.nearest(valid.default or getattr(self, name))
+            model = model._if_valid(name, valid.beside(usual, _ASIDE * math.sqrt(place))) or model
+        return model
+
+    def _if_valid(self, name: str, value: float) -> Self | None:
+        """A copy with one parameter changed, unless the model refuses that value."""
+        try:
+            return self.replace(**{name: value})
+        except FAULTS:
+            return None
 
     def _is_continuous(self, name: str) -> bool:
         """Whether a field holds a real number, as `kappa: int = 2` does, and not None, a count or a switch."""
@@ -54,7 +85,7 @@ class Parametric(Settings):
             return is_number(value)
         try:
             here, near, far = (self.model_copy(update={name: value + step})._sample() for step in (0, 1e-7, 1))
-        except (TypeError, ValueError, LookupError, ArithmeticError):
+        except FAULTS:
             return False
         is_flat = np.array_equal(here, near, equal_nan=True) and not np.array_equal(here, far, equal_nan=True)
         return not is_flat and np.allclose(here, near, rtol=1e-4, atol=1e-4, equal_nan=True)
@@ -71,7 +102,7 @@ class Parametric(Settings):
                 return any(map(has_numbers, value.values() if isinstance(value, dict) else value))
             return is_number(value) and not isinstance(value, Enum)
 
-        fields, own = type(self).model_fields, self._own_ranges()
+        fields, own = type(self).model_fields, self._numeric_fields()
         free_form = (name for name in fields if get_origin(fields[name].annotation) is not Literal)
         return [name for name in free_form if name not in own and has_numbers(getattr(self, name))]
 
@@ -111,11 +142,21 @@ class Parametric(Settings):
         return number
 
 
+def snake_case(name: str) -> str:
+    return "".join(f"_{c.lower()}" if c.isupper() else c for c in name).lstrip("_")
+
+
+@cache
+def _declared(model: type[Parametric]) -> dict[str, Range]:
+    return {name: range_of(field) for name, field in model.model_fields.items() if numeric_types(field)}
+
+
 @cache
 def _ranges(model: type[Parametric]) -> dict[str, Range]:
-    return {name: range_of(name, field) for name, field in model.model_fields.items() if numeric_types(field)}
+    implied = model._implied_ranges()
+    return {name: range_of(model.model_fields[name], implied.get(name)) for name in _declared(model)}
 
 
 @cache
 def _not_plain_floats(model: type[Parametric]) -> set[str]:
-    return {name for name in _ranges(model) if model.model_fields[name].annotation is not float}
+    return {name for name in _declared(model) if model.model_fields[name].annotation is not float}

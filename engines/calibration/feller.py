@@ -6,10 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sv_models.arrays import Floats
+from sv_models.dynamics import Factor
 from sv_models.engines.calibration.space import Space
 from sv_models.errors import InputError
 from sv_models.model import SVModel
+from sv_models.timed import timed_functions
 from sv_models.wrappers.piecewise import Piecewise
+from sv_models.wrappers.roles import probe_points
 from sv_models.wrappers.stepwise import stepwise_layers
 
 _WEIGHT = 0.1
@@ -22,7 +25,22 @@ def feller_ratios(model: SVModel) -> list[float | None]:
     """For each factor in each of the model's pieces."""
     breaks = {time for _, layer in stepwise_layers(model) if isinstance(layer, Piecewise) for time in layer.times}
     times = [0.0, *(math.nextafter(time, math.inf) for time in sorted(breaks))]
-    return [factor.at(time).feller_ratio for factor in model.dynamics().factors for time in times]
+    is_steady = not any(map(timed_functions, model.cores()))  # or a ratio would hold only at these times
+    pieces = (factor.at(time) for factor in model.dynamics().factors for time in times)
+    return [_found_ratio(piece) if piece.feller_ratio is None and is_steady else piece.feller_ratio for piece in pieces]
+
+
+def _found_ratio(factor: Factor) -> float | None:
+    """2 a(0) / b²(1), for a factor that does not state its ratio but has a linear drift a and b² in proportion to y."""
+    if factor.support != (0, math.inf):
+        return None
+    y = probe_points(factor.support)
+    with np.errstate(all="ignore"):
+        squares, drift = factor.diffusion(y) ** 2 / y, factor.drift(y) + 0 * y
+    slopes = np.diff(drift) / np.diff(y)
+    if not (squares[0] > 0 and np.allclose(squares, squares[0], atol=0) and np.allclose(slopes, slopes[0])):
+        return None
+    return float(2 * (drift[0] - slopes[0] * y[0]) / squares[0])
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,17 @@ from sv_models.engines.calibration.optimizers import Multistart
 from sv_models.engines.calibration.search import Search
 from sv_models.engines.calibration.uncertainty import Uncertainty
 from sv_models.engines.vols import only_bounds, rmse
+from sv_models.model import SVModel
 from sv_models.wrappers.stepwise import term_structures
+from sv_models.wrappers.wrapper import Wrapper, layers
 
 _POOR_FIT = 0.25
 """An RMSE_IV above this share of the mean vol is more than any of these models misses a real market by."""
+
+
+def about_roles(start: SVModel) -> list[str]:
+    """What the wrappers of the model that a fit was given could not find among its parameters."""
+    return [doubt for _, layer in layers(start) if isinstance(layer, Wrapper) for doubt in layer.role_doubts()]
 
 
 def about_parameters(search: Search, errors: Uncertainty) -> list[str]:

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from sv_models.engines.calibration.outcome import Outcome
-from sv_models.wrappers.stepwise import stepwise_layers
+from sv_models.wrappers.stepwise import piece_names, stepwise_layers
 
 _STRONG_CORRELATION = 0.5
 
@@ -52,7 +52,7 @@ def _parameters(fit: Outcome) -> list[str]:
         return "" if math.isnan(value) else format(value, form)
 
     lines = [f"  {'parameter':<15}{'value':>12}{'std error':>12}{'numerical':>12}"]
-    pieces = _pieces(fit)
+    pieces = piece_names(fit.model)
     for name, value in ((name, value) for name, value in fit.params.items() if name not in pieces):
         note = _note(fit, name)
         statistical, numerical = fit.std_errors.get(name, math.nan), fit.param_errors.get(name, math.nan)
@@ -64,11 +64,6 @@ def _parameters(fit: Outcome) -> list[str]:
 def _note(fit: Outcome, name: str) -> str:
     notes = {"fixed": fit.fixed, "at bound": fit.at_bound, "not identified": fit.unidentified}
     return next((text for text, names in notes.items() if name in names), "")
-
-
-def _pieces(fit: Outcome) -> set[str]:
-    layers = stepwise_layers(fit.model)
-    return {prefix + name for prefix, layer in layers for curve in layer.curves() for name in layer.names(curve)}
 
 
 def _curves(fit: Outcome) -> list[list[str]]:
@@ -89,7 +84,7 @@ def _curves(fit: Outcome) -> list[list[str]]:
 
 
 def _correlations(fit: Outcome) -> list[str]:
-    pieces = _pieces(fit)  # neighbouring pieces always trade off, and there may be dozens
+    pieces = piece_names(fit.model)  # neighbouring pieces always trade off, and there may be dozens
     pairs = [
         (fit.correlations[i, j], first, second)
         for (i, first), (j, second) in itertools.combinations(enumerate(fit.std_errors), 2)

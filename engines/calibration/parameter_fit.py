@@ -8,10 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from sv_models.engines.calibration.arguments import PRIOR_STRENGTH, Options, bounds_by_name, fixed_names, optimizer_of
+from sv_models.engines.calibration.curve_scale import CurveScales
 from sv_models.engines.calibration.early_exercise import Premiums
 from sv_models.engines.calibration.feller import Feller
 from sv_models.engines.calibration.fit import Fit
-from sv_models.engines.calibration.fit_doubts import about_optima, about_parameters, about_vols
+from sv_models.engines.calibration.fit_doubts import about_optima, about_parameters, about_roles, about_vols
 from sv_models.engines.calibration.misfit import about_expiries, about_values, about_wings
 from sv_models.engines.calibration.objective import Objective, Residuals
 from sv_models.engines.calibration.prior import Prior
@@ -38,7 +39,9 @@ def run_calibration(model: SVModel, chain: Chain, options: Options = _DEFAULTS, 
     optimizer = optimizer_of(options.optimizer)
     if isinstance(model, Wrapper):
         model = model.for_expiries(chain.expiries[0].tolist())
-    space = Space(model, fixed_names(options.fixed, model), bounds_by_name(options.bounds))
+    fixed, bounds = fixed_names(options.fixed, model), bounds_by_name(options.bounds)
+    scales = CurveScales(float(chain.expiries[0][-1]), fixed, tuple(bounds))
+    space = Space(model, scales.held(model), bounds)
     if options.feller:
         space = space.penalised(feller=Feller.on(model))
     strength = PRIOR_STRENGTH if options.prior_strength is None else options.prior_strength
@@ -49,7 +52,7 @@ def run_calibration(model: SVModel, chain: Chain, options: Options = _DEFAULTS, 
     # Engines keep set-up work for as long as a chain lives; a copy lets it go when the fit ends.
     chain, objective = copy.copy(chain), options.objective or Objective()
     residuals = _residuals(objective, chain, engine, space)
-    search = Search(space, optimizer, level, options.observer, prior)
+    search = Search(space, optimizer, level, options.observer, prior, scales)
     premiums = None if chain.is_plain.all() else Premiums(chain, engine, objective, search)
     try:
         if premiums:
@@ -64,7 +67,7 @@ def run_calibration(model: SVModel, chain: Chain, options: Options = _DEFAULTS, 
         if not search.trail.history:
             raise
         search.descent.converged, search.descent.stop_reason = False, "interrupted; this is the best fit so far"
-    return _summarise(search, engine, premiums, cpu, wall)
+    return _summarise(model, search, engine, premiums, cpu, wall)
 
 
 def _residuals(objective: Objective, chain: Chain, engine: Engine, space: Space) -> Residuals:
@@ -84,7 +87,9 @@ def _residuals(objective: Objective, chain: Chain, engine: Engine, space: Space)
     return residuals
 
 
-def _summarise(search: Search, engine: Engine, premiums: Premiums | None, cpu: float, wall: float) -> Fit:
+def _summarise(
+    start: SVModel, search: Search, engine: Engine, premiums: Premiums | None, cpu: float, wall: float
+) -> Fit:
     point, space, descent = search.point, search.space, search.descent
     interrupted = descent.stop_reason.startswith("interrupted")
     jacobian = np.zeros((len(point.chain), len(space.names))) if interrupted else point.jacobian[: len(point.chain)]
@@ -95,7 +100,12 @@ def _summarise(search: Search, engine: Engine, premiums: Premiums | None, cpu: f
     warnings += doubts(
         point.model, point.chain, search.vol_error, search.tolerance, unresolved, point.plan.pricer.floor
     )
-    warnings += engine.doubts(point.model) + about_parameters(search, errors) + about_optima(search, errors)
+    warnings += (
+        engine.doubts(point.model)
+        + about_roles(start)
+        + about_parameters(search, errors)
+        + about_optima(search, errors)
+    )
     warnings += about_vols(point.vols.vol, point.vols.resolved, point.chain.implied_vol)
     if not interrupted:
         warnings += about_wings(point) + about_expiries(point.chain, point.vols.vol)

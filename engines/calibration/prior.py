@@ -14,6 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from sv_models.arrays import Bools, Floats
+from sv_models.engines.calibration.curve_scale import in_scale_of
 from sv_models.engines.calibration.problem import Point
 from sv_models.engines.calibration.space import LinearPenalty, Space
 from sv_models.engines.engine import bump
@@ -35,6 +36,7 @@ class Prior:
     place: Floats
     drawn: Bools
     strength: float
+    model: SVModel
 
     @classmethod
     def within(cls, space: Space, prior: SVModel, strength: float) -> "Prior":
@@ -44,13 +46,13 @@ class Prior:
                 raise InputError(
                     f"the prior is a {theirs.label} model, whose parameters mean something else in {ours.label}"
                 )
-        values = _values_for(model, prior)
+        values = values_for(space, prior)
         drawn = np.array([name in values and not _is_state(model, name) for name in space.names])
         if not drawn.any():
             raise InputError(
                 f"the prior would do nothing: it leaves today's vol free, and has no other of {', '.join(space.names)}"
             )
-        return cls(space.locate(model.params | values), drawn, strength)
+        return cls(space.locate(model.params | values), drawn, strength, prior)
 
     def distance(self, x: Floats) -> float:
         return float(np.linalg.norm((x - self.place)[self.drawn]))
@@ -86,8 +88,9 @@ class Prior:
         return (_WEIGHTS[:, None] / (_WEIGHTS[:, None] + stiffness) * gaps) ** 2 @ stiffness
 
 
-def _values_for(model: SVModel, prior: SVModel) -> dict[str, float]:
-    """The prior's values under the model's names. A piece takes the value that the prior has in its middle."""
+def values_for(space: Space, prior: SVModel) -> dict[str, float]:
+    """Another fit's values under this one's names and scale. A piece takes the value that it has in its middle."""
+    model, prior = space.model, in_scale_of(space.model, space.fixed, prior)
     values, curves = (
         {name: value for name, value in prior.params.items() if name in model.params},
         term_structures(prior),

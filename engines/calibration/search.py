@@ -7,13 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from sv_models.engines.calibration.curve_scale import CurveScales
 from sv_models.engines.calibration.descent import Descent
 from sv_models.engines.calibration.feller import Feller
 from sv_models.engines.calibration.fit import Iteration
 from sv_models.engines.calibration.objective import Residuals
 from sv_models.engines.calibration.optima import ROUGH, Optima, Optimum
 from sv_models.engines.calibration.optimizers import LeastSquares
-from sv_models.engines.calibration.prior import Prior
+from sv_models.engines.calibration.prior import Prior, values_for
 from sv_models.engines.calibration.problem import UNPRICEABLE, Point, Problem
 from sv_models.engines.calibration.shift import checked_shift
 from sv_models.engines.calibration.space import Penalty, Space
@@ -38,8 +39,9 @@ class Search:
         level: int,
         observer: Callable[[Iteration], None] | None,
         prior: Prior | None,
+        scales: CurveScales,
     ) -> None:
-        self.prior, self.rmse_iv_without_prior = prior, math.nan
+        self.prior, self.scales, self.rmse_iv_without_prior = prior, scales, math.nan
         self.space, self.optimizer, self.level, self.trail = space, optimizer, level, Trail(observer)
         self.tolerance = vol_tolerance(level)
         self.descent = Descent(len(space.names), optimizer.max_evaluations, self.trail.record)
@@ -60,17 +62,39 @@ class Search:
         start = problem.plan(first_start(self.space, residuals.chain))
         self.trail.record(start)
         best, *others = self.optimizer.survey(start, self.trail.record)
-        self.optima.add(Optimum(self.descent.run(best, ROUGH * (10 if problem.is_wide else 1)), self.descent))
+        self.optima.add(Optimum(self.descent.run(best, _rough(problem)), self.descent))
         for point in others:
             self.optima.add(Optimum(point, Descent(point.x.size, 0)))
         if self.optimizer.further_starts:
             self.optima.try_starts(problem, further_starts(self.space, residuals.chain), start.x, self.trail.record)
         if self.prior:
             self.optima.try_starts(problem, [self.prior.place], start.x, self.trail.record)
+        self._rescale()
         # The coarsest level cannot rank optima that are closer than its own error.
-        self.optima.refine(replace(problem, level=self.level), 0.1 * vol_tolerance(0))
+        self.optima.refine(replace(problem, space=self.space, level=self.level), 0.1 * vol_tolerance(0))
         self.trail.record(self.optima.best.point)
         self.descent.take_over(self.optima.best.descent)
+
+    def _rescale(self) -> None:
+        """Carry on with the base of a variance curve at another scale, if the one that was held has run away."""
+        best, old = self.optima.best, self.space
+        model = best.point.model
+        if not (values := self.scales.rescaled(model, old.fixed, lambda: old.strained(best.point.x, model))):
+            return
+        with suppress(*UNPRICEABLE):
+            space = old.holding(self.scales.held(model.replace(**values)), values)
+            problem, optima = (
+                replace(best.point.plan.problem, space=space),
+                Optima(self._precision, self.optima.max_evaluations),
+            )
+            for optimum in self.optima.found:
+                descent = Descent(len(space.names), self.optimizer.max_evaluations)
+                descent.evaluations = optimum.descent.evaluations
+                start = problem.plan(space.locate(values_for(space, optimum.point.model)))
+                optima.add(Optimum(descent.run(start, _rough(problem)), descent, optimum.finds))
+            if optima.best.point.rms < best.point.rms + 0.1 * vol_tolerance(0):  # or the scale did not cancel after all
+                self.prior = self.prior and Prior.within(space, self.prior.model, self.prior.strength)
+                self.space, self.optima = space, optima
 
     def polish(self, residuals: Residuals, engine: Engine, before_check: bool = False) -> None:
         """Descend on the engine's own prices, at the present level. The check may be left the very last step."""
@@ -152,3 +176,8 @@ class Search:
             else:
                 self._descend(finer)
             self.level += 1
+
+
+def _rough(problem: Problem) -> float:
+    """How far a descent on the coarsest level converges."""
+    return ROUGH * (10 if problem.is_wide else 1)

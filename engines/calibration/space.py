@@ -46,8 +46,7 @@ class Space:
 
     def __init__(self, model: SVModel, fixed: Iterable[str], bounds: Bounds | None) -> None:
         params, ranges, bounds = model.params, model.ranges(), bounds or {}
-        idle = (prefix + name for prefix, layer in stepwise_layers(model) for name in layer.redundant())
-        self.model, self.fixed = model, tuple(dict.fromkeys([*fixed, *(name for name in idle if name in params)]))
+        self.model, self.fixed = model, tuple(dict.fromkeys(fixed))
         for name in (*self.fixed, *bounds):
             if name not in params:
                 raise unknown(f"parameter of {model.label}", name, params)
@@ -59,7 +58,7 @@ class Space:
         self.limits = np.array([limits[name] for name in self.names], dtype=float).T
         self.linear, self.scale = _scales([ranges[name] for name in self.names], [params[name] for name in self.names])
         self.low, self.high = self._coordinates(self.limits[0]), self._coordinates(self.limits[1])
-        self.bounded = set(bounds)
+        self._bounds, self.bounded = bounds, set(bounds)
         """The parameters whose bounds the user chose."""
         self.penalties = self._roughness(params, ranges)
 
@@ -67,6 +66,12 @@ class Space:
         """With these penalties added, in place of any that have their names."""
         other = copy.copy(self)
         other.penalties = self.penalties | penalties
+        return other
+
+    def holding(self, fixed: Iterable[str], values: Mapping[str, float]) -> "Space":
+        """With other parameters fixed, and some of the model's values changed."""
+        other = Space(self.model.replace(**values), fixed, self._bounds)
+        other.penalties = self.penalties | other.penalties
         return other
 
     def _coordinates(self, values: Floats) -> Floats:
@@ -93,6 +98,15 @@ class Space:
         """The model at these coordinates."""
         values = _values(x, self.linear, self.scale, self.low, self.high, self.limits).tolist()
         return self.model.replace(**dict(zip(self.names, values, strict=True)))
+
+    def strained(self, x: Floats, model: SVModel) -> list[str]:
+        """The parameters of the model at x that are on a bound or beyond their usual range."""
+        ranges, params, inside = model.ranges(), model.params, (self.low < x) & (x < self.high)
+        return [
+            name
+            for name, is_inside in zip(self.names, inside, strict=True)
+            if not (is_inside and ranges[name].usual[0] <= params[name] <= ranges[name].usual[1])
+        ]
 
     def clipped(self, x: Floats) -> Floats:
         """Brought inside the bounds."""

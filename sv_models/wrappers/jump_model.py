@@ -66,7 +66,8 @@ class JumpModel(Wrapper):
         """A start for the base that leaves some of the variance and the skew to the jumps."""
         guess = self.guess(0.9 * quotes.short_vol, 0.9 * quotes.long_vol)
         rho = math.copysign(min(5 * abs(quotes.skew), 0.7), quotes.skew or -1)
-        return guess | ({"rho": rho} if "rho" in self.params else {})
+        name = (core := self.core)._correlation_parameter()
+        return guess | ({name: rho} if name in self.params and getattr(core, name) == core.rho else {})
 
     @staticmethod
     def _typical_jump(quotes: Sketch, intensity: float, share: float) -> float:

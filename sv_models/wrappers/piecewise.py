@@ -15,10 +15,10 @@ from sv_models.memo import by_identity
 from sv_models.model import SVModel
 from sv_models.parameters import Range
 from sv_models.wrappers.jump_model import JumpModel
+from sv_models.wrappers.roles import level_parameter, vol_of_vol_parameter
 from sv_models.wrappers.stepwise import Stepwise, stepwise_layers
 from sv_models.wrappers.wrapper import layers, prefixed
 
-_USUAL = ("v_bar", "sigma_bar", "xi", "rho")
 _TENORS = (1 / 12, 0.25, 0.5, 1.0, 2.0)
 
 
@@ -26,7 +26,7 @@ class Piecewise(Stepwise):
     """Some of the base's parameters change at the `breaks`.
 
     `values` maps a name to a number for each interval. A name in `vary` has the base's value in all of them, for a fit
-    to start from. With neither, the long-run level, `xi` and `rho` vary.
+    to start from. With neither, the long-run level, the vol of vol and the correlation vary.
     """
 
     vary: Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)] = ()
@@ -42,8 +42,17 @@ class Piecewise(Stepwise):
         super().model_post_init(context)
 
     def curve_ranges(self) -> dict[str, Range]:
-        names = {*self.vary, *self.values} or _USUAL
+        names = {*self.vary, *self.values} or _usual(self.core).values()
         return {name: valid for name, valid in _ranges(self.base).items() if name in names}
+
+    def role_doubts(self) -> list[str]:
+        missing = [role for role, name in _usual(self.core).items() if name is None]
+        if self.vary or self.values or not missing:
+            return []
+        return [
+            f"no parameter of {self.core.label} acts as its {' or '.join(missing)}, so only "
+            f"{', '.join(self.curve_ranges())} can change with time; name those that should in term.vary"
+        ]
 
     def _flat_value(self, name: str) -> float:
         return self.base.params[name]
@@ -91,12 +100,21 @@ class Piecewise(Stepwise):
         return f"piecewise_{self.base.label}"
 
 
+def _usual_roles(core: SVModel) -> dict[str, str | None]:
+    return {
+        "long-run level": level_parameter(core),
+        "vol of vol": vol_of_vol_parameter(core),
+        "correlation": core._correlation_parameter(),
+    }
+
+
 def _describe(base: SVModel, names: tuple[str, ...], values: tuple[float, ...]) -> Dynamics:
     return base.replace(**dict(zip(names, values, strict=True))).dynamics()
 
 
 # Models that differ in one piece then share all the others, and so a Jacobian skips those.
 _piece = by_identity(_describe, 512)
+_usual = by_identity(_usual_roles, 32)
 _ranges = by_identity(lambda base: base.ranges(), 32)
 _able_to_vary: set[tuple[str, tuple[type, ...], tuple[str, ...]]] = set()
 

@@ -60,11 +60,11 @@ class Randomized(Wrapper):
 
     def guess(self, short_vol: float, long_vol: float) -> dict[str, float]:
         beta = short_vol**2 * (1 / self.alpha if self.law == "gamma" else self.alpha)
-        return super().guess(short_vol, long_vol) | self._searchable({"beta": beta})
+        return super().guess(short_vol, long_vol) | self._searchable(self._named({"beta": beta}))
 
     @property
     def params(self) -> dict[str, float]:
-        replaced = self.core.start_field
+        replaced = self.core._start_parameter()
         return {name: value for name, value in super().params.items() if name != replaced}
 
     @property

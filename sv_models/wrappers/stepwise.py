@@ -74,10 +74,6 @@ class Stepwise(Wrapper):
         """A curve's parameters."""
         return [f"{curve}_{piece}" for piece in range(1, len(self.times) + 2)]
 
-    def redundant(self) -> list[str]:
-        """The parameters whose effect the curves can undo, which a fit therefore holds."""
-        return []
-
     def for_expiries(self, expiries: Sequence[float]) -> Self:
         suited = super().for_expiries(expiries)
         if self.breaks is not None and not self.follows_expiries:
@@ -123,9 +119,10 @@ class Stepwise(Wrapper):
 
     def _changed_fields(self, params: dict[str, float]) -> dict[str, Any]:
         curves, values, inner = self.curves(), dict(self.values), {}
+        own = self._own_ranges()
         for name, value in params.items():
-            curve, _, piece = name.rpartition("_")
-            if curve in curves and piece.isdecimal():
+            if name in own:
+                curve, _, piece = name.rpartition("_")
                 old = values.get(curve, curves[curve])
                 values[curve] = (*old[: int(piece) - 1], value, *old[int(piece) :])
             else:
@@ -139,6 +136,11 @@ class Stepwise(Wrapper):
 def stepwise_layers(model: SVModel) -> Iterator[tuple[str, Stepwise]]:
     """Those among the model's layers, each with the prefix of its parameters."""
     return ((prefix, layer) for prefix, layer in layers(model) if isinstance(layer, Stepwise))
+
+
+def piece_names(model: SVModel) -> set[str]:
+    """The parameters that are a curve's value in one interval."""
+    return {prefix + name for prefix, layer in stepwise_layers(model) for name in layer._own_ranges()}
 
 
 def term_structures(model: SVModel) -> dict[str, tuple[tuple[float, ...], tuple[float, ...]]]:

@@ -12,11 +12,12 @@ from sv_models.errors import InputError
 from sv_models.model import SVModel
 from sv_models.parameters import Range
 from sv_models.sketch import Sketch
+from sv_models.wrappers.symmetry import pace_powers
 from sv_models.wrappers.wrapper import Wrapper, prefixed, unprefixed
 
 _SECOND = "second_"
 _FAST, _SLOW = 4.0, 0.2
-"""Multiples of a model's default `kappa`."""
+"""Multiples of the speed at which a model's factor moves by default."""
 
 
 class TwoFactor(Wrapper):
@@ -50,6 +51,14 @@ class TwoFactor(Wrapper):
         paces = [(_FAST, _SLOW)] if alike else [(_FAST, _SLOW), (_SLOW, _FAST)]
         return [_paced(self.base, one) | prefixed(_paced(self.second, other), _SECOND) for one, other in paces]
 
+    def role_doubts(self) -> list[str]:
+        if any(pace_powers(next(part.cores())) for part in (self.base, self.second)):
+            return []
+        return [
+            f"no parameters set the speed of either factor of {self.label}, so the fit could not start with a fast "
+            "factor and a slow one, and may have missed a better optimum; try optimizer=multistart"
+        ]
+
     @property
     def params(self) -> dict[str, float]:
         return self.base.params | prefixed(self.second.params, _SECOND)
@@ -77,6 +86,7 @@ class TwoFactor(Wrapper):
 
 def _paced(model: SVModel, pace: float) -> dict[str, float]:
     """The model's default factor with its clock running at this pace, which keeps its stationary law."""
-    ranges = model.ranges()
-    paces = {"kappa": pace, "kappa2": pace, "xi": math.sqrt(pace)}
-    return {name: ranges[name].nearest(ranges[name].default * by) for name, by in paces.items() if name in ranges}
+    core, ranges = next(model.cores()), model.ranges()
+    usual = {name: ranges[name].default or value for name, value in core.params.items() if name in ranges}
+    powers = pace_powers(core)
+    return {name: ranges[name].nearest(value * pace ** powers[name]) for name, value in usual.items() if name in powers}

@@ -46,17 +46,22 @@ class VarianceCurve(Stepwise):
             raise unknown("curve", name, [CURVE])
         return values
 
+    def model_post_init(self, context: Any) -> None:
+        if CURVE in self.base.params:
+            raise InputError(f"VarianceCurve cannot wrap {self.base.label}: both have {CURVE}")
+        super().model_post_init(context)
+
     def curve_ranges(self) -> dict[str, Range]:
         return {CURVE: _RANGE}
 
     def _flat_value(self, name: str) -> float:
-        return float(_means(self.base).total((0.0,))[0])
+        return float(base_means(self.base).total((0.0,))[0])
 
     def _breaks_among(self, expiries: Sequence[float]) -> list[float]:
         return list(expiries)
 
     def transform(self, dynamics: Dynamics) -> Dynamics:
-        base, curve, breaks = _means(self.base), np.array(self.curves()[CURVE]), np.array(self.times)
+        base, curve, breaks = base_means(self.base), np.array(self.curves()[CURVE]), np.array(self.times)
 
         def gains(times: tuple[float, ...]) -> Floats:
             return curve[breaks.searchsorted(times)] / base.total(times)
@@ -67,14 +72,15 @@ class VarianceCurve(Stepwise):
     def redundant(self) -> list[str]:
         """The size of the base's variance cancels, and today's value or the scale of its law is what sets that."""
         known, core = self.base.params, self.core
-        start = core.start_field if core.start_field in known else "beta"
+        laws = [layer for prefix, layer in layers(self.base) if isinstance(layer, Randomized) and not prefix]
+        start = laws[0].name_of("beta", laws[0].base.params) if laws else core._start_parameter()
         return [name for name in (start, core.scale_field) if name and name in known]
 
     def ranges(self) -> dict[str, Range]:
         ranges = super().ranges()
         for prefix, layer in layers(self.base):
             if isinstance(layer, Randomized) and layer.law == "inverse_gamma":
-                valid = ranges[name := f"{prefix}alpha"]
+                valid = ranges[name := prefix + layer.name_of("alpha", layer.base.params)]
                 ranges[name] = replace(valid, search=(_LEAST_ALPHA, valid.search[1]))
         return ranges
 
@@ -108,4 +114,4 @@ class _Means:
         return np.sum([mean(times) for mean in self.means], axis=0)
 
 
-_means = by_identity(_Means, 32)
+base_means = by_identity(_Means, 32)

@@ -1,6 +1,6 @@
 """The base of models that add something to another model."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
@@ -12,7 +12,8 @@ from sv_models.arrays import Floats
 from sv_models.dynamics import Dynamics, Factor, JumpLaw
 from sv_models.errors import InputError
 from sv_models.model import SVModel
-from sv_models.parameters import Range
+from sv_models.parameters import CORRELATION, Range
+from sv_models.parametric import snake_case
 from sv_models.timed import FUNCTIONS, function_at, through_time
 
 T = TypeVar("T")
@@ -34,11 +35,33 @@ class Wrapper(SVModel):
         for inner in (getattr(self, field) for field in self.parts):
             if getattr(inner, "outermost", False):
                 raise InputError(f"{type(self).__name__} cannot wrap {inner.label}; put it inside instead")
-        clash = self._own_ranges().keys() & self.base.params.keys()
+        known = self.base.params
+        clash = self._own_ranges().keys() & known.keys()
+        clash |= {field for field in self._numeric_fields() if field in known and not self._can_rename(field)}
         if clash:
             raise InputError(
                 f"{type(self).__name__} cannot wrap {self.base.label}: both have {', '.join(sorted(clash))}"
             )
+
+    @classmethod
+    def name_of(cls, field: str, taken: Container[str]) -> str:
+        """A field's name among the parameters: `beta`, or `randomized_beta` if the base has `taken` that."""
+        return f"{snake_case(cls.__name__)}_{field}" if field in taken else field
+
+    def _can_rename(self, field: str) -> bool:
+        """Not `rho`, nor a field that the base has from a wrapper of the same kind, nor one that a leverage reads."""
+        kind = next(kind for kind in reversed(type(self).__mro__) if field in getattr(kind, "model_fields", ()))
+        is_doubled = any(isinstance(layer, kind) for _, layer in layers(self.base))
+        return not (field == "rho" or is_doubled or self.outermost)
+
+    def _named(self, by_field: Mapping[str, T]) -> dict[str, T]:
+        """Values for this wrapper's own fields, under the names that those have among the parameters."""
+        taken = self.base.params
+        return {self.name_of(field, taken): value for field, value in by_field.items()}
+
+    def role_doubts(self) -> list[str]:
+        """Warnings for a fit from this model, of roles that the wrapper looked for among the parameters in vain."""
+        return []
 
     def transform(self, dynamics: Dynamics) -> Dynamics:
         """This model's description, from that of its base."""
@@ -121,6 +144,10 @@ class Wrapper(SVModel):
     def jumps(self) -> JumpLaw | None:
         return self.transform(self.base.dynamics()).jumps
 
+    @classmethod
+    def _implied_ranges(cls) -> dict[str, Range]:
+        return {"rho": CORRELATION}
+
     def guess(self, short_vol: float, long_vol: float) -> dict[str, float]:
         guess, known = self.lifted(self.base.guess(short_vol, long_vol)), self.params
         return {name: value for name, value in guess.items() if name in known}
@@ -132,7 +159,11 @@ class Wrapper(SVModel):
 
     @property
     def params(self) -> dict[str, float]:
-        return self.base.params | super().params
+        inner = self.base.params
+        return inner | {self.name_of(field, inner): value for field, value in super().params.items()}
+
+    def _own_ranges(self) -> dict[str, Range]:
+        return self._named(super()._own_ranges())
 
     def ranges(self) -> dict[str, Range]:
         both = self.base.ranges() | self._own_ranges()
@@ -142,11 +173,13 @@ class Wrapper(SVModel):
         return self.base.held() + super().held()
 
     def given(self) -> set[str]:
-        return self.base.given() | super().given()
+        return self.base.given() | set(self._named(dict.fromkeys(super().given())))
 
     def _changed_fields(self, params: dict[str, float]) -> dict[str, Any]:
-        own = {name: value for name, value in params.items() if name in type(self).model_fields}
-        inner = {name: value for name, value in params.items() if name not in own}
+        taken = self.base.params
+        fields = {self.name_of(field, taken): field for field in self._numeric_fields()}
+        own = {fields[name]: value for name, value in params.items() if name in fields}
+        inner = {name: value for name, value in params.items() if name not in fields}
         return super()._changed_fields(own) | {"base": self.base.replace(**inner) if inner else self.base}
 
 
