@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from sv_models.engines.calibration.arguments import Options, check_model, fixed_names
+from sv_models.engines.calibration.contradictions import with_contradictions
 from sv_models.engines.calibration.fit import Fit, Iteration
 from sv_models.engines.calibration.holdout import splits, with_holdout
 from sv_models.engines.calibration.objective import Objective
@@ -43,7 +44,8 @@ def calibrate(
     to (low, high). `observer` sees every accepted step, in place of a progress bar. Ctrl-C returns the best fit so far.
 
     The fit stays near a `prior`, a model or a fit, for at most `prior_strength` (5%) more error. `feller` keeps a
-    square-root variance from reaching zero. `holdout`, "strikes" or "expiries", also refits without some of those.
+    square-root variance from reaching zero. `holdout`, "strikes" or "expiries", also refits without some of those,
+    and moves to a better optimum if a refit finds one.
     """
     check_model(model)
     if holdout is not None and isinstance(chain, Chain):
@@ -66,7 +68,7 @@ def calibrate(
         )
         fit = run(model, chain, options)
         if holdout is not None:
-            refits = replace(options, observer=watcher and (lambda step: watcher(replace(step, stage="holdout"))))
-            fit = with_holdout(fit, holdout, accuracy, lambda quotes: run(model, quotes, refits))
+            fit = with_holdout(fit, chain, holdout, options, partial(run, model))
+    fit = with_contradictions(fit, chain)
     announce(fit.warnings)
     return fit

@@ -14,7 +14,7 @@ ROUGH = 0.01 * vol_tolerance(0)
 """How far a descent on the coarsest level converges."""
 CLOSE = 0.2
 """Points that differ by less in every coordinate are taken to lie in one basin."""
-_MOST_EVALUATIONS = 60
+MOST_EVALUATIONS = 60
 """For one start. If it is the best by then, the fit's own descent carries on from there."""
 
 
@@ -31,7 +31,7 @@ class Optima:
     """`found` is in order of cost. Residuals within `resolution`, root mean square, are not told apart."""
 
     def __init__(self, resolution: float, max_evaluations: int) -> None:
-        self.resolution, self.max_evaluations = resolution, min(max_evaluations, _MOST_EVALUATIONS)
+        self.resolution, self.max_evaluations = resolution, min(max_evaluations, MOST_EVALUATIONS)
         self.found: list[Optimum] = []
 
     @property

@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from pydantic import Field
 
 from sv_models.arrays import Floats
 from sv_models.engines.calibration.descent import Descent
+from sv_models.engines.calibration.optima import MOST_EVALUATIONS
+from sv_models.engines.calibration.prior import values_for
 from sv_models.engines.calibration.problem import UNPRICEABLE, Point, Problem
 from sv_models.engines.engine import vol_tolerance
 from sv_models.kernels.threads import parallel_map
+from sv_models.model import SVModel
 from sv_models.settings import Settings
 
 
@@ -30,6 +34,11 @@ class LeastSquares(Settings):
         """That point, followed by any other optima that were met on the way."""
         return [self.explore(start, on_step)]
 
+    def _descend(self, problem: Problem, x: Floats) -> Point | None:
+        """Roughly, as one search of several."""
+        point, descent = _attempt(problem, x), Descent(x.size, min(self.max_evaluations, MOST_EVALUATIONS))
+        return point and descent.run(point, 0.03 * vol_tolerance(problem.level))
+
 
 class Multistart(LeastSquares):
     """The best of several local searches: from the start, and from a Latin hypercube a factor of about 10 around it."""
@@ -43,16 +52,10 @@ class Multistart(LeastSquares):
         cells = rng.permuted(np.tile(np.arange(self.starts - 1), (low.size, 1)), axis=1).T
         others = low + (high - low) * (cells + rng.random(cells.shape)) / max(self.starts - 1, 1)
 
-        def descend(x: Floats) -> Point | None:
-            point = _attempt(problem, x)
-            return point and Descent(x.size, min(self.max_evaluations, 60)).run(
-                point, 0.03 * vol_tolerance(problem.level)
-            )
-
         ends: list[Point] = []
         places = [start.x, *others]
         for first in range(0, len(places), 16):  # in batches, so that Ctrl-C keeps the best so far
-            ends += filter(None, parallel_map(descend, places[first : first + 16]))
+            ends += filter(None, parallel_map(partial(self._descend, problem), places[first : first + 16]))
             ends.sort(key=lambda point: point.cost)
             on_step(ends[0])
         return ends
@@ -94,6 +97,18 @@ class DifferentialEvolution(LeastSquares):
             updating="deferred",
         )
         return best[0] if best else start
+
+
+class FromFits(LeastSquares):
+    """The best of local searches from where other fits of the model have ended."""
+
+    ends: tuple[SVModel, ...]
+
+    def survey(self, start: Point, on_step: Callable[[Point], None]) -> list[Point]:
+        problem = start.plan.problem
+        places = (problem.space.locate(start.model.params | values_for(problem.space, end)) for end in self.ends)
+        found = sorted(filter(None, (self._descend(problem, x) for x in places)), key=lambda point: point.cost)
+        return found or [start]
 
 
 def _attempt(problem: Problem, x: Floats) -> Point | None:

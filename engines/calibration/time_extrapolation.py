@@ -5,6 +5,7 @@ from numbers import Real
 from typing import Any
 
 from sv_models.engines.calibration.arguments import Options, check_model, fixed_names, optimizer_of
+from sv_models.engines.calibration.contradictions import with_contradictions
 from sv_models.engines.calibration.fit import Fit, Iteration
 from sv_models.engines.calibration.fit_doubts import about_vols, is_about_optima, is_about_vols
 from sv_models.engines.calibration.misfit import EXPIRY, WINGS
@@ -71,6 +72,7 @@ def extrapolate_in_time(model: SVModel, chain: Chain, engine: FiniteDifference, 
             cpu_time_s=coarse.cpu_time_s + fit.cpu_time_s + priced.cpu_time_s,
             wall_time_s=coarse.wall_time_s + fit.wall_time_s + priced.wall_time_s,
         )
+    fit = with_contradictions(fit, chain)
     announce(fit.warnings)
     return fit
 

@@ -4,7 +4,20 @@ import numpy as np
 import pytest
 from stability import HESTON, noisy
 
-from sv_models import Heston, InputError, Leveraged, Piecewise, VarianceCurve, calibrate, implied_vols
+from sv_models import (
+    Garch,
+    Heston,
+    InputError,
+    Leveraged,
+    Piecewise,
+    SVModel,
+    VarianceCurve,
+    calibrate,
+    implied_vols,
+    parameter,
+    read_chain,
+)
+from sv_models.engines.calibration import LeastSquares
 from sv_models.engines.calibration.holdout import splits
 
 pytestmark = pytest.mark.filterwarnings("ignore::sv_models.ResultWarning")
@@ -64,3 +77,67 @@ def test_a_refit_that_fails_or_is_interrupted_costs_only_the_holdout_error():
     for kind, message in (("expiries", "needs 3 expiries"), ("days", "unknown holdout")):
         with pytest.raises(InputError, match=message):
             calibrate(Heston(), chain, holdout=kind)
+
+
+class TwoBasins(Garch):
+    """The vol of vol peaks near twist = 1/100 and near 100, and only the second peak is high enough for the quotes."""
+
+    xi: float = 0.6
+    twist: float = parameter(0.01, gt=0, search=(1e-3, 1e3))
+
+    def diffusion(self, y):
+        u = np.log(self.twist) / np.log(100)
+        return (0.5 + 2 * u**2 - u**4 + 0.5 * u**3) ** 2 * self.xi * y
+
+
+class OnlyRefitsSucceed(LeastSquares):
+    """Starts in the poor basin for a chain of `size` quotes, and in the good one for any other."""
+
+    size: int
+
+    def explore(self, start, on_step):
+        problem = start.plan.problem
+        twist = 0.03 if len(start.chain) == self.size else 50
+        return problem.plan(problem.space.locate(start.model.params | {"twist": twist}))
+
+
+def test_a_better_optimum_that_a_refit_has_seen_is_taken():
+    chain = noisy(Garch(v0=0.03, v_bar=0.05, kappa=4, xi=2.2), np.random.default_rng(0), times=[0.1, 0.5], strikes=10)
+
+    def fit(model, **options):
+        return calibrate(model, chain, fixed=["xi", "kappa"], accuracy="fast", **options)
+
+    good, poor = (fit(TwoBasins(twist=twist), holdout="strikes") for twist in (50, 0.03))
+    assert good.rmse_iv < 0.7 * poor.rmse_iv and poor.params["twist"] < 1
+    # First the whole fit goes astray, and then only the refits that keep seven quotes.
+    for size in (len(chain), 7):
+        found = fit(TwoBasins(), holdout="strikes", optimizer=OnlyRefitsSucceed(size=size))
+        assert (found.rmse_iv, found.holdout_rmse_iv) == pytest.approx((good.rmse_iv, good.holdout_rmse_iv), rel=0.01)
+        assert found.history[-1].params == found.params
+    stays = fit(TwoBasins(), holdout="strikes", optimizer=OnlyRefitsSucceed(size=len(chain), further_starts=False))
+    assert stays.rmse_iv == pytest.approx(poor.rmse_iv, rel=0.01)
+    assert any("led to a better optimum" in warning for warning in stays.warnings)
+
+
+class LogReverting(SVModel):
+    """dv = kappa v (ln v_bar − ln v) dt + xi v^p dZ"""
+
+    v0: float = 0.04
+    v_bar: float = parameter(0.04, gt=0, search=(1e-3, 1))
+    kappa: float = parameter(3.0, ge=0, search=(1e-3, 200))
+    xi: float = parameter(2.0, ge=0, search=(1e-3, 60))
+    p: float = parameter(1.0, ge=0.5, le=1.5)
+    rho: float = -0.7
+
+    def drift(self, y):
+        return self.kappa * y * (np.log(self.v_bar) - np.log(y))
+
+    def diffusion(self, y):
+        return self.xi * y**self.p
+
+
+def test_a_better_optimum_on_optionmetrics(shared):
+    """From this start the fit alone ends at 0.941%, with v_bar on its bound."""
+    chain = read_chain(shared / "chains" / "optionmetrics_spx_2020-12-01.csv")
+    fit = calibrate(LogReverting(kappa=5, xi=0.8, p=0.75), chain, holdout="strikes")
+    assert (fit.rmse_iv, fit.holdout_rmse_iv) == pytest.approx((0.008925, 0.00894), abs=1e-5)
