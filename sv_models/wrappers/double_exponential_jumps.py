@@ -38,7 +38,7 @@ class DoubleExponentialJumps(JumpModel):
             rate = math.sqrt(2) / self._typical_jump(quotes, intensity, share)
             p_up, eta_up, eta_down = (along, rate, 1.5 * rate) if quotes.skew > 0 else (1 - along, 1.5 * rate, rate)
             law = {"jump_intensity": intensity, "p_up": p_up, "eta_up": eta_up, "eta_down": eta_down}
-            starts.append(self._diffusion_guess(quotes) | self._named(law))
+            starts.append(self._diffusion_guess(quotes) | self._renamed(law))
         return starts
 
     @property

@@ -53,7 +53,7 @@ class LognormalJumps(JumpModel):
             jump_vol = size * math.sqrt(1 - lean**2)
             mean_jump = math.expm1(side * lean * size + jump_vol**2 / 2)
             law = {"jump_intensity": intensity, "mean_jump": mean_jump, "jump_vol": jump_vol}
-            starts.append(self._diffusion_guess(quotes) | self._named(law))
+            starts.append(self._diffusion_guess(quotes) | self._renamed(law))
         return starts
 
     @property

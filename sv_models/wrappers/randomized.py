@@ -60,7 +60,7 @@ class Randomized(Wrapper):
 
     def guess(self, short_vol: float, long_vol: float) -> dict[str, float]:
         beta = short_vol**2 * (1 / self.alpha if self.law == "gamma" else self.alpha)
-        return super().guess(short_vol, long_vol) | self._searchable(self._named({"beta": beta}))
+        return super().guess(short_vol, long_vol) | self._searchable(self._renamed({"beta": beta}))
 
     @property
     def params(self) -> dict[str, float]:

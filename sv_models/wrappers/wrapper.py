@@ -35,9 +35,9 @@ class Wrapper(SVModel):
         for inner in (getattr(self, field) for field in self.parts):
             if getattr(inner, "outermost", False):
                 raise InputError(f"{type(self).__name__} cannot wrap {inner.label}; put it inside instead")
-        known = self.base.params
+        known, fields = self.base.params, self._numeric_fields()
         clash = self._own_ranges().keys() & known.keys()
-        clash |= {field for field in self._numeric_fields() if field in known and not self._can_rename(field)}
+        clash |= {field for field in known.keys() & fields if not self._can_rename(field)}
         if clash:
             raise InputError(
                 f"{type(self).__name__} cannot wrap {self.base.label}: both have {', '.join(sorted(clash))}"
@@ -54,9 +54,11 @@ class Wrapper(SVModel):
         is_doubled = any(isinstance(layer, kind) for _, layer in layers(self.base))
         return not (field == "rho" or is_doubled or self.outermost)
 
-    def _named(self, by_field: Mapping[str, T]) -> dict[str, T]:
-        """Values for this wrapper's own fields, under the names that those have among the parameters."""
-        taken = self.base.params
+    def _renamed(self, by_field: dict[str, T], taken: dict[str, float] | None = None) -> dict[str, T]:
+        """Values for this wrapper's own fields, under the names that those have beside the base's parameters."""
+        taken = taken or self.base.params
+        if taken.keys().isdisjoint(by_field):  # every column of a Jacobian comes this way
+            return by_field
         return {self.name_of(field, taken): value for field, value in by_field.items()}
 
     def role_doubts(self) -> list[str]:
@@ -160,10 +162,10 @@ class Wrapper(SVModel):
     @property
     def params(self) -> dict[str, float]:
         inner = self.base.params
-        return inner | {self.name_of(field, inner): value for field, value in super().params.items()}
+        return inner | self._renamed(super().params, inner)
 
     def _own_ranges(self) -> dict[str, Range]:
-        return self._named(super()._own_ranges())
+        return self._renamed(super()._own_ranges())
 
     def ranges(self) -> dict[str, Range]:
         both = self.base.ranges() | self._own_ranges()
@@ -173,11 +175,10 @@ class Wrapper(SVModel):
         return self.base.held() + super().held()
 
     def given(self) -> set[str]:
-        return self.base.given() | set(self._named(dict.fromkeys(super().given())))
+        return self.base.given() | set(self._renamed(dict.fromkeys(super().given())))
 
     def _changed_fields(self, params: dict[str, float]) -> dict[str, Any]:
-        taken = self.base.params
-        fields = {self.name_of(field, taken): field for field in self._numeric_fields()}
+        fields = self._renamed({field: field for field in self._numeric_fields()})
         own = {fields[name]: value for name, value in params.items() if name in fields}
         inner = {name: value for name, value in params.items() if name not in fields}
         return super()._changed_fields(own) | {"base": self.base.replace(**inner) if inner else self.base}
