@@ -13,6 +13,7 @@ from sv_models.engines.calibration.uncertainty import Uncertainty
 from sv_models.engines.vols import only_bounds, rmse
 from sv_models.model import SVModel
 from sv_models.wrappers.stepwise import term_structures
+from sv_models.wrappers.variance_curve import VarianceCurve
 from sv_models.wrappers.wrapper import Wrapper, layers
 
 _POOR_FIT = 0.25
@@ -40,8 +41,21 @@ def about_parameters(search: Search, errors: Uncertainty) -> list[str]:
         groups.setdefault((curve if curve in curves else name, params[name]), []).append(name)
     for (_, bound), group in groups.items():
         many = f"{', '.join(group)} ended at their bound {bound:g}; a penalty on jumps between pieces may steady them"
-        found.append(many if len(group) > 1 else f"{group[0]} ended at its bound {bound:g}")
+        one = f"{group[0]} ended at its bound {bound:g}{_about_curve_start(search.point.model, group[0])}"
+        found.append(many if len(group) > 1 else one)
     return found
+
+
+def _about_curve_start(model: SVModel, name: str) -> str:
+    """What it means if this parameter is today's variance under a curve's base, and is as low as it can go."""
+    curves = ((prefix, layer) for prefix, layer in layers(model) if isinstance(layer, VarianceCurve))
+    is_start = any(name == prefix + own for prefix, curve in curves for own in curve.redundant())
+    if not (is_start and model.params[name] <= model.ranges()[name].search[0]):
+        return ""
+    return (
+        ": the quotes want the base to start from no variance, so that it forgets today's vol at once, and vega and "
+        f"theta say little. To prevent that, fix {name} and the long-run level"
+    )
 
 
 def about_optima(search: Search, errors: Uncertainty) -> list[str]:

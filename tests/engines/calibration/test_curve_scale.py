@@ -99,6 +99,12 @@ def test_the_scale_stays_where_it_serves_or_where_the_user_has_set_it(quotes):
     assert fit.fixed == ("v0",) and fit.params["v_bar"] == pytest.approx(0.6, rel=0.02)
 
 
+def test_a_base_that_starts_from_nothing_is_explained(chain_a):
+    fit = calibrate(VarianceCurve(base=Heston()), chain_a)
+    assert fit.at_bound == ("v0",) and any("vega and theta say little" in warning for warning in fit.warnings)
+    assert not calibrate(VarianceCurve(base=Heston()), chain_a, fixed=["v0", "v_bar"], accuracy="fast").at_bound
+
+
 def test_a_scale_that_no_class_declares_is_held_too(quotes):
     class Undeclared(Bergomi):
         scale_field = None
