@@ -152,7 +152,7 @@ def test_serial_dates_in_a_workbook_that_counts_from_1904(tmp_path):
 @pytest.mark.parametrize(
     ("part", "filler", "limit"),
     [
-        ("xl/styles.xml", b"<xf/>" * 2_100_000, "bytes of styles"),
+        ("xl/styles.xml", b"<xf/>" * 300_001, "styles"),
         ("xl/sharedStrings.xml", b"<si/>" * 2_000_001, "texts"),
     ],
     ids=["styles", "texts"],

@@ -23,9 +23,9 @@ _EDGE = 16_384
 """The number of a sheet's last column."""
 _FROM_1904 = 1_462
 """The days between Excel's two origins of dates."""
-_MAX_STYLE_BYTES = 10_000_000
-"""Excel's own most, 65,490 cell formats, fits. openpyxl needs some 50 times their size in memory."""
-_UNREAD = re.compile(r"xl/(pivot|calcChain|externalLinks|comments|threadedComments|printerSettings|media|model)")
+_MAX_STYLES = 300_000
+"""XML elements. Excel's own most, 65,490 cell formats of a few elements each, fits."""
+_UNREAD = re.compile(r"xl/(worksheets/[^/]+$|pivot|calcChain|externalLinks|comments|threadedComments)")
 _ROW_END = re.compile(rb"row>")
 _CELL = re.compile(rb"<(?:\w+:)?c[ />]")
 _TEXT = re.compile(rb"<(?:\w+:)?si[ />]()")
@@ -57,13 +57,18 @@ def _chosen(is_visible: dict[str, bool], sheet: str | None) -> list[str]:
 
 def _measure_styles(name: str, archive: zipfile.ZipFile) -> None:
     """Sheets are read row by row and texts one by one, but openpyxl builds an object for every tag of other parts."""
-    size = 0
-    for member in archive.infolist():
-        if "sharedstrings" in member.filename.lower():
+    has_chart_sheets = any(member.startswith("xl/chartsheets/") for member in archive.namelist())
+    tags = 0
+    for member in archive.namelist():
+        is_unread = _UNREAD.match(member) or (
+            member.startswith(("xl/charts/", "xl/drawings/")) and not has_chart_sheets
+        )
+        if "sharedstrings" in member.lower():
             check_limit(name, len(_TEXT.findall(archive.read(member))), MAX_ROWS, "distinct texts")
-        elif not (_UNREAD.match(member.filename) or re.fullmatch(r"xl/worksheets/[^/]+", member.filename)):
-            size += member.file_size * member.filename.endswith((".xml", ".rels"))
-    check_limit(name, size, _MAX_STYLE_BYTES, "bytes of styles, names and other settings")
+        elif member.endswith((".xml", ".rels")) and not is_unread:
+            xml = archive.read(member)
+            tags += xml.count(b"<") - xml.count(b"</")
+            check_limit(name, tags, _MAX_STYLES, "styles, names and other settings")
 
 
 def _measure_sheets(name: str, archive: zipfile.ZipFile) -> None:
