@@ -8,73 +8,108 @@ import numpy as np
 from sv_models.arrays import Bools, Floats
 from sv_models.engines.calibration.arguments import Options, bounds_by_name
 from sv_models.engines.calibration.fit import Fit, Iteration
-from sv_models.engines.calibration.fit_doubts import is_about_vols
+from sv_models.engines.calibration.leverage_warnings import about_base, about_leverage, about_noise, about_quotes
 from sv_models.engines.calibration.parameter_fit import run_calibration
+from sv_models.engines.calibration.starts import sketch
 from sv_models.engines.choice import choose_engine, level_of
-from sv_models.engines.doubts import doubts
 from sv_models.engines.engine import Engine, vol_tolerance
 from sv_models.engines.european import as_european
-from sv_models.engines.leverage.bands import Bands, bands_of, unreachable
-from sv_models.engines.leverage.finding import Found, find_leverage
+from sv_models.engines.leverage.bands import bands_of
+from sv_models.engines.leverage.finding import find_leverage
 from sv_models.engines.leverage.pricer import ForwardPricer
+from sv_models.engines.leverage.static_arbitrage import in_arbitrage
 from sv_models.engines.pricing import value
 from sv_models.engines.vols import model_vols, rmse
 from sv_models.errors import InputError
 from sv_models.kernels.cpu_clock import cpu_time
 from sv_models.kernels.threads import serial_blas
 from sv_models.market.chain import Chain
-from sv_models.market.reading import listing
 from sv_models.model import SVModel
 from sv_models.wrappers.leveraged import Leveraged
+
+_MUCH_SAY = 0.2
+"""The base is fitted again without the quotes in arbitrage, if they are this share of the quotes or of its error."""
 
 
 @serial_blas()
 def fit_leverage(model: Leveraged, chain: Chain, options: Options) -> Fit:
     """The options are those of the base's fit, which is skipped if all its parameters are fixed."""
-    held = [name for name in options.fixed if name != "mixing"]
     if "mixing" in bounds_by_name(options.bounds):
         raise InputError("mixing takes no bounds: the quotes cannot determine it, so it is never fitted")
-    if set(held) != set(model.base.params):
-        base = run_calibration(model.base, chain, replace(options, fixed=held))
+    options = replace(options, fixed=[name for name in options.fixed if name != "mixing"])
+    if is_fitted := set(options.fixed) != set(model.base.params):
+        plain = run_calibration(model.base, chain, options)
     elif options.prior or options.feller:
         raise InputError("prior and feller would be ignored, because every parameter of the base is fixed")
     else:
-        base = _as_it_is(model.base, chain, options.engine, options.accuracy)
-    if base.stop_reason.startswith("interrupted"):
-        return _without_leverage(base)
+        plain = _as_it_is(model.base, chain, options.engine, options.accuracy)
+    if plain.stop_reason.startswith("interrupted"):
+        return _without_leverage(plain)
 
     cpu, wall, level = cpu_time(), time.perf_counter(), level_of(options.accuracy)
-    model, european = model.model_copy(update={"base": base.model, "surface": None}), as_european(base.chain)
-    bands = bands_of(european, base.premium, model.tolerance)
-    out = unreachable(european, bands)
+    european, base, base_vols = as_european(plain.chain), plain, plain.model_iv
     try:
-        found = find_leverage(model, european, bands, ~out, base.model_iv, max(level, 1))
-        warnings = _doubts(model, found, base, bands, out, vol_tolerance(level))
+        bands = bands_of(european, plain.premium, model.tolerance, widen="tolerance" not in model.model_fields_set)
+        out = in_arbitrage(european, bands)
+        if is_fitted and _had_much_say(out, plain.model_iv - european.implied_vol):
+            base, base_vols = _fit_to_the_rest(model.base, european.select(~out), options), plain.model_iv.copy()
+            if base.stop_reason.startswith("interrupted"):
+                raise KeyboardInterrupt
+            base_vols[~out] = base.model_iv
+        model = model.model_copy(update={"base": base.model, "surface": None})
+        found = find_leverage(model, european, bands, ~out, base_vols, max(level, 1))
+        is_outside = ~bands.hold(found.vols.vol)
+        out, given_up = out & is_outside, found.given_up & is_outside
+        step = Iteration("leverage", found.model.params, rmse(found.vols.vol, european.implied_vol))
+        fit = replace(
+            base,
+            model=found.model,
+            chain=plain.chain,
+            premium=plain.premium,
+            model_iv=found.vols.vol,
+            model_price=np.maximum(found.prices, european.intrinsic) + plain.premium,
+            rmse_iv=step.rmse_iv,
+            rmse_iv_without_prior=None,
+            engine="fd",
+            scheme="mcs",
+            converged=base.converged and found.holds,
+            stop_reason=base.stop_reason if found.holds else "the leverage function fails its check on a finer grid",
+            fixed=(*base.fixed, "mixing"),
+            vol_error=float(found.vol_errors.max()),
+            n_unresolved=int((~found.vols.resolved).sum()),
+            history=(*plain.history, *(() if base is plain else base.history), step),
+            unreachable=tuple(np.flatnonzero(out | given_up).tolist()),
+        )
+        tolerance = vol_tolerance(level)
+        warnings = about_base(base, plain, fit, tolerance) + about_quotes(fit, bands, out, given_up)
+        warnings += about_noise(fit, bands, model.tolerance) + about_leverage(model, fit, found, bands, tolerance)
     except KeyboardInterrupt:
-        return _without_leverage(base)
-    step = Iteration("leverage", found.model.params, rmse(found.vols.vol, european.implied_vol))
+        return _without_leverage(plain)
     if options.observer:
         options.observer(step)
     return replace(
-        base,
-        model=found.model,
-        model_iv=found.vols.vol,
-        model_price=np.maximum(found.prices, european.intrinsic) + base.premium,
-        rmse_iv=step.rmse_iv,
-        rmse_iv_without_prior=None,
-        engine="fd",
-        scheme="mcs",
-        converged=base.converged and found.holds,
-        stop_reason=base.stop_reason if found.holds else "the leverage function fails its check on a finer grid",
+        fit,
         warnings=tuple(dict.fromkeys(warnings)),
-        fixed=(*base.fixed, "mixing"),
-        vol_error=float(found.vol_errors.max()),
-        n_unresolved=int((~found.vols.resolved).sum()),
-        history=(*base.history, step),
-        cpu_time_s=base.cpu_time_s + cpu_time() - cpu,
-        wall_time_s=base.wall_time_s + time.perf_counter() - wall,
-        unreachable=tuple(np.flatnonzero(out).tolist()),
+        cpu_time_s=plain.cpu_time_s + cpu_time() - cpu,
+        wall_time_s=plain.wall_time_s + time.perf_counter() - wall,
     )
+
+
+def _had_much_say(out: Bools, errors: Floats) -> bool:
+    return bool(out.mean() > _MUCH_SAY or errors[out] @ errors[out] > _MUCH_SAY * errors @ errors)
+
+
+def _fit_to_the_rest(model: SVModel, quotes: Chain, options: Options) -> Fit:
+    """Where too few quotes are left to fit it, the base keeps its start, with the level of the vol read off them."""
+    try:
+        return run_calibration(model, quotes, options)
+    except InputError as refusal:
+        smile, held = sketch(quotes), {*options.fixed, *model.given()}
+        levels = {name: v for name, v in model.guess(smile.short_vol, smile.long_vol).items() if name not in held}
+        reason = "the base keeps its starting values"
+        warning = f"{reason}, since without the quotes left out it cannot be fitted: {refusal}"
+        start = _as_it_is(model.replace(**levels), quotes, options.engine, options.accuracy)
+        return replace(start, stop_reason=reason, warnings=(warning,))
 
 
 def _without_leverage(base: Fit) -> Fit:
@@ -118,57 +153,3 @@ def _as_it_is(model: SVModel, chain: Chain, engine: Engine | str, accuracy: str)
         cpu_time_s=priced.cpu_time_s,
         wall_time_s=priced.wall_time_s,
     )
-
-
-def _doubts(asked: Leveraged, found: Found, base: Fit, bands: Bands, out: Bools, tolerance: float) -> list[str]:
-    chain, half, unquoted = base.chain, (bands.high - bands.low) / 2, np.isnan(base.chain.bid + base.chain.ask)
-    # The base's vols and their errors are no longer the result's.
-    warnings = [text for text in base.warnings if not (is_about_vols(text) or text.startswith("the numerical error"))]
-    warnings += doubts(found.model, chain, 0.0, tolerance, int((~found.vols.resolved).sum()), ForwardPricer.floor)
-    if found.model.mixing != asked.mixing:
-        warnings.append(
-            f"no leverage function was found at mixing={asked.mixing:g}, where the vol of vol is too large for these "
-            f"quotes; this fit has mixing={found.model.mixing:g}, the highest that works"
-        )
-    if not found.holds:
-        warnings.append("the leverage function fails its check on a finer grid; try less mixing or accuracy=reference")
-    if out.any():
-        warnings.append(
-            f"no arbitrage-free surface meets {out.sum()} quote(s) together with the others, so they were left out: "
-            f"{_named(chain, out)}"
-            + ("; if the vols are noisy, raise leverage.tolerance" if unquoted[out].any() else "")
-        )
-    if (missed := ~out & ~bands.hold(found.vols.vol)).sum() > 0.01 * len(chain):
-        warnings.append(f"{missed.sum()} model vols are outside their spread or tolerance: {_named(chain, missed)}")
-    if (rough := found.vol_errors > np.maximum(tolerance, half / 2)).any():
-        warnings.append(
-            f"the numerical error is over a quarter of the spread, and up to {found.vol_errors[rough].max():.1e} in "
-            f"vol, for {rough.sum()} quote(s): {_named(chain, rough)}"
-        )
-    return warnings + _about_premiums(found, base, half)
-
-
-def _about_premiums(found: Found, base: Fit, half: Floats) -> list[str]:
-    """The premiums are the base's. Those under leverage take a solve each, so only the weightiest are compared."""
-    if not base.premium.any():
-        return []
-    weight = np.abs(base.premium) * found.vols.per_price / half
-    rows = np.argsort(-weight)[:: max(len(base.chain) // 100, 1)][:3]
-    contracts = base.chain.select(rows)
-    premiums = choose_engine("fd", found.model, contracts).premiums(found.model, contracts, 0).prices(found.model)
-    gaps = np.abs(premiums - base.premium[rows]) * found.vols.per_price[rows]
-    if (gaps < half[rows] / 2).all():
-        return []
-    return [
-        "the quotes were fitted through their European equivalents, with the base's early-exercise premiums. Under the "
-        f"leverage, those of {_named(contracts, gaps >= 0)} differ by up to {gaps.max():.1e} in vol, so that `price` "
-        "can put such Americans outside their spreads"
-    ]
-
-
-def _named(chain: Chain, rows: Bools) -> str:
-    def name(row: int) -> str:
-        when = f"{chain.time_to_expiry[row]:.3g}y" if np.isnat(chain.expiry[row]) else chain.expiry[row]
-        return f"{when} {chain.strike[row]:g} {'call' if chain.is_call[row] else 'put'}"
-
-    return listing(map(name, np.flatnonzero(rows).tolist()))

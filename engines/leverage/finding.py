@@ -7,13 +7,14 @@ import numpy as np
 
 from sv_models.arrays import Bools, Floats
 from sv_models.dynamics import Dynamics, Factor
+from sv_models.engines.engine import LEVELS
 from sv_models.engines.leverage.bands import Bands
 from sv_models.engines.leverage.density import JointDensity
 from sv_models.engines.leverage.dupire import values_through
 from sv_models.engines.leverage.growing import GrowingLeverage
-from sv_models.engines.leverage.lattice import factor_nodes, period_ends, read_quotes, second_difference, spot_nodes
-from sv_models.engines.leverage.local_vol import fit_local_variance
-from sv_models.engines.leverage.matching import match_local_variance, own_local_variance
+from sv_models.engines.leverage.lattice import factor_nodes, fitting_times, read_quotes, second_difference, spot_nodes
+from sv_models.engines.leverage.local_vol import LocalVol
+from sv_models.engines.leverage.matching import graded_times, match_local_variance, own_local_variance
 from sv_models.engines.leverage.pricer import DOUBLING, ForwardPricer, march_forward
 from sv_models.engines.vols import ModelVols, model_vols
 from sv_models.errors import InputError
@@ -22,51 +23,48 @@ from sv_models.market.chain import Chain
 from sv_models.wrappers.leveraged import Leveraged
 
 _MIXING_STEP = 0.05
+_FEW, _NEGLIGIBLE = 0.01, 0.002
+"""Shares of the quotes: that which a fit may lose to numerical error, and that which is not worth another march."""
+_MOST_CORRECTIONS = 4
+_CORRECTABLE = 0.01
+"""As a share of the vol. A march that misses its local vol's prices by more has found no leverage."""
+_MOSTLY = 0.7
+"""Numerical errors that are this share of the misses are corrected, even inside the spreads."""
 
 
 @dataclass(frozen=True)
 class Found:
-    """A model with its surface, and its prices on a finer lattice than the one that the surface was fitted on."""
+    """A model with its surface, and its prices from finer lattices than the one that the surface was fitted on."""
 
     model: Leveraged
     prices: Floats
     vols: ModelVols
     vol_errors: Floats
     bias: Floats
-    """Those vols less the ones on the fit's own lattice."""
+    """Those vols less the local vol's own."""
     lost: int
-    """How many of the quotes that the local vol meets, with room to spare, these prices do not."""
+    """How many of the quotes that the local vol meets these prices do not."""
+    given_up: Bools
+    """The usable quotes that the local vol does not meet."""
+    marches: tuple[Floats, Floats]
+    """The prices on the fit's own lattice, and on twice its nodes and steps."""
 
     @property
     def holds(self) -> bool:
-        return self.lost <= _allowed_loss(self.prices.size)
-
-
-def _allowed_loss(count: int) -> float:
-    return max(0.01 * count, 2)
+        return self.lost <= _FEW * self.prices.size
 
 
 def find_leverage(model: Leveraged, chain: Chain, bands: Bands, usable: Bools, base_vols: Floats, level: int) -> Found:
-    """The best fit that its check allows.
-
-    The local vol absorbs the errors of the lattice. Where they lose quotes or are most of what is left, it is fitted
-    again to bands that are moved by those errors, and if that does not do, on a finer lattice.
-    """
-    middle = (bands.low + bands.high) / 2
+    """The best fit that its check allows: on a finer lattice if need be, and then at less mixing."""
     for own in (level, level + 1):
         search = LeverageSearch(model, chain, bands, usable, base_vols, own)
-        found = search.run(model.mixing)
-        bias, miss = (np.linalg.norm(each / (bands.high - bands.low)) for each in (found.bias, found.vols.vol - middle))
-        if not found.holds or (own == level and (found.lost > 0.002 * len(chain) or bias > 0.7 * miss)):
-            search.fit_local_vol(found.bias)
-            found = min(search.run(found.model.mixing), found, key=lambda each: each.lost)
-        if found.holds:
-            return found
-    # What is left is an L so sharp that no lattice resolves it.
-    search.fit_local_vol(0 * found.bias)
-    for mixing in np.arange(found.model.mixing - 2 * _MIXING_STEP, -1e-9, -2 * _MIXING_STEP).round(2).tolist():
-        if (calmer := search.run(abs(mixing))).holds:
-            return calmer
+        if (found := search.run(model.mixing)).holds:
+            break
+    else:  # what is left is an L so sharp that no lattice resolves it
+        lower = np.arange(found.model.mixing - 2 * _MIXING_STEP, -1e-9, -2 * _MIXING_STEP).round(2).tolist()
+        found = next((calmer for mixing in lower if (calmer := search.run(abs(mixing))).holds), found)
+    if found.holds and level >= LEVELS["default"] and np.mean(found.vol_errors > bands.half) > _FEW:
+        return search.sharpened(found)
     return found
 
 
@@ -76,41 +74,61 @@ class LeverageSearch:
     def __init__(
         self, model: Leveraged, chain: Chain, bands: Bands, usable: Bools, base_vols: Floats, level: int
     ) -> None:
-        self.model, self.chain, self.bands, self.level = model, chain, bands, level
-        base, expiries = model.base.dynamics().factor, chain.expiries[0]
-        self.z = spot_nodes(base, chain, level)
-        self.times = period_ends(np.union1d(expiries, [t for t in base.breaks if t < expiries[-1]]), level)
-        self.rows, self.prior = np.flatnonzero(usable), self._prior(base, base_vols)
-        self.fit_local_vol(np.zeros(len(chain)))
+        self.model, self.chain, self.bands, self.usable, self.level = model, chain, bands, usable, level
+        base = model.base.dynamics().factor
+        self.z, self.times = spot_nodes(base, chain, level), fitting_times(base, chain.expiries[0], level)
+        self.local_vol = LocalVol(chain, usable, self.z, self.times, self._prior(base, base_vols))
+        self._finest_step: Floats | None = None
+        """What the prices gain from twice to four times the nodes and steps, once that is known."""
+        self._aim(np.zeros(len(chain)))
+        self.ends = graded_times(self.z, self.times, self.variances)
+        """Of the periods of L, which divide the local vol's."""
 
-    def fit_local_vol(self, bias: Floats) -> None:
-        """So that vols on this lattice, plus their `bias`, are in the bands."""
-        bias = np.clip(bias, -self.bands.low / 4, self.bands.low / 4)
-        self.aim = Bands(self.bands.low - bias, self.bands.high - bias)
-        self.variances = fit_local_variance(self.chain, self.aim, self.rows, self.z, self.times, self.prior)
-        values = values_through(self.z, second_difference(self.z), self.variances, np.diff(self.times, prepend=0))
-        self.met = self.aim.hold(self._vols(self._prices(values[1:])).vol, share=0.8)
+    def run(self, mixing: float) -> Found:
+        """At this mixing, or else at the highest of the lower ones that has a leverage."""
+        if self.bias.any():
+            self._aim(0 * self.bias)
+        return self._corrected(self._at_highest(mixing))
+
+    def sharpened(self, found: Found) -> Found:
+        """For spreads that are narrower than the check's error: checked again, on four times the nodes and steps.
+
+        That march takes eight times as long. The corrections after it are too small to change what it adds.
+        """
+        self._finest_step = self._finer_prices(found.model.dynamics(), 2) - found.marches[1]
+        return self._corrected(self._checked(found.model, *found.marches))
 
     def _prior(self, base: Factor, base_vols: Floats) -> Floats:
         """The base's own local variance, trusted as far as the base meets the quotes. If it meets them, L is 1."""
-        low, high = self.bands.low, self.bands.high
-        trust = 1 / (1 + np.mean(((base_vols - (low + high) / 2) / (high - low)) ** 2) ** 2)
+        misses = (base_vols - self.bands.middle) / (2 * self.bands.half)
+        trust = 1 / (1 + np.mean(misses[self.usable] ** 2) ** 2)
         if trust < 0.05:
             return np.ones((self.times.size, self.z.size))
         density = JointDensity(base, self.z, factor_nodes(base, self.chain, self.level))
         return own_local_variance(density, self.times) ** trust
 
-    def _prices(self, values: Floats) -> Floats:
-        return self.chain.intrinsic + self.chain.unit * read_quotes(self.chain, self.z, self.times, values)
+    def _aim(self, bias: Floats) -> None:
+        """Fit the local vol so that its vols on this lattice, plus their `bias`, are in the bands."""
+        self.bias = np.clip(bias, -self.bands.middle / 4, self.bands.middle / 4)
+        self.variances = self.local_vol.fit(self.bands.moved(-self.bias))
+        values = values_through(self.z, second_difference(self.z), self.variances, np.diff(self.times, prepend=0))
+        self.local_vols = self._vols(self._prices(self.times, values[1:])).vol
+        self.met = self.bands.hold(self.local_vols + self.bias)
 
-    def _vols(self, prices: Floats) -> ModelVols:
-        return model_vols(self.chain, prices, ForwardPricer.floor)
+    def _corrected(self, found: Found) -> Found:
+        """With the local vol fitted again net of the errors of the lattice and the march, while those lose quotes."""
+        best, misses = found, found.vols.vol - self.bands.middle
+        bias, miss = (np.linalg.norm((each / self.bands.half)[self.met]) for each in (found.bias, misses))
+        for done in range(_MOST_CORRECTIONS):
+            if best.lost <= _NEGLIGIBLE * len(self.chain) and (done or bias < _MOSTLY * miss):
+                break
+            self._aim(found.bias)
+            if (again := self._match(found.model.mixing)) is None:
+                break
+            found, best = again, min(again, best, key=lambda each: each.lost)
+        return best
 
-    def _lost(self, vols: ModelVols, bands: Bands) -> int:
-        return int((self.met & vols.resolved & ~bands.hold(vols.vol)).sum())
-
-    def run(self, mixing: float) -> Found:
-        """At this mixing, or else at the highest of the lower ones, in steps of 0.05, that has a leverage."""
+    def _at_highest(self, mixing: float) -> Found:
         best = self._match(mixing)
         works, fails = -1, 0 if best else math.ceil(mixing / _MIXING_STEP - 1e-9)
         while fails - works > 1:
@@ -125,36 +143,44 @@ class LeverageSearch:
         return best
 
     def _match(self, mixing: float, insist: bool = False) -> Found | None:
-        """The model with its surface, if its prices on this lattice meet the quotes.
+        """The model with its surface, if its prices on this lattice are about the local vol's.
 
         The check marches on a second thread, a period or more behind the matching.
         """
-        model, growing = self.model.replace(mixing=mixing), GrowingLeverage(self.times, self.z)
+        model, growing = self.model.replace(mixing=mixing), GrowingLeverage(self.ends, self.z)
         dynamics = replace(model.transform(model.base.dynamics()), leverage=growing)
 
         def match() -> tuple[Floats, Floats] | None:
             density = JointDensity(dynamics.factor, self.z, factor_nodes(dynamics.factor, self.chain, self.level))
-            if not (matched := match_local_variance(density, self.times, self.variances, growing.add)):
+            variances = self.variances[np.searchsorted(self.times, self.ends)]
+            if not (matched := match_local_variance(density, self.ends, variances, growing.add)):
                 return None
-            prices = self._prices(matched[1])
-            meets = insist or self._lost(self._vols(prices), self.aim) <= _allowed_loss(len(self.chain))
-            return (matched[0], prices) if meets else None
+            vols = self._vols(prices := self._prices(self.ends, matched[1]))
+            is_far = np.abs(vols.vol - self.local_vols) > np.maximum(_CORRECTABLE * self.local_vols, self.bands.half)
+            return (matched[0], prices) if insist or np.mean(is_far & self.met & vols.resolved) <= _FEW else None
 
-        matched, fine = growing.find_while(match, lambda: self._finer_prices(dynamics))
+        matched, fine = growing.find_while(match, lambda: self._finer_prices(dynamics, 1))
         if matched is None or fine is None:
             return None
-        surface = LeverageSurface.of(self.times, np.log(self.z), matched[0], model.params)
+        surface = LeverageSurface.of(self.ends, np.log(self.z), matched[0], model.params)
         return self._checked(model.model_copy(update={"surface": surface}), matched[1], fine)
 
-    def _finer_prices(self, dynamics: Dynamics) -> Floats:
-        """With L frozen, on twice the nodes and steps."""
-        chain, level = self.chain, self.level + DOUBLING
+    def _finer_prices(self, dynamics: Dynamics, doublings: int) -> Floats:
+        """With L frozen, and the nodes and steps doubled this many times."""
+        chain, level = self.chain, self.level + doublings * DOUBLING
         z, y = spot_nodes(self.model.base.dynamics().factor, chain, level), factor_nodes(dynamics.factor, chain, level)
-        return chain.intrinsic + march_forward(dynamics, chain, z, y, self.times, 2)
+        return chain.intrinsic + march_forward(dynamics, chain, z, y, self.ends, 2**doublings)
 
-    def _checked(self, model: Leveraged, own: Floats, fine: Floats) -> Found:
-        """The error stated is that before extrapolating, with a margin."""
-        prices = fine + (fine - own) / 3
-        vols = self._vols(prices)
-        errors, bias = 1.5 * vols.change_to(self._vols(fine)), (vols.vol - self._vols(own).vol) * vols.resolved
-        return Found(model, prices, vols, errors, bias, self._lost(vols, self.bands))
+    def _checked(self, model: Leveraged, own: Floats, finer: Floats) -> Found:
+        """Extrapolated from the two finest lattices. The error stated is that before extrapolating, with a margin."""
+        coarse, fine = (own, finer) if self._finest_step is None else (finer, finer + self._finest_step)
+        vols = self._vols(prices := fine + (fine - coarse) / 3)
+        errors, bias = 1.5 * vols.change_to(self._vols(fine)), (vols.vol - self.local_vols) * vols.resolved
+        lost = int((self.met & vols.resolved & ~self.bands.hold(vols.vol)).sum())
+        return Found(model, prices, vols, errors, bias, lost, self.usable & ~self.local_vol.usable, (own, finer))
+
+    def _prices(self, times: Floats, values: Floats) -> Floats:
+        return self.chain.intrinsic + self.chain.unit * read_quotes(self.chain, self.z, times, values)
+
+    def _vols(self, prices: Floats) -> ModelVols:
+        return model_vols(self.chain, prices, ForwardPricer.floor)

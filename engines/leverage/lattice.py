@@ -11,13 +11,15 @@ from sv_models.arrays import Floats
 from sv_models.dynamics import Factor
 from sv_models.engines.engine import refinement
 from sv_models.engines.factor.grading import equidistribute, grade, integrate_density
-from sv_models.engines.factor.scales import typical_deviation
+from sv_models.engines.factor.scales import reversion, typical_deviation
 from sv_models.engines.lagrange import interpolation_weights
 from sv_models.kernels.jit import kernel
 from sv_models.market.chain import Chain
 
 _FIRST_SHARE = 2.0**-12
 """Of the first expiry, at which the first step ends."""
+_MOST_REVERSIONS = 300
+"""A factor that reverts more often than this by the last expiry gets no more steps for it."""
 
 
 def dimmed(factor: Factor) -> Factor:
@@ -78,6 +80,17 @@ def period_ends(dates: Floats, level: float, given: Sequence[float] = ()) -> Flo
         between = np.linspace(start, end, count + 1)[1:-1]
         times.append(np.append(dates[0] * np.exp(np.where(between < 0, 0.7 * np.sinh(between / 0.7), between)), mark))
     return np.concatenate(times)
+
+
+def fitting_times(factor: Factor, expiries: Floats, level: float) -> Floats:
+    """The ends of the periods in which L is constant.
+
+    A step much longer than the factor takes to revert leaves ripples of negative mass, from which no E[v | z] follows.
+    """
+    ends = period_ends(np.union1d(expiries, [time for time in factor.breaks if time < expiries[-1]]), level)
+    per_year = min(reversion(factor)[2], _MOST_REVERSIONS / expiries[-1]) * refinement(level)
+    parts = np.maximum(np.ceil(np.diff(ends, prepend=0) * per_year), 1).astype(int)
+    return np.concatenate([np.linspace(*span, n + 1)[1:] for span, n in zip(pairwise((0, *ends)), parts, strict=True)])
 
 
 def second_difference(z: Floats) -> Floats:

@@ -1,174 +1,121 @@
 """A local vol that passes through the quotes' bands, fitted one expiry after another.
 
-Prices that come from a local vol are free of arbitrage by construction. Between two expiries ln σ is a quadratic
-spline in the strike, added to that of a prior surface. Beyond the strikes quoted so far, the spline is flat.
+Prices that come from a local vol are free of arbitrage by construction. Between two expiries ln σ is a spline in the
+strike, added to that of a prior surface.
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from sv_models.arrays import Floats, Ints
+from sv_models.arrays import Bools, Floats, Ints
 from sv_models.engines.leverage.bands import Bands
-from sv_models.engines.leverage.dupire import evolve
-from sv_models.engines.leverage.lattice import Strikes, second_difference
-from sv_models.market.black import deviations
+from sv_models.engines.leverage.expiry_fit import Ceilings, ExpiryFit, Interval
+from sv_models.engines.leverage.smiles import smiles
+from sv_models.engines.leverage.splines import Spline
+from sv_models.engines.leverage.static_arbitrage import CallSpreads
 from sv_models.market.chain import Chain
 
-_KNOTS = 32
-_STIFFEST, _RELAXATION, _RELAXATIONS = 3.0, 4.0, 4
-"""The weight of smoothness at first, and by what factor and how often it falls where the quotes do not allow it."""
-_EDGE = 0.5
-"""The share of a half band beyond which a quote pushes back hard. The rest is left for the errors of the 2-D march."""
-_ENOUGH = 0.75
-_PULL, _PUSH = 0.4, 6.0
 
-
-def fit_local_variance(chain: Chain, bands: Bands, rows: Ints, z: Floats, times: Floats, prior: Floats) -> Floats:
-    """σ² as (period, node), for the quotes in `rows`. `prior` has that shape, and the periods end at `times`."""
-    (expiries, expiry), x, steps = chain.expiries, np.log(z), np.diff(times, prepend=0)
-    variances, values, shape = prior.copy(), np.zeros(z.size), None
-    low = high = 0.0
-    first = 0
-    for index, time in enumerate(expiries):
-        own, last = rows[expiry[rows] == index], int(np.searchsorted(times, time)) + 1
-        if not own.size:
-            continue
-        own = own[np.argsort(chain.strike[own] / chain.forward[own])]
-        strikes, middle = -chain.log_moneyness[own], (bands.low + bands.high)[own] / 2
-        at_the_money = float(np.interp(0, strikes, middle))
-        deviation = at_the_money * math.sqrt(time)
-        low, high = min(low, strikes[0], -deviation), max(high, strikes[-1], deviation)
-        basis, places, spacing = _splines(x, low, high, deviation)
-        periods = slice(first, last)
-        piece = _Slice(
-            z, values, prior[periods], steps[periods], basis, spacing, -strikes, middle, bands.high[own] - middle, time
-        )
-        if shape is None:  # a local vol has about twice the implied skew
-            smile = np.interp(places, strikes, middle) ** 2 / at_the_money
-            start = np.log(smile) - 0.5 * np.log(np.interp(places, x, prior[last - 1]))
-            start = np.zeros(_KNOTS) if np.ptp(prior) else start
-        else:
-            start = np.interp(places, x, shape)
-        knots, values = piece.fit(start, remembers=shape is not None)
-        shape, first = basis @ knots, last
-        variances[periods.start :] = prior[periods.start :] * np.exp(2 * shape)
-    return variances
-
-
-def _splines(x: Floats, low: float, high: float, deviation: float) -> tuple[Floats, Floats, float]:
-    """(node, knot) of quadratic B-splines, equally spaced in asinh(x / deviation); their centres; and that spacing."""
-    first, last = (math.asinh(end / deviation) for end in (low, high))
-    spacing = (last - first) / (_KNOTS - 2)
-    centres = first + spacing * (np.arange(_KNOTS) - 0.5)
-    distance = np.abs(np.clip(np.arcsinh(x / deviation), first, last)[:, None] - centres) / spacing
-    basis = np.where(distance < 0.5, 0.75 - distance**2, 0.5 * np.maximum(1.5 - distance, 0) ** 2)
-    return basis, deviation * np.sinh(centres), spacing
-
-
-@dataclass
-class _Slice:
-    """The fit from one expiry's `values` to the next one's quotes, whose vols may be `half` from their `middle`."""
-
-    z: Floats
-    values: Floats
-    prior: Floats
-    steps: Floats
-    basis: Floats
+class _Effort(NamedTuple):
     spacing: float
-    log_moneyness: Floats
-    middle: Floats
-    half: Floats
-    time: float
+    """Of the knots, in asinh of the standard deviations."""
+    price: float
+    """The roughness that is worth as much as missing a quote by the whole of its vol."""
 
-    def __post_init__(self) -> None:
-        self.weights, self.read = second_difference(self.z), Strikes(self.z, self.log_moneyness)
-        # Quotes on the edge of a butterfly arbitrage would otherwise drive the local vol to infinity.
-        level = np.log(self.prior[-1, np.abs(self.z - 1).argmin()]) / 2
-        self.limits = np.log([0.02 * self.middle.min(), 15 * self.middle.max()]) - level
 
-    def _misses(self, knots: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each quote's error over its half band, the derivatives of those in the knots, and u at the nodes."""
-        variances = self.prior * np.exp(2 * self.basis @ knots)
-        values, moves = evolve(self.values, self.z, self.weights, variances, self.steps, self.basis)
-        prices, root = self.read(values)[:, 0] + self.read.parity, math.sqrt(self.time)
-        bounded = np.clip(prices, 1e-13, 0.999 * np.exp(-np.abs(self.log_moneyness) / 2))
-        deviation, slope = deviations(self.log_moneyness, bounded, self.middle * root)
-        per_price = (bounded == prices) / (slope * root * self.half)
-        return (deviation / root - self.middle) / self.half, self.read(moves) * per_price[:, None], values[:, 0]
+_EFFORTS = _Effort(0.2, 2e6), _Effort(0.1, 5e7), _Effort(0.05, 2e9)
+"""Each is tried if the last misses a quote. The first serves a smooth smile. The last follows a lump at every strike,
+which is worth it for a bid and an ask, but not for a mid."""
+_LIKE_THE_WORST = 0.5
+"""Misses of this share of the worst are given up with it, unless a neighbour's is greater and may be their cause."""
+_INERTIA = 10.0
+"""How many times its roughness it costs to change a shape that has been fitted, so that corrections settle."""
+_LEAST_FORWARD_VOL, _USUAL_FORWARD_VOL = 0.1, 0.4
+"""As shares of a later quote's vol: what an expiry must leave for the time up to that quote, and what it should."""
 
-    def fit(self, start: Floats, remembers: bool) -> tuple[Floats, Floats]:
-        """The knots and u. If it `remembers`, `start` is the last expiry's shape, from which it strays reluctantly."""
-        identity = np.eye(_KNOTS)
-        bend = np.diff(identity, 2, axis=0) / self.spacing**1.5
-        change = np.vstack([np.diff(identity, axis=0) / self.spacing**0.5, 0.5 * identity * self.spacing**0.5])
-        change *= 1.0 if remembers else 0.03
-        knots, found, stiffness = start, self._misses(start), np.full(_KNOTS, _STIFFEST**2)
-        for _ in range(_RELAXATIONS + 1):
-            roughness, memory = ((rows.T * ((rows != 0) * stiffness).max(axis=1)) @ rows for rows in (bend, change))
-            knots, found = self._descend(knots, found, roughness + memory, memory @ start)
-            if not (strained := np.abs(found[0]) > _ENOUGH).any():
+
+class _Shape(NamedTuple):
+    spline: Spline
+    knots: Floats
+    effort: int
+
+    @property
+    def at_nodes(self) -> Floats:
+        return self.spline.basis @ self.knots
+
+
+class LocalVol:
+    """`prior` is σ² as (period, node), for periods that end at `times`."""
+
+    def __init__(self, chain: Chain, usable: Bools, z: Floats, times: Floats, prior: Floats) -> None:
+        self.chain, self.z, self.times, self.prior = chain, z, times, prior
+        self.usable = self._worth_trying = usable
+        """Less the quotes that the last fit had to give up."""
+        self._expiries = [smile.rows for smile in smiles(chain)]
+        self._shapes: dict[int, _Shape] = {}
+
+    def fit(self, bands: Bands) -> Floats:
+        """σ² as (period, node). A later fit starts from the last, and does not try what the first gave up."""
+        self.usable = self._worth_trying.copy()
+        if not self._shapes:
+            self._worth_trying = self.usable
+        variances, steps = self.prior.copy(), np.diff(self.times, prepend=0)
+        values, earlier, first = np.zeros(self.z.size), None, 0
+        for index, later in enumerate(CallSpreads(self.chain, bands).ceilings(~self.usable)):
+            if not self.usable[self._expiries[index]].any():
+                continue
+            time = float(self.chain.expiries[0][index])
+            last = int(np.searchsorted(self.times, time)) + 1
+            interval = Interval(self.z, values, self.prior[first:last], steps[first:last], time)
+            self._shapes[index], values = self._fit_expiry(index, interval, bands, later, earlier)
+            earlier = self._shapes[index].at_nodes
+            variances[first:], first = self.prior[first:] * np.exp(2 * earlier), last
+        return variances
+
+    def _fit_expiry(
+        self, index: int, interval: Interval, bands: Bands, later: Ints, earlier: Floats | None
+    ) -> tuple[_Shape, Floats]:
+        """Its shape and the values at its end. If the greatest effort misses quotes, the worst are given up."""
+        x, rows = np.log(self.z), self._expiries[index][self.usable[self._expiries[index]]]
+        strikes, own = -self.chain.log_moneyness[rows], bands.select(rows)
+        at_the_money = float(np.interp(0, strikes, own.middle))
+        deviation, ceilings = at_the_money * math.sqrt(interval.time), self._ceilings(interval.time, rows, later, bands)
+        if (remembered := earlier) is None:  # a local vol has about twice the implied skew
+            remembered = 0 * x if np.ptp(self.prior) else np.log(np.interp(x, strikes, own.middle) ** 2 / at_the_money)
+
+        def shape_like(at_nodes: Floats, effort: int) -> _Shape:
+            span = min(strikes[0], -deviation), max(strikes[-1], deviation)
+            spline = Spline(x, *span, deviation, _EFFORTS[effort].spacing)
+            return _Shape(spline, np.interp(spline.centres, x, at_nodes), effort)
+
+        shape, inertia = self._shapes.get(index) or shape_like(remembered, 0), _INERTIA * (index in self._shapes)
+        while True:
+            spline, start, effort = shape
+            memory = spline.memory(is_first=earlier is None)
+            matrix, anchor = spline.roughness() + memory, memory @ np.interp(spline.centres, x, remembered)
+            penalty = (1 + inertia) * matrix, anchor + inertia * matrix @ start
+            fit = ExpiryFit(interval, spline.basis, penalty, -strikes, own, ceilings, _EFFORTS[effort].price)
+            knots, vols, values = fit.solve(start)
+            shape, misses = _Shape(spline, knots, effort), np.maximum(vols - own.high, own.low - vols)
+            if misses.max() <= 0 or rows.size == 1:
+                self.usable[rows] = misses <= 0
+                return shape, values
+            if effort + 1 >= len(_EFFORTS) - (not own.is_spread[misses > 0].any()):
                 break
-            # Only the knots near a strained quote are let go, so that one far wing roughens nothing else.
-            hold = np.abs(found[1][strained])
-            near = (hold >= 0.2 * hold.max(axis=1, keepdims=True)).any(axis=0)
-            stiffness /= np.where(np.convolve(near, np.ones(5), "same") > 0, _RELAXATION**2, 1)
-        return knots, found[2]
+            shape = shape_like(shape.at_nodes, effort + 1)
+        nearby = sliding_window_view(np.pad(misses, 2), 5).max(axis=1)
+        self.usable[rows[(misses == nearby) & (misses >= _LIKE_THE_WORST * misses.max())]] = False
+        return self._fit_expiry(index, interval, bands, later, earlier)
 
-    def _descend(
-        self, knots: Floats, found: tuple[Floats, Floats, Floats], penalty: Floats, anchor: Floats
-    ) -> tuple[Floats, tuple[Floats, Floats, Floats]]:
-        """Gauss-Newton with a line search. The loss is not linearised, so a step knows which edges it will meet."""
-
-        def cost(at: Floats, misses: Floats) -> float:
-            return float(_loss(misses)[0].sum() + at @ (penalty @ at / 2 - anchor))
-
-        for _ in range(12):
-            (misses, slopes, _), before = found, cost(knots, found[0])
-            step = _newton(misses, slopes, penalty, penalty @ knots - anchor)
-            if (stuck := ((knots <= self.limits[0]) & (step < 0)) | ((knots >= self.limits[1]) & (step > 0))).any():
-                step = _newton(misses, slopes, penalty + np.diag(1e9 * stuck), penalty @ knots - anchor)
-            step /= max(np.abs(step).max(), 1.0)
-            for _ in range(6):
-                trial = np.clip(knots + step, *self.limits)
-                if (after := cost(trial, (tried := self._misses(trial))[0])) < before:
-                    knots, found = trial, tried
-                    break
-                step /= 3
-            if before - after < 0.05 + 0.02 * _loss(found[0])[0].sum():
-                break
-        return knots, found
-
-
-def _loss(misses: Floats) -> tuple[Floats, Floats, Floats]:
-    """With its slope and a positive curvature: a gentle pull to the middle, and a wall that far out grows linearly."""
-    beyond = misses - np.clip(misses, -_EDGE, _EDGE)
-    softening = np.sqrt(1 + beyond**2)
-    pull = _PULL**2 * np.sqrt(1 + misses**2 / 4)
-    slope = _PUSH**2 * beyond / softening + misses * _PULL**4 / pull
-    return (
-        _PUSH**2 * (softening - 1) + 4 * (pull - _PULL**2),
-        slope,
-        _PUSH**2 * (beyond != 0) / softening + _PULL**4 / pull,
-    )
-
-
-def _newton(misses: Floats, slopes: Floats, penalty: Floats, gradient: Floats) -> Floats:
-    """The step that minimises the loss of the linearised misses."""
-
-    def cost(step: Floats) -> float:
-        return float(_loss(misses + slopes @ step)[0].sum() + step @ (gradient + penalty @ step / 2))
-
-    step = np.zeros(gradient.size)
-    best = cost(step)
-    for _ in range(8):
-        _, pull, curvature = _loss(misses + slopes @ step)
-        move = np.linalg.solve((slopes.T * curvature) @ slopes + penalty, pull @ slopes + gradient + penalty @ step)
-        for share in (1, 0.3, 0.1, 0.02):
-            if (tried := cost(step - share * move)) < best:
-                break
-        step, gain, best = step - share * move, best - tried, tried
-        if gain < 0.02:
-            break
-    return step
+    def _ceilings(self, time: float, rows: Ints, later: Ints, bands: Bands) -> Ceilings:
+        """What the `later` quotes leave for an expiry, where its own asks do not already keep it below that."""
+        elapsed, strikes = time / self.chain.time_to_expiry[later], -self.chain.log_moneyness
+        usual, most = (
+            vols[later] * np.sqrt((1 - share**2 * (1 - elapsed)) / elapsed)
+            for vols, share in ((bands.middle, _USUAL_FORWARD_VOL), (bands.high, _LEAST_FORWARD_VOL))
+        )
+        binds = np.interp(strikes[later], strikes[rows], bands.high[rows], left=np.inf, right=np.inf) > usual
+        return Ceilings(-strikes[later[binds]], usual[binds], most[binds])
