@@ -14,12 +14,14 @@ from sv_models.arrays import Floats, Ints
 from sv_models.engines.engine import Pricer, vol_tolerance
 from sv_models.engines.fourier.quadrature import TO_LEGENDRE, Panel, frequencies, quadrature_of
 from sv_models.engines.vols import shared_deviations
-from sv_models.kernels.jit import kernel
+from sv_models.kernels.jit import helper, kernel
 from sv_models.kernels.lanes import ROW, WIDE, load_wide, total
 from sv_models.market.chain import Chain
 
 _MARGIN = 3
 """On the expected reach. Going too far costs less than a second pass does."""
+_EDGE_WEIGHT = 2.0
+"""A φ that is not resolved is largest at its panel's lower edge, which weighs about this many times the mean."""
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,16 @@ def _renew(values: Floats, integrals: Floats, log_moneyness: Floats, floor: floa
     return moved[:count]
 
 
+@helper
+def _terms(phi: Floats, at: int, to_legendre: Floats, degree: int) -> float:
+    """The mean size of the two terms below this degree, in the Legendre series of the lanes that start `at`."""
+    size = 0.0
+    for n in range(degree - 2, degree):
+        for part in range(at, at + ROW, WIDE):
+            size += abs(total(load_wide(phi, part) * load_wide(to_legendre, n * WIDE))) / 4
+    return size
+
+
 @kernel("i8[:, ::1](f8[:, ::1], f8[:, :, :, ::1], f8[:, ::1], f8[::1], i8[::1], f8[::1])")
 def _judge(
     spans: Floats, phi: Floats, to_legendre: Floats, log_moneyness: Floats, expiry: Ints, allowed: Floats
@@ -107,15 +119,17 @@ def _judge(
     for p in range(len(spans)):
         low, high = spans[p, 0], spans[p, 1]
         mass = (math.atan(2 * high) - math.atan(2 * low)) * 2 / math.pi
-        size, tail, edge = np.zeros(expiries), np.zeros(expiries), np.zeros(expiries)
+        size, edge, tail, left = np.zeros(expiries), np.zeros(expiries), np.zeros(expiries), np.zeros(expiries)
         for e in range(expiries):
             for n in range(WIDE):
                 edge[e] = abs(phi[p, e, 0, n]) + abs(phi[p, e, 0, WIDE + n])
                 size[e] = max(size[e], edge[e])
-            for n in range(WIDE - 2, WIDE):
-                for at in range(0, ROW, WIDE):
-                    values = load_wide(phi, (p * expiries + e) * phi.shape[2] * ROW + at)
-                    tail[e] += abs(total(values * load_wide(to_legendre, n * WIDE))) / 4
+            at = (p * expiries + e) * phi.shape[2] * ROW
+            tail[e], middle = _terms(phi, at, to_legendre, WIDE), _terms(phi, at, to_legendre, WIDE // 2)
+            # The share of the tail that is left at twice its degree, which the Gauss nodes get wrong. A series that
+            # has not begun to fall, as when the drift of jumps turns φ many times within the panel, keeps it all.
+            if tail[e] > 0:
+                left[e] = max(tail[e] / size[e], _EDGE_WEIGHT * (tail[e] / max(middle, tail[e])) ** 2)
             if not math.isfinite(tail[e]):  # it stays, so that the prices show the breakdown
                 verdict[0, p] = expiries
         for q, e in enumerate(expiry):
@@ -123,7 +137,7 @@ def _judge(
                 omega = abs(log_moneyness[q]) * (high - low) / 2
                 weight = mass / (1 + omega / 4)
                 # Gauss nodes hide the interpolation error from all but a weight that oscillates as fast as it does.
-                exposure = min(0.06, 1 / omega) * min(1.0, (omega / WIDE) ** 8) + 1e-5 + tail[e] / size[e]
+                exposure = min(0.06, 1 / omega) * min(1.0, (omega / WIDE) ** 8) + 1e-5 + left[e]
                 for row, part in enumerate((10 * weight * size[e], weight * edge[e] / 4, mass * tail[e] * exposure)):
                     if part > allowed[q]:
                         verdict[row, p] = max(verdict[row, p], e + 1)

@@ -51,3 +51,11 @@ def test_a_law_whose_methods_disagree_fails_the_contract():
 
     with pytest.raises(AssertionError, match="sample and option disagree"):
         check_model(Slip(base=Garch()))
+
+
+def test_many_large_jumps_turn_the_transform_faster_than_a_wide_panel_follows():
+    """Their drift is 0.9 by the expiry. The value is from Heston's formula on far finer panels."""
+    base = Heston(v0=0.0122, v_bar=0.0126, kappa=4.95, xi=0.39, rho=-0.18)
+    model = DoubleExponentialJumps(base=base, jump_intensity=28.091, p_up=0.47, eta_up=57.77, eta_down=1.91)
+    found = price(model, Chain(time_to_expiry=0.1829, strike=93.16, forward=100, is_call=True), engine="fourier")
+    assert abs(found.price[0] - 36.314601) < found.price_error < 1e-4
