@@ -18,6 +18,7 @@ class Combined(Pricer):
         self.parts, self.level = parts, parts[0][1].level
         self.floor = max(pricer.floor for _, pricer in parts)
         self.most_levels = min(pricer.most_levels for _, pricer in parts)
+        self.curve_vol_error = max(pricer.curve_vol_error for _, pricer in parts)
 
     def _gather(self, quantities: int, of: Callable[[Pricer], ArrayLike]) -> Floats:
         found = np.empty((quantities, self.parts[0][0].size))

@@ -3,7 +3,8 @@
 import warnings
 from collections.abc import Iterable
 
-from sv_models.engines.factor.model_doubts import model_doubts
+from sv_models.dynamics import Dynamics
+from sv_models.engines.factor.model_doubts import model_doubts, time_doubts
 from sv_models.errors import ResultWarning
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
@@ -27,8 +28,13 @@ def doubts(model: SVModel, chain: Chain, error: float, tolerance: float, unresol
             f"{unresolved} model price(s) have a time value below the engine's resolution, about {floor:.0e} of the "
             "forward; their vols are only upper bounds"
         )
-    if leverage := (dynamics := model.dynamics()).leverage:
-        found += leverage.doubts(float(chain.time_to_expiry.max()))
+    return found + doubts_up_to(float(chain.time_to_expiry.max()), model.dynamics())
+
+
+def doubts_up_to(horizon: float, dynamics: Dynamics) -> list[str]:
+    """Warnings that hold for any prices or paths under this model, up to this time."""
+    found = dynamics.leverage.doubts(horizon) if dynamics.leverage else []
+    found += time_doubts(dynamics, horizon)
     return found + [doubt for factor in dynamics.factors for doubt in model_doubts(factor)]
 
 

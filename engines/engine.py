@@ -2,20 +2,26 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from sv_models.arrays import Floats
+from sv_models.dynamics import Dynamics
 from sv_models.engines.abilities import refuse_unless_able
+from sv_models.engines.factor.scales import total_deviation
 from sv_models.engines.greeks import Greeks
 from sv_models.errors import InputError
 from sv_models.market.chain import Chain
+from sv_models.mean_variance import curve_error
 from sv_models.model import SVModel
 from sv_models.settings import Settings
 
 LEVELS = {"fast": 0, "default": 2, "reference": 4}
 """The level of resolution at which each accuracy starts."""
+_CURVE_SAMPLES = 8
+"""The times at which the error of a variance curve's mean is read. It changes slowly, so a few will do."""
 
 
 def vol_tolerance(level: int) -> float:
@@ -54,10 +60,24 @@ class Pricer(ABC):
     repricings: int = 0
     """How many solves have been repeated on a more robust configuration."""
 
+    described: tuple[Dynamics, Chain] | None = None
+    """The model and the contracts that it was set up for, if it takes a model with a variance curve."""
+
     @property
     def least_vol_error(self) -> float:
         """What it may have although another level agrees with it, as when both take the same frequencies."""
-        return 0.1 * vol_tolerance(self.level)
+        return 0.1 * vol_tolerance(self.level) + self.curve_vol_error
+
+    @cached_property
+    def curve_vol_error(self) -> float:
+        """What comes of the error in a variance curve's E[v], which is the same at every level."""
+        if not (self.described and any(factor.curve_base for factor in self.described[0].factors)):
+            return 0.0
+        factors, expiries = self.described[0].factors, self.described[1].expiries[0][[0, -1]].tolist()
+        times = np.geomspace(expiries[0] / _CURVE_SAMPLES, expiries[1], _CURVE_SAMPLES)
+        at_the_money = max(total_deviation(factors, time) / time**0.5 for time in expiries)
+        vol = max(at_the_money, 0 if self.vols is None else float(self.vols.max()))
+        return curve_error(factors, tuple(times.tolist())) * vol / 2
 
     @abstractmethod
     def prices(self, model: SVModel) -> Floats:

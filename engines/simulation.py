@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sv_models.arrays import Floats
-from sv_models.engines.doubts import announce
-from sv_models.engines.factor.model_doubts import model_doubts
+from sv_models.engines.doubts import announce, doubts_up_to
 from sv_models.engines.monte_carlo.leverage_check import LeverageCheck
 from sv_models.engines.monte_carlo.sampler import Sampler
 from sv_models.errors import InputError
@@ -119,7 +118,7 @@ class Simulator:
         dynamics = self.dynamics
         with serial_blas():
             sampler = Sampler(dynamics, self.times, self.paths, self.seed)
-        check = LeverageCheck(self.model, self.times) if dynamics.leverage else None
+        check = LeverageCheck(self.model, sampler) if dynamics.leverage else None
         size = self.paths if whole else sampler.block * max(_CHUNK_VALUES // (sampler.block * self.times.size), 1)
         for first in range(0, self.paths, size):
             spot, variance = sampler.draw(first, min(size, self.paths - first), self.forwards)
@@ -127,9 +126,7 @@ class Simulator:
                 check.add(spot, self.forwards)
             yield spot.T, variance.T
         self.steps, self.warnings = sampler.ends.size - 1, sampler.doubts
-        if dynamics.leverage and check:
-            self.warnings += dynamics.leverage.doubts(float(self.times[-1])) + check.doubts()
-        self.warnings += [doubt for factor in dynamics.factors for doubt in model_doubts(factor)]
+        self.warnings += doubts_up_to(float(self.times[-1]), dynamics) + (check.doubts() if check else [])
 
 
 def _times(given: ArrayLike) -> Floats:

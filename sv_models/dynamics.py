@@ -52,10 +52,14 @@ class Factor:
     feller_ratio: float | None = None
     mean_variance: float | None = None
     """E[v(y)] at the time of these coefficients, where a variance curve states it. It serves only to size grids."""
+    curve_base: "Factor | None" = None
+    """The factor by whose E[v] a variance curve has divided, and whose error in that mean it therefore has."""
     later: "Callable[[float], Factor] | None" = None
     """The factor with its coefficients as they are at a time in years, if they ever change."""
     breaks: Sequence[float] = ()
-    """The increasing times at which they change abruptly."""
+    """The increasing times at which they change abruptly, and others that part a burst into simple pieces."""
+    first_unresolved: Callable[[Sequence[float], float], float | None] | None = None
+    """From breaks and a horizon, about when a function of time first changes faster than those breaks allow for."""
 
     @property
     def label(self) -> str:
@@ -96,6 +100,7 @@ class Rescaled:
             variance=lambda y: gain * variance(y),
             volatility=None if vol is None else lambda y: math.sqrt(gain) * vol(y),
             mean_variance=gain * float(self.means((time,))[0]),
+            curve_base=self.base,
             square_root=None,
             later=None,
         )

@@ -19,6 +19,8 @@ _POLES = [
 ]
 """The (3, 4) Padé approximant of exp(z) is the real part of the sum of residue / (pole − z)."""
 _STENCIL = np.arange(6)
+_LONGEST_STEP, _LEAST_STEPS = 0.02, 12
+"""In years, and between two breaks, while the coefficients keep changing. The error in time is then below 1e-6."""
 
 
 class FactorDensity:
@@ -55,10 +57,11 @@ class FactorDensity:
         """Steps grow from the last break. Those of coefficients that keep changing stay short."""
         now, breaks = self._times[-1], self.factor.breaks
         passed = bisect.bisect_right(breaks, now)
-        step = max(0.4 * (now - (breaks[passed - 1] if passed else 0.0)), 1e-4)
+        last, coming = breaks[passed - 1] if passed else 0.0, breaks[passed] if passed < len(breaks) else math.inf
+        step = max(0.4 * (now - last), 1e-4)
         if self.factor.at(now + 1e-9) is not self.factor.at(now + 2e-9):
-            step = min(step, 0.02)
-        return min(now + step, breaks[passed] if passed < len(breaks) else math.inf)
+            step = min(step, _LONGEST_STEP, max((coming - last) / _LEAST_STEPS, 1e-9))
+        return coming if now + step > coming - 1e-12 else now + step
 
     def _advanced(self, masses: Floats, start: float, end: float) -> Floats:
         early, late = (self._rates(self.factor.at(time)) for time in magnus_times(start, end))

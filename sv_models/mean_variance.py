@@ -1,7 +1,7 @@
 """E[v(y_t)] for any factor: by a formula where its functions allow one, and otherwise from its density."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.linalg import expm
@@ -10,12 +10,15 @@ from sv_models.arrays import Floats
 from sv_models.dynamics import Factor, Function
 from sv_models.errors import InputError
 from sv_models.factor_density import FactorDensity
+from sv_models.memo import by_identity
 
 Formula = Callable[[Floats], tuple[Floats, Floats]]
 """From times to the means and their errors."""
 
 _AIM, _LIMIT = 2e-6, 1e-4
 """Relative errors: that at which refining stops, and that beyond which the mean is refused."""
+_LEAST_CLAIM = 1e-6
+"""Two grids can agree by chance, so no density's relative error is stated as less."""
 _NORMAL = np.arange(-56, 57) / 4
 _WEIGHTS = np.exp(-(_NORMAL**2) / 2) / (4 * math.sqrt(2 * math.pi))
 _PROBE = np.array([0.013, 0.11, 0.47, 2.3, 17.0, 310.0])
@@ -35,28 +38,39 @@ class MeanVariance:
                 "its mean; an inverse-gamma law needs an alpha of about 1.6 or more"
             )
         self._today = float(shares.sum())
-        self._densities = [FactorDensity(factor, nodes) for nodes in (400, 1200, 3600)]
 
     def __call__(self, times: tuple[float, ...]) -> Floats:
-        if not any(times):
-            return np.full(len(times), self._today)
+        return self.with_errors(times)[0] if any(times) else np.full(len(times), self._today)
+
+    def with_errors(self, times: tuple[float, ...]) -> tuple[Floats, Floats]:
+        """The means, and their estimated errors."""
         with np.errstate(all="ignore"):
             means, errors = self._formula(np.array(times)) if self._formula else np.full((2, len(times)), np.nan)
             for index in np.flatnonzero(~(errors <= _AIM * means) | np.isinf(means)):
-                means[index] = self._from_density(times[index]) if times[index] else self._today
-        return means
+                means[index], errors[index] = self._from_density(times[index]) if times[index] else (self._today, 0)
+        return means, errors
 
-    def _from_density(self, time: float) -> float:
-        for density in self._densities:
+    def _from_density(self, time: float) -> tuple[float, float]:
+        for density in _densities(self.factor):
             mean, error = density.mean_variance(time)
             if error <= _AIM * mean < math.inf:
-                return mean
+                return mean, max(error, _LEAST_CLAIM * mean)
         if error <= _LIMIT * mean < math.inf:
-            return mean
+            return mean, error
         raise InputError(
             f"the mean variance of {self.factor!r} at {time:.3g} years is infinite or cannot be found accurately, so a "
             "variance curve cannot divide by it; try less vol of vol"
         )
+
+
+_densities = by_identity(lambda factor: [FactorDensity(factor, nodes) for nodes in (400, 1200, 3600)], 64)
+
+
+def curve_error(factors: Sequence[Factor], times: tuple[float, ...]) -> float:
+    """The worst relative error, at these times, of the mean by which a variance curve divides. It is 0 without one."""
+    bases = [factor.curve_base for factor in factors if factor.curve_base]
+    found = [MeanVariance(base).with_errors(times) for base in bases]
+    return max((float(np.max(errors / (means + 1e-300))) for means, errors in found), default=0.0)
 
 
 def _polynomial(function: Function, y: Floats, degree: int) -> Floats | None:

@@ -24,6 +24,17 @@ def model_doubts(factor: Factor) -> list[str]:
     return list(dict.fromkeys(doubt for _, then in bounds for doubt in _doubts(replace(then, source=factor.source))))
 
 
+def time_doubts(dynamics: Dynamics, horizon: float) -> list[str]:
+    """Warnings of a change in time that the search for breaks has missed, and so the steps up to this horizon may."""
+    return [
+        f"the functions of {factor.label} change at about t = {time:.6g} too briefly or too often for the steps to be "
+        "sure to follow them, so results after that time may be out by more than their stated error. Wrap the model "
+        "in Piecewise, with breaks where that change begins, peaks and ends"
+        for factor in dynamics.factors
+        if factor.first_unresolved and (time := factor.first_unresolved(factor.breaks, horizon)) is not None
+    ]
+
+
 def grid_doubts(dynamics: Dynamics) -> list[str]:
     """Warnings that hold for prices from any grid on the factors."""
     bounds = (then for factor in dynamics.factors for _, then in extremes(factor, changing_span(factor)))

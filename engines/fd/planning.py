@@ -8,6 +8,7 @@ import numpy as np
 from sv_models.arrays import Floats
 from sv_models.dynamics import Dynamics
 from sv_models.engines.factor.axis import RICHARDSON, strided
+from sv_models.engines.factor.clock import Clock, clock_of
 from sv_models.engines.factor.coefficients import generator
 from sv_models.engines.fd.claims import Claim
 from sv_models.engines.fd.discretisation import Discretisation
@@ -22,6 +23,8 @@ from sv_models.model import SVModel
 
 _BAND = 12
 """A march covers expiries up to this many times its first."""
+_LIFE_PER_MOVE = 0.08
+"""While a coefficient glides by its own size, a march takes the steps of this share of its life: about four."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +94,7 @@ def plan_job(
         size and round(max(size, floor) * boost) for size, floor in zip((engine.ns, engine.nv), least, strict=True)
     )
     if engine.nt:
-        timelines = (yearly_timeline(claim, readings, _breaks(dynamics), round(engine.nt * boost)),) * 2
+        timelines = (yearly_timeline(claim, readings, *_calendar(span), round(engine.nt * boost)),) * 2
     else:
         timelines = _timelines(engine.scheme, span, claim, readings)
     meshes = _meshes(engine.grid, span, claim, legs.spots[0], (ns, nv), *timelines)
@@ -99,8 +102,11 @@ def plan_job(
     return Job(legs, engine.scheme, tuple(zip(meshes, weights, strict=False)))
 
 
-def _breaks(dynamics: Dynamics) -> list[float]:
-    return sorted({*dynamics.factor.breaks, *(dynamics.leverage.breaks if dynamics.leverage else ())})
+def _calendar(span: Span) -> tuple[list[float], Clock]:
+    """The model's breaks, in years from today, and its clock, which runs back from expiry."""
+    factor, leverage = span.dynamics.factor, span.dynamics.leverage
+    clock = clock_of([factor], span.longest, _LIFE_PER_MOVE * span.longest)
+    return sorted({*factor.breaks, *(leverage.breaks if leverage else ())}), clock.backward()
 
 
 def _may_meet_boundary(span: Span, legs: Legs) -> bool:
@@ -158,7 +164,7 @@ def _timelines(scheme: Scheme, span: Span, claim: Claim, readings: Floats) -> tu
     jumps = span.dynamics.jumps
     longest = 2 / (steps * jumps.jump_intensity) if jumps and jumps.jump_intensity else math.inf
     closing = (2 if scheme.damps else 3 + 2 * (span.sharpness > 1) + int(span.level > 3)) if american else 0
-    coarse = graded_timeline(claim, readings, _breaks(span.dynamics), steps, span.level, scheme.damps, longest, closing)
+    coarse = graded_timeline(claim, readings, *_calendar(span), steps, span.level, scheme.damps, longest, closing)
     ratio = 4 if scheme.order == 1 else 3 if american else 2
     return [Segment(end, count * ratio) for end, count in coarse], coarse
 

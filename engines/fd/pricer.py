@@ -43,6 +43,9 @@ class FdPricer(Pricer):
     ) -> None:
         dynamics = model.dynamics()
         self.chain, self.level, self.portfolio = chain, level, Portfolio(dynamics, chain, level, premiums)
+        self.described = dynamics, chain
+        # The kinks of L fall differently on each level's nodes. Other contracts are checked as uneven in any case.
+        self.converges_slowly = bool(dynamics.leverage and chain.is_plain.any())
         market = black_price(chain.implied_vol, chain.forward, chain.strike, chain.time_to_expiry, chain.is_call)
         share = market / chain.forward if engine.min_resolution else np.full(len(chain), np.nan)
         robust = engine.model_copy(update={"scheme": BDF3(), "coordinate": "log_spot"})

@@ -10,6 +10,7 @@ import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.engines.engine import refinement
+from sv_models.engines.factor.clock import Clock
 from sv_models.engines.fd.claims import FORWARD_PUT, Claim
 
 _CUTS = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 9 / 16)
@@ -31,12 +32,14 @@ def _dates(claim: Claim, readings: Floats, breaks: Sequence[float]) -> list[floa
     return sorted(dates + [date for date in others if np.abs(np.subtract(dates, date)).min() > 1e-11])
 
 
-def yearly_timeline(claim: Claim, readings: Floats, breaks: Sequence[float], per_year: int) -> list[Segment]:
-    """The paper's rule (§3): an expiry T takes ⌊NT max(T, 1)⌋ equal steps."""
+def yearly_timeline(
+    claim: Claim, readings: Floats, breaks: Sequence[float], clock: Clock, per_year: int
+) -> list[Segment]:
+    """The paper's rule (§3): an expiry T takes ⌊NT max(T, 1)⌋ equal steps. A burst takes more, by the `clock`."""
     segments = []
     for start, end in pairwise(_dates(claim, readings, breaks)):
-        expiry = readings[np.searchsorted(readings, end)]
-        segments.append(Segment(end, math.ceil(int(per_year * max(expiry, 1)) * (end - start) / expiry - 1e-9)))
+        expiry, length = readings[np.searchsorted(readings, end)], np.ptp(clock([start, end]))
+        segments.append(Segment(end, max(math.ceil(int(per_year * max(expiry, 1)) * length / expiry - 1e-9), 1)))
     return segments
 
 
@@ -44,13 +47,14 @@ def graded_timeline(
     claim: Claim,
     readings: Floats,
     breaks: Sequence[float],
+    clock: Clock,
     steps: float,
     level: float,
     damped: bool,
     longest_step: float,
     closing: int,
 ) -> list[Segment]:
-    """About `steps` steps to the first reading, and then steps in proportion to the time elapsed.
+    """About `steps` steps to the first reading, and then steps in proportion to the time elapsed, all by the `clock`.
 
     After a kink the steps grow like √t, in pieces of equal steps that end at the `_CUTS`. A scheme that is `damped`
     pays for each new step size with factorisations, so it gets fewer pieces, and a European none. However close two
@@ -59,11 +63,14 @@ def graded_timeline(
     An exercise boundary leaves ripples at every step, which a long step of an ADI scheme does not damp. So towards the
     reading the steps shrink again, fourfold in each of `closing` pieces.
     """
-    kinks, first = claim.kink_dates, readings[0]
+    dates = _dates(claim, readings, breaks)
+    date_at = dict(zip(clock(dates).tolist(), dates, strict=True))
+    kinks, first = clock(claim.kink_dates).tolist(), float(clock(readings[0]))
+    steps *= first / readings[0]
     shares = (() if claim == FORWARD_PUT else _FEW_CUTS) if damped else _CUTS
     least = 1 / 6 if claim.monitor_dates or claim.dividends else 0.1  # such dates are as sharp as the payoff
     wanted: list[tuple[float, float]] = []
-    for start, end in pairwise(_dates(claim, readings, breaks)):
+    for start, end in pairwise(date_at):
         if start >= first:
             wanted.append((end, max(0.8 * steps * math.log(end / start), level - 1)))
             continue
@@ -83,5 +90,5 @@ def graded_timeline(
                     max(count / 8, level + 2) * (1 - 1e-6) * (b - a) / max(0.75 * (until - a), until - closings[-1])
                 )
             wanted.append((b, max(natural, refinement(level) if breaks or len(claim.periods) > 1 else 0)))
-    pieces = pairwise([(0.0, 0.0), *wanted])
+    pieces = pairwise([(0.0, 0.0), *((date_at.get(end) or float(clock.time_at(end)), count) for end, count in wanted)])
     return [Segment(end, math.ceil(max(count, (end - start) / longest_step))) for (start, _), (end, count) in pieces]

@@ -52,7 +52,7 @@ class FourierPricer(TransformPricer):
         factors, times = (dynamics := model.dynamics()).factors, chain.expiries[0]
         solvers = [solver_for(factor)(factor, times, level, len(factors) == 1) for factor in factors]
         super().__init__(chain, level, solvers)
-        self.solvers = solvers
+        self.solvers, self.described = solvers, (dynamics, chain)
         # The spot then piles up towards a bound, and φ lives on at frequencies that no grid resolves.
         self.converges_slowly = all(abs(factor.rho) > 0.8 for factor in factors)
         reach = 8 / math.sqrt(max(sum(solver.variance for solver in solvers), 1e-3) * times[0])

@@ -9,11 +9,14 @@ import numpy as np
 from sv_models.arrays import Bools, Complexes, Floats, Ints
 from sv_models.dynamics import Factor, magnus_times
 from sv_models.engines.engine import refinement
+from sv_models.engines.factor.clock import PACED, USUAL_SIZE
 from sv_models.engines.factor.coefficients import generators
 from sv_models.engines.factor.stepping import felt_exponents, poles_for, stage_table, steps_between
 from sv_models.engines.fourier.schedule import strictness
 
 _SAMPLES_A_YEAR = 50
+_LEAST_SAMPLES = 9
+"""For each half year or less of a function of time, which may rise and fall between two breaks however close."""
 _CHANGE_PER_STEP = 0.25
 """At the default level, as a share of a coefficient's size."""
 _SLIGHT = 0.1
@@ -40,6 +43,8 @@ class _Stretch:
     start: float
     end: float
     follows_break: bool
+    pace: float
+    """How many times faster than usual things happen in it: 1 unless it is a burst."""
     profile: tuple[Floats, Floats] | None
     """Times, and how far the coefficients have moved by each, unless they are constant."""
 
@@ -51,9 +56,10 @@ class Timetable:
         breaks = np.array([time for time in factor.breaks if time < expiries[-1]])
         knots = np.union1d(expiries, [time for time in breaks if np.abs(expiries - time).min() > 1e-10]).tolist()
         self.expiries, self.stretches = expiries, []
-        for start, end in pairwise([0.0, *knots]):
+        paces = _paces(factor, np.array([0.0, *knots]), expiries, probes).tolist()
+        for (start, end), pace in zip(pairwise([0.0, *knots]), paces, strict=True):
             follows_break = bool(np.any(np.abs(breaks - start) <= 1e-10))
-            self.stretches.append(_Stretch(start, end, follows_break, _profile(factor, start, end, probes)))
+            self.stretches.append(_Stretch(start, end, follows_break, pace, _profile(factor, start, end, probes)))
 
     def legs(self, exponents: Floats, level: int) -> Legs:
         """`exponents` are those of `steps_between`, for each expiry."""
@@ -63,7 +69,7 @@ class Timetable:
         pairs, steps, of_stage, ends = [], [], [], []
         for stretch in self.stretches:
             start, end = stretch.start, stretch.end
-            exponent = float(rates[np.searchsorted(self.expiries, end)] * end)
+            exponent = float(rates[np.searchsorted(self.expiries, end)] * end * stretch.pace)
             # A break sets off fast transients again, as the start does, and it takes a few steps to damp them.
             least = math.ceil(density * min(3, 8 * (1 - start / end))) if stretch.follows_break else 1
             poles, sizes = steps_between(start, end, exponent, tolerance, density, least)
@@ -87,11 +93,22 @@ class Timetable:
         )
 
 
+def _paces(factor: Factor, knots: Floats, expiries: Floats, probes: Floats) -> Floats:
+    """For each stretch, from its coefficients over their means up to the next expiry."""
+    middles, lengths = (knots[1:] + knots[:-1]) / 2, np.diff(knots)[:, None]
+    sizes = np.abs(generators(factor, probes, tuple(middles.tolist()), np.arange(middles.size))[:, PACED]).max(axis=2)
+    means = np.cumsum(sizes * lengths, axis=0) / knots[1:, None] + 1e-300
+    ratios = (sizes / means[knots[1:].searchsorted(expiries[expiries.searchsorted(middles)])]).max(axis=1)
+    return np.where(ratios > USUAL_SIZE, ratios, 1.0)
+
+
 def _profile(factor: Factor, start: float, end: float, probes: Floats) -> tuple[Floats, Floats] | None:
     shares = np.linspace(0, 1, 2 + min(math.ceil((end - start) * _SAMPLES_A_YEAR * (start < 3)), 200))
     shares = np.union1d(
         shares**1.1, np.geomspace(1e-4, 1, 13) if start == 0 else np.linspace(0, 1, 2 + int(4 * (end - start)))
     )
+    if factor.first_unresolved:
+        shares = np.union1d(shares, np.linspace(0, 1, _LEAST_SAMPLES * math.ceil(2 * (end - start))))
     times = start + (end - start) * shares
     inside = (start + (end - start) * np.clip(shares, 1e-6, 1 - 1e-6)).tolist()
     if factor.at(inside[0]) is factor.at(inside[-1]):

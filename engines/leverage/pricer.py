@@ -6,9 +6,10 @@ from itertools import pairwise
 import numpy as np
 
 from sv_models.arrays import Floats
-from sv_models.dynamics import Dynamics
+from sv_models.dynamics import Dynamics, Factor
 from sv_models.engines.engine import Pricer
 from sv_models.engines.factor.axis import RICHARDSON, vega_weights, weight_slopes
+from sv_models.engines.factor.clock import clock_of
 from sv_models.engines.greeks import AGEING, BEND, SLOPE, TILT, VALUE, VEGA, Greeks, european_greeks, hedge_of
 from sv_models.engines.leverage.density import JointDensity
 from sv_models.engines.leverage.lattice import factor_nodes, node_values, period_ends, read_quotes, spot_nodes
@@ -18,6 +19,11 @@ from sv_models.model import SVModel
 
 DOUBLING = math.log(2, 1.5)
 """The rise in level that doubles the nodes."""
+_OPENING = 3.0 ** np.arange(-7, 0)
+"""Shares of the first period. A second derivative of today's law is so rough that it needs steps as short as the time
+to diffuse across a cell, or else a kink of L beside the spot leaves an error of first order."""
+_BURST_PERIOD = 0.05
+"""A burst is cut into periods of this share of the time so far, by its clock, as `period_ends` cuts the calendar."""
 
 
 def march_forward(
@@ -39,6 +45,8 @@ def march_forward(
     elif of != VALUE:
         density.masses[:] = density.change(leverage(0.0, z)) if of == AGEING else 0
         density.masses[centre] += vega_weights(dynamics.factor, y) if of == VEGA else 0
+    if of in (BEND, AGEING):
+        ends = np.append(ends[0] * _OPENING, ends)
     marginals = np.zeros((ends.size, z.size))
     for period, (start, end) in enumerate(pairwise((0.0, *ends))):
         for first, last in pairwise([*(start + (end - start) * step / steps for step in range(steps)), end]):
@@ -51,6 +59,16 @@ def march_forward(
     return chain.unit * read_quotes(chain, z, ends, values, float(of == VALUE))
 
 
+def _through_bursts(factor: Factor, ends: Floats) -> Floats:
+    """The periods' ends, and more within those periods through which the factor's clock runs fast."""
+    if not factor.later:
+        return ends
+    clock, starts = clock_of([factor], float(ends[-1]), _BURST_PERIOD * ends[-1]), np.append(0.0, ends[:-1])
+    leads = clock(ends) - clock(starts) - (ends - starts)
+    counts = 1 + (leads / (_BURST_PERIOD * clock(ends))).round().astype(int)
+    return np.concatenate([np.linspace(*each)[1:] for each in zip(starts, ends, counts + 1, strict=True)])
+
+
 class ForwardPricer(Pricer):
     """Two lattices, extrapolated. Delta and gamma hold L where it is as a function of the spot."""
 
@@ -60,8 +78,10 @@ class ForwardPricer(Pricer):
     def __init__(self, model: SVModel, chain: Chain, level: int) -> None:
         self.chain, self.level, dynamics = chain, level, model.dynamics()
         assert dynamics.leverage
+        self.described = dynamics, chain
         factor, expiries, given = dynamics.factor, chain.expiries[0], dynamics.leverage.breaks
-        self.ends = period_ends(np.union1d(expiries, [t for t in factor.breaks if t < expiries[-1]]), 2, given)
+        ends = period_ends(np.union1d(expiries, [t for t in factor.breaks if t < expiries[-1]]), 2, given)
+        self.ends = _through_bursts(factor, ends)
         sharpest = 0.02 if given else math.inf  # a fitted L is as sharp as its first expiry, whatever is priced
         self.lattices = [
             (

@@ -25,7 +25,8 @@ def sampled_sensitivities(pricer: Pricer, model: SVModel) -> tuple[Floats, Float
     here = pricer.of_model(model)
     found = [
         _combined(
-            (here if m is model else pricer.estimate(m.dynamics()), w) for m, w in differences(model, name, _STEP)
+            pricer,
+            ((here if m is model else pricer.estimate(m.dynamics()), w) for m, w in differences(model, name, _STEP)),
         )
         for name in model.params
     ]
@@ -50,7 +51,7 @@ def sampled_hedge(pricer: Pricer, model: SVModel) -> tuple[Floats, Floats]:
     parts = [(pricer.estimate(dynamics, partial(_moved, dynamics, at * step)), weight / step) for at, weight in rule]
     if dynamics.jumps:
         parts += [(pricer.estimate(dynamics, partial(_jumped, dynamics, on)), 2 * on - 1.0) for on in (False, True)]
-    value, error = _combined(parts)
+    value, error = _combined(pricer, parts)
     return value / underlying(chain), error / underlying(chain)
 
 
@@ -76,7 +77,7 @@ def _per_variance(dynamics: Dynamics, y: Floats) -> Floats:
     return np.interp(y[hedge.lead], dynamics.factors[hedge.lead].initial_law[0], hedge.per_variance)
 
 
-def _combined(parts: Iterable[tuple[Estimate, float]]) -> tuple[Floats, Floats]:
+def _combined(pricer: SamplePricer, parts: Iterable[tuple[Estimate, float]]) -> tuple[Floats, Floats]:
     """The weighted sum of the values, and its error as the engine states a price's."""
     rows = np.sum([weight * np.vstack([part.value, part.change, part.groups]) for part, weight in parts], axis=0)
-    return rows[0], np.sqrt(np.var(rows[2:], axis=0, ddof=1) / GROUPS + (rows[1] / 4) ** 2)
+    return rows[0], np.sqrt(np.var(rows[2:], axis=0, ddof=1) / GROUPS + (pricer.bias_per_change * rows[1]) ** 2)

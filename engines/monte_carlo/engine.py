@@ -13,7 +13,7 @@ from sv_models.engines.engine import Engine, Pricer, refinement
 from sv_models.engines.monte_carlo.normals import block_rng, normals
 from sv_models.engines.monte_carlo.paths import BLOCK, draw_jumps, draw_starts
 from sv_models.engines.monte_carlo.payoffs import BarrierWatch, Conditioned, european_values
-from sv_models.engines.monte_carlo.schedule import divided, with_breaks
+from sv_models.engines.monte_carlo.schedule import divided, lengths, with_breaks
 from sv_models.engines.monte_carlo.tables import Tables
 from sv_models.engines.monte_carlo.tails import has_heavy_tail, leaps_far
 from sv_models.errors import InputError
@@ -22,6 +22,9 @@ from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 
 GROUPS = 64
+_LEFT_BY_STEPS, _LEFT_BY_BRIDGE = 0.25, 0.5
+"""The share of the change between the two step sizes that extrapolation may leave as bias. A bridge holds the vol
+still while the spot nears a barrier. Where Feller's condition fails its order is below 1, and 0.3 to 0.6 is left."""
 
 Nudge = Callable[[Floats, np.random.Generator], tuple[Floats, Floats, Floats]]
 """From the factors' starts to others, the start of ln(S/F), and a weight for each path."""
@@ -31,7 +34,7 @@ class MonteCarlo(Engine):
     """Europeans, digitals and barriers under any model. Sizes left as None follow from the accuracy.
 
     Each path is run with two step sizes on the same shocks, and the two are extrapolated. The stated error is the
-    standard error, combined with a quarter of that correction for what it may have left of the bias.
+    standard error, combined with a share of that correction for what it may have left of the bias.
     """
 
     name: ClassVar[str] = "monte_carlo"
@@ -69,12 +72,14 @@ class SamplePricer(Pricer):
         dates, expiries = with_breaks(dates, dynamics), chain.expiries[0]
         # An even number of steps between dates, and at least 48 to any expiry.
         pace = np.maximum(steps_per_year, 48 / expiries[expiries.searchsorted(dates[1:] - 1e-9)])
-        self.times = divided(dates, 2 * np.ceil(np.diff(dates) * pace / 2))
+        self.times = divided(dates, 2 * np.ceil(lengths(dates, dynamics) * pace / 2))
         self._most_jumps = 1.2 * dynamics.jumps.jump_intensity + 0.02 if dynamics.jumps else 0.0
         self._heavy, self._leaps = (
             np.array([holds(dynamics, time) for time in expiries.tolist()])[chain.expiries[1]]
             for holds in (has_heavy_tail, leaps_far)
         )
+        self._bridged = np.array([terms.has_barrier and not terms.monitor_times for terms in chain.terms])
+        self.bias_per_change = np.where(self._bridged, _LEFT_BY_BRIDGE, _LEFT_BY_STEPS)
         self._known: tuple[SVModel, Estimate] | None = None
 
     def prices(self, model: SVModel) -> Floats:
@@ -82,7 +87,7 @@ class SamplePricer(Pricer):
 
     def sampling_errors(self, model: SVModel) -> Floats:
         mean, square, change, _ = self.of_model(model)
-        return np.sqrt(np.maximum(square - mean**2, 0) / (self.paths - 1) + (change / 4) ** 2)
+        return np.sqrt(np.maximum(square - mean**2, 0) / (self.paths - 1) + (self.bias_per_change * change) ** 2)
 
     def of_model(self, model: SVModel) -> Estimate:
         if self._known is None or self._known[0] is not model:
@@ -135,7 +140,7 @@ class SamplePricer(Pricer):
             for row in np.flatnonzero(chain.time_to_expiry == times[step]).tolist():
                 fine, coarse = (weights * settle(run, row) for run in range(2))
                 # The steps are of second order, but the bridge between them is of first.
-                values = fine + (fine - coarse) / (1 if row in barriers else 3)
+                values = fine + (fine - coarse) / (1 if self._bridged[row] else 3)
                 sums[:3, row] = values.sum(), np.square(values).sum(), (fine - coarse).sum()
                 sums[3:, row] = np.bincount(groups, values, GROUPS)
         return sums

@@ -1,6 +1,7 @@
 """Recording paths at the times asked for."""
 
-from collections.abc import Iterator
+import copy
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import pairwise
 
@@ -20,6 +21,12 @@ _STEPS_AT_ONCE = 512
 
 PlannedStep = tuple[float, Step, list[Function] | None]
 """A step's end, its tables, and each factor's variance if the end is to be recorded."""
+Shocks = Callable[[Paths, np.random.Generator], Floats]
+"""A step's normals: a row for each factor, and one for the spot."""
+
+
+def _independent(paths: Paths, rng: np.random.Generator) -> Floats:
+    return normals(rng, len(paths.y) + 1, paths.x.size)
 
 
 class Sampler:
@@ -29,6 +36,13 @@ class Sampler:
         self.dynamics, self.times, self.seed, self.tables = dynamics, times, seed, Tables(dynamics)
         self.ends, self.doubts = choose_steps(self.tables, times[times > 0], paths)
         self.block = min(BLOCK, 2 ** int(np.log2(max(_BLOCK_VALUES / times.size, 256))))
+        self.shocks: Shocks = _independent
+
+    def variant(self, times: Floats, seed: int, block: int, shocks: Shocks) -> "Sampler":
+        """One that takes the same steps on other shocks, and records only these of the times."""
+        other = copy.copy(self)
+        other.times, other.seed, other.block, other.shocks = times, seed, block, shocks
+        return other
 
     def draw(self, first: int, count: int, forwards: Floats) -> tuple[Floats, Floats]:
         """The spot and its variance as (time, path), for `count` paths from one that starts a block."""
@@ -41,7 +55,7 @@ class Sampler:
             if self.times[0] == 0:
                 blocks[-1].record(0.0, [factor.variance for factor in self.dynamics.factors])
         for plan in self._plans():
-            parallel_map(partial(_Block.walk, plan=plan), blocks)
+            parallel_map(partial(_Block.walk, plan=plan, shocks=self.shocks), blocks)
         return spot, variance
 
     def _plans(self) -> Iterator[list[PlannedStep]]:
@@ -61,10 +75,10 @@ class _Block:
         self.paths, self.rng, self.dynamics, self.jumped_to = paths, rng, paths.tables.dynamics, 0.0
         self._rows = zip(forwards, spot, variance, strict=True)
 
-    def walk(self, plan: list[PlannedStep]) -> None:
+    def walk(self, plan: list[PlannedStep], shocks: Shocks) -> None:
         paths, jumps = self.paths, self.dynamics.jumps
         for end, step, variances in plan:
-            paths.advance(step, normals(self.rng, len(paths.y) + 1, paths.x.size))
+            paths.advance(step, shocks(paths, self.rng))
             if jumps and (variances or self.dynamics.leverage):  # only a leverage needs to know of them sooner
                 dt, self.jumped_to = end - self.jumped_to, end
                 paths.x += (

@@ -7,6 +7,7 @@ import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.dynamics import Dynamics
+from sv_models.engines.factor.clock import clock_of
 from sv_models.engines.factor.horizon import extremes
 from sv_models.engines.monte_carlo.bias import Bias
 from sv_models.engines.monte_carlo.normals import block_rng, normals
@@ -15,11 +16,13 @@ from sv_models.engines.monte_carlo.tables import Tables
 
 _USUAL_PATHS = 400_000
 """A smaller run takes the steps that this many would need, unless that is more than `_MANY_STEPS`."""
-_AIM, _LIMIT = 0.25, 0.5
+_AIM, BIAS_LIMIT = 0.25, 0.5
 """In standard errors: the bias at which refining stops, and that beyond which it brings a warning."""
 _MANY_STEPS, _MOST_STEPS = 2_000, 20_000
 _FIRST_PACE = 16.0
 _MONTH = 1 / 12
+_YEARS_PER_MOVE = 0.01
+"""While a coefficient glides by its own size, paths take the steps of so many years: five, in the engine."""
 _LEVERAGE_CHANGE = 0.004
 """The mean square of the change in ln L that one step may bring."""
 
@@ -34,7 +37,7 @@ def choose_steps(tables: Tables, times: Floats, paths: int) -> tuple[Floats, lis
     knots = with_breaks(np.append(0, times), dynamics)
     spans = np.maximum(np.diff(times, prepend=0), np.minimum(times, _MONTH))[times.searchsorted(knots[1:])]
     bias = Bias(tables, checkpoints(times, 1.6))
-    gap, ends = _refined(bias, knots, np.diff(knots) / np.sqrt(spans), paths)
+    gap, ends = _refined(bias, knots, lengths(knots, dynamics) / np.sqrt(spans), paths)
     doubts = []
     rhos = (then.rho for factor in dynamics.factors for _, then in extremes(factor, float(times[-1])))
     if bias.piled.max() > 0.2 and max(map(abs, rhos)) > 0.99:
@@ -42,7 +45,7 @@ def choose_steps(tables: Tables, times: Floats, paths: int) -> tuple[Floats, lis
             "with rho so near ±1 and a variance so often near zero, the spot piles up against a bound; options struck "
             "just inside it are worth almost nothing, but may be out by many standard errors"
         )
-    if gap > _LIMIT:
+    if gap > BIAS_LIMIT:
         doubts.append(
             f"the bias of the {ends.size - 1:,} steps could not be brought well below the sampling error: a European "
             f"priced on these paths may be out by {gap:.2g} standard errors or more"
@@ -79,6 +82,11 @@ def with_breaks(times: Floats, dynamics: Dynamics) -> Floats:
         breaks = getattr(part, "breaks", ())
         times = np.union1d(times, [time for time in breaks if time < times[-1] and np.abs(times - time).min() > 1e-9])
     return times
+
+
+def lengths(knots: Floats, dynamics: Dynamics) -> Floats:
+    """Of the intervals between these times, with one that has a burst in it counted as longer."""
+    return np.diff(clock_of(dynamics.factors, float(knots[-1]), _YEARS_PER_MOVE)(knots))
 
 
 def divided(knots: Floats, counts: Floats) -> Floats:

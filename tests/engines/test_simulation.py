@@ -25,16 +25,13 @@ def assert_mean(samples, expected, slack=0.0):
     assert np.all(np.abs(samples.mean(axis=0) - expected) < 4 * error + slack), samples.mean(axis=0) - expected
 
 
-def heston_of(case, **more):
-    return Heston(**{name: case[name] for name in Heston().params if name in case}, **more)
-
-
 @pytest.mark.filterwarnings("ignore::sv_models.errors.ResultWarning")
 @pytest.mark.parametrize("name", [name for name in MODELS if name not in ("leveraged_garch", "local_vol")])
 def test_europeans_and_the_forward_meet_the_pde_engines(name):
     model, times = given() if callable(given := MODELS[name]) else given, (0.05, 0.35)
     found = simulate(model, times, paths=40_000, seed=1)
-    assert np.abs(scores(model, times, found.spot)).max() < 4 and not found.warnings
+    assert np.abs(scores(model, times, found.spot)).max() < 4
+    assert [warning for warning in found.warnings if "leverage function changes too fast" not in warning] == []
 
 
 def test_the_variance_has_hestons_law():
@@ -97,6 +94,15 @@ def test_paths_that_miss_the_leveraged_prices_bring_a_warning(monkeypatch):
         simulate(Bachelier(v0=0.09, v_bar=0.09, xi=0), 0.5, paths=50_000)
 
 
+def test_a_bias_under_a_leverage_is_found_though_it_is_lost_in_the_runs_own_noise(monkeypatch):
+    """L is made 2% too high. That makes options near the money too dear by 1.3 to 1.9 of their standard errors."""
+    model, table = Bachelier(v0=0.04, v_bar=0.04, xi=0), leveraged_step.leverage_table
+    assert not simulate(model, 0.5).warnings
+    monkeypatch.setattr(tables, "leverage_table", lambda values: table(1.02 * values))
+    with pytest.warns(ResultWarning, match=r"about 1\.[3-9] standard errors from its price"):
+        simulate(model, 0.5)
+
+
 def test_steps_that_fall_short_bring_a_warning(monkeypatch):
     monkeypatch.setattr(schedule, "_MOST_STEPS", 12)
     with pytest.warns(ResultWarning, match="bias of the 12 steps"):
@@ -104,29 +110,59 @@ def test_steps_that_fall_short_bring_a_warning(monkeypatch):
     assert np.abs(scores(GARCH, [1], found.spot)).max() > 6
 
 
-@pytest.mark.parametrize("index", [0, 1])
-def test_continuous_geometric_asians(index, reference):
-    case = reference("asian_heston.json")["cases"][index]
-    for expiry, published in zip(case["expiries"], case["published"], strict=True):
-        spot = simulate(heston_of(case), np.linspace(0, expiry, 61), paths=100_000, spot=100, rate=case["r"]).spot
+@pytest.mark.parametrize(
+    ("model", "table"),
+    [
+        (
+            Heston(v0=0.09, v_bar=0.348, kappa=1.15, xi=0.39, rho=-0.64),
+            [
+                [10.6571, 6.5871, 3.4478, 1.4552, 0.4724],
+                [16.503, 13.7625, 11.3374, 9.2245, 7.4122],
+                [20.5102, 18.306, 16.2895, 14.4531, 12.7882],
+            ],
+        ),
+        (
+            Heston(v0=0.09, v_bar=0.09, kappa=2, xi=1, rho=-0.3),
+            [
+                [10.6425, 6.4362, 3.1578, 1.1936, 0.3609],
+                [14.9955, 11.6707, 8.7767, 6.3818, 4.5118],
+                [18.1219, 15.2009, 12.5707, 10.2539, 8.2611],
+            ],
+        ),
+    ],
+)
+def test_continuous_geometric_asians(model, table):
+    """Tables 1 and 4 of Kim & Wee, as in QuantLib's test suite."""
+    for expiry, published in zip((0.2, 1.5, 3), table, strict=True):
+        spot = simulate(model, np.linspace(0, expiry, 61), paths=100_000, spot=100, rate=0.05).spot
         average = np.exp(np.trapezoid(np.log(spot), dx=1 / 60))[:, None]
-        assert_mean(math.exp(-case["r"] * expiry) * np.maximum(average - case["strikes"], 0), published)
+        assert_mean(math.exp(-0.05 * expiry) * np.maximum(average - [90, 95, 100, 105, 110], 0), published)
 
 
-def test_weekly_geometric_asians(reference):
-    """The table's dates are not stated. These are QuantLib's, which leave up to 0.08."""
-    case = reference("asian_heston.json")["cases"][2]
-    for days, published in zip(case["days"], np.transpose(case["published_by_strike"]), strict=True):
+def test_weekly_geometric_asians():
+    """Tables 1 to 3 of Kim, Kim, Kim & Wee (2016) state no dates. These are QuantLib's, which leave up to 0.08."""
+    model = Heston(v0=0.09, v_bar=0.0348, kappa=1.15, xi=0.39, rho=-0.64)
+    table = {
+        30: [10.2732, 2.4389, 0.1012],
+        91: [10.9554, 3.7881, 0.5949],
+        182: [11.9916, 5.2132, 1.4444],
+        365: [13.695, 7.2243, 2.9479],
+        730: [16.1773, 9.9948, 5.3531],
+        1095: [18.0146, 12.0639, 7.3315],
+    }
+    for days, published in table.items():
         dates = (days - 7 * np.arange(days // 7))[::-1] / 365
-        spot = simulate(heston_of(case), dates, paths=50_000, spot=100, rate=case["r"]).spot
-        paid = np.maximum(np.exp(np.log(spot).mean(axis=1))[:, None] - case["strikes"], 0)
-        assert_mean(math.exp(-case["r"] * days / 365) * paid, published, 0.04)
+        spot = simulate(model, dates, paths=50_000, spot=100, rate=0.05).spot
+        paid = np.maximum(np.exp(np.log(spot).mean(axis=1))[:, None] - [90, 100, 110], 0)
+        assert_mean(math.exp(-0.05 * days / 365) * paid, published, 0.04)
 
 
-def test_an_arithmetic_asian_of_ten_years(reference):
-    case = reference("asian_heston.json")["cases"][3]
-    spot = simulate(heston_of(case), np.arange(1, 121) / 12, paths=50_000, spot=100, rate=case["r"]).spot
-    assert_mean(math.exp(-0.3) * np.maximum(spot.mean(axis=1)[:, None] - case["strikes"], 0), case["published"])
+def test_an_arithmetic_asian_of_ten_years():
+    """Table 4 of Zeng & Kwok (2013), as in QuantLib's test suite."""
+    model = Heston(v0=0.0175, v_bar=0.0398, kappa=1.5768, xi=0.5751, rho=-0.5711)
+    spot = simulate(model, np.arange(1, 121) / 12, paths=50_000, spot=100, rate=0.03).spot
+    paid = np.maximum(spot.mean(axis=1)[:, None] - [60, 80, 100, 120, 140], 0)
+    assert_mean(math.exp(-0.3) * paid, [42.599, 29.3698, 18.236, 10.0565, 4.9609])
 
 
 def test_swaps():

@@ -28,6 +28,7 @@ from sv_models import (
     read_chain,
 )
 from sv_models.engines import Fourier
+from sv_models.engines.vols import prices_at
 from sv_models.mean_variance import MeanVariance
 from sv_models.wrappers.wrapper import Wrapper
 
@@ -243,3 +244,17 @@ def test_what_is_refused(build, reason):
 def test_the_formula_refuses_time():
     with pytest.raises(InputError, match="cannot take coefficients that depend on time"):
         price(Piecewise(base=Heston(), breaks=[0.5]), smiles([1]), engine="analytic")
+
+
+def test_the_error_of_a_curves_mean_is_in_the_stated_errors(monkeypatch):
+    """The mean is put out by as much as it admits to. No finer level can show that."""
+    model, chain = VarianceCurve(base=Heston(xi=0), values=[0.04]), smiles([0.1, 0.5], (-1, 0, 1))
+    exact = MeanVariance.with_errors
+    monkeypatch.setattr(MeanVariance, "with_errors", lambda *given: np.outer([1 + 1e-4, 1e-4], exact(*given)[0]))
+    right = replace(chain, implied_vol=np.full(len(chain), 0.2))
+    for engine in ("fourier", "fd"):
+        found = price(model, chain, engine=engine, greeks=False)
+        assert 8e-6 < np.abs(found.implied_vol - 0.2).max() < found.vol_error
+        assert (np.abs(found.price - prices_at(chain, right.implied_vol)) < found.price_errors).all()
+    fit = calibrate(model, right, fixed=["v_bar", "kappa", "xi", "rho"])
+    assert fit.vol_error > abs(fit.params["forward_variance_1"] ** 0.5 - 0.2) > 8e-6

@@ -52,3 +52,12 @@ def test_a_leverage_multiplies_the_vol(rho, contracts):
     expected = [call(70), call(125), norm.sf(10 / deviation), call(100) - call(120)]  # the last by reflection
     assert np.all(np.abs(found.price - expected) < 3.5 * found.std_error)
     assert np.all(found.std_error < 0.03 * found.price)
+
+
+def test_the_bias_of_a_barrier_is_in_its_stated_error(contracts):
+    """With a Feller ratio of 0.04 the bridge converges slowly. So few steps leave far more bias than noise."""
+    model, terms = Heston(v0=0.02, v_bar=0.04, kappa=5, xi=3, rho=-0.7), Terms(barrier=108, barrier_type="up_out")
+    chain = contracts(100, 0.5, rate=0.05, dividend_yield=0.01, is_call=True, terms=terms)
+    found = price(model, chain, engine=MonteCarlo(paths=2**19, steps_per_year=100))
+    assert price(model, chain, greeks=False).price[0] == pytest.approx(2.3949, abs=1e-3)
+    assert abs(found.price[0] - 2.3949) < 1.6 * found.price_error < 0.06
