@@ -2,13 +2,44 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
+from scipy.special import erf
 
 import sv_models
-from sv_models import Chain, Heston, SVModel, Terms
+from sv_models import Chain, Heston, Leveraged, SVModel, Terms
 from sv_models.arrays import Floats
+from sv_models.leverage_surface import LeverageSurface
 from sv_models.market.curve import Curve
+
+
+@dataclass(frozen=True)
+class Burst:
+    """A multiplier of 1, plus a bump of this `height` between two times."""
+
+    shape: Literal["box", "tent", "bell"]
+    start: float
+    end: float
+    height: float
+
+    def __call__(self, time: float) -> float:
+        """A box takes only one time at once, and the others take arrays too. A model may be written either way."""
+        if self.shape == "box":
+            return 1 + self.height * (self.start < time <= self.end)
+        place = (2 * time - self.start - self.end) / (self.end - self.start)
+        return 1 + self.height * (np.maximum(1 - abs(place), 0) if self.shape == "tent" else np.exp(-36 * place**2))
+
+    def integral(self, start: float, end: float) -> float:
+        low, high = place = np.clip(
+            (2 * np.array([start, end]) - self.start - self.end) / (self.end - self.start), -1, 1
+        )
+        tent, bell = np.ptp(place - place * np.abs(place) / 2), np.ptp(erf(6 * place)) * math.sqrt(math.pi) / 12
+        area = {"box": high - low, "tent": tent, "bell": bell}[self.shape]
+        return end - start + self.height * area * (self.end - self.start) / 2
+
+
+CALM = Burst("box", 0.0, 1.0, 0.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +55,8 @@ class Book:
     is_call: bool
     terms: Terms = field(default_factory=Terms)
     dividends: tuple[tuple[float, float], ...] = ()
+    burst: Burst = CALM
+    """On a variance that is otherwise constant."""
     age: float = 0.0
     """The time that has passed, for theta. Every date stays where it is."""
 
@@ -138,3 +171,46 @@ def any_model(rng: np.random.Generator, book: Book) -> SVModel:
         sizes = {"mean_jump": book.vol * rng.uniform(-0.6, 0.2), "jump_vol": book.vol * rng.uniform(0.1, 0.6)}
         return sv_models.LognormalJumps(base=model, jump_intensity=log_uniform(rng, 0.1, 3), **sizes)
     return sv_models.Randomized(base=model, alpha=3, beta=2 * book.vol**2) if pick < 0.22 else model
+
+
+def burst(rng: np.random.Generator, expiry: float, may_be_today: bool = True) -> Burst:
+    """From an hour to ten days, and worth from a fiftieth of the life to all of it. One box in four begins today."""
+    shape, width = rng.choice(["box", "tent", "bell"]), log_uniform(rng, 1 / 8760, min(10 / 365, expiry / 12))
+    length = width * {"box": 1, "tent": 2, "bell": 12 / math.sqrt(math.pi)}[shape]
+    start = rng.uniform(0.05, 1.0) * expiry * (shape != "box" or rng.random() > 0.25 * may_be_today)
+    return Burst(shape, start, start + length, min(log_uniform(rng, 0.02, 1) * expiry / width, 1000))
+
+
+def bursting(model: Heston, variance: Burst = CALM, level: Burst = CALM, noise: Burst = CALM) -> SVModel:
+    """With the spot's variance, v_bar and xi² each multiplied by a burst, about which the engines are told nothing."""
+
+    class Bursting(Heston):
+        def drift(self, y: Floats, t: float) -> Floats:
+            return self.kappa * (self.v_bar * level(t) - y)
+
+        def diffusion(self, y: Floats, t: float) -> Floats:
+            return self.xi * np.sqrt(noise(t) * y)
+
+        def variance(self, y: Floats, t: float) -> Floats:
+            return variance(t) * y
+
+    return Bursting(**model.params)
+
+
+def leveraged(base: SVModel, times: Floats, nodes: Floats, values: Floats) -> Leveraged:
+    """With L given as (period, node), as if it had been fitted."""
+    return Leveraged(base=base, surface=LeverageSurface.of(times, nodes, values, Leveraged(base=base).params))
+
+
+def with_leverage(rng: np.random.Generator, book: Book, base: SVModel) -> Leveraged:
+    """One to four periods, each with a skew and two humps or dips. The nodes reach 16 deviations either way."""
+    places, times = np.sinh(np.arange(-21, 22) / 6), np.sort([*rng.uniform(0.1, 0.9, rng.integers(4)), 1])
+    rows = [
+        rng.uniform(-0.2, 0.2)
+        + rng.uniform(-0.7, 0.2) * np.tanh(places / 2)
+        + sum(
+            rng.uniform(-0.5, 0.5) * np.exp(-(((places - rng.normal()) / rng.uniform(0.3, 1)) ** 2)) for _ in range(2)
+        )
+        for _ in times
+    ]
+    return leveraged(base, times * book.expiry, places * book.vol * book.expiry**0.5, np.exp(rows))

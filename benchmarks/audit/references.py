@@ -23,7 +23,7 @@ def with_greeks(
 ) -> tuple[Floats, Floats]:
     """(quantity, strike) by central differences, and their errors, from doubling the bumps and the prices' `noise`."""
     dates = (*book.terms.exercise_times, *book.terms.monitor_times, *book.rate.times, *dict(book.dividends))
-    soon = min(book.expiry, *dates)
+    soon = min(book.expiry, *dates, book.burst.start or math.inf)
     steps = {"spot": bump * book.spot * min(book.vol * soon**0.5, book.vol**2 / 0.1), "vol": 0.4 * bump * book.vol}
     steps["age"] = bump * soon
     base, found = price(book), []
@@ -136,15 +136,14 @@ def corridor(model: Heston, book: Book) -> Floats:
 
 
 def convolution(book: Book, cells: int = 2**14) -> Floats:
-    """At constant vol, from date to date by the normal density on a fine grid: exact in time.
+    """At a vol that is known, from date to date by the normal density on a fine grid: exact in time.
 
     An American counts as a call that can only gain by exercise just before a dividend.
     """
     terms, dividends, sign = book.terms, dict(book.dividends), 1 if book.is_call else -1
     # The grid stays put when spot, vol and age are bumped, as long as it is sized in round numbers.
-    reach = 2.0 ** math.ceil(
-        math.log2(7 * book.vol * book.expiry**0.5 + 0.15 * book.expiry + 2 * sum(dividends.values()) / book.spot)
-    )
+    deviation = book.vol * book.burst.integral(0, book.expiry) ** 0.5
+    reach = 2.0 ** math.ceil(math.log2(7 * deviation + 0.15 * book.expiry + 2 * sum(dividends.values()) / book.spot))
     h = 2 * reach / cells
     x = h * (round(math.log(book.spot) / h) + np.arange(-cells // 2, cells // 2 + 1))
     s, strikes = np.exp(x)[:, None], book.strikes
@@ -169,7 +168,7 @@ def convolution(book: Book, cells: int = 2**14) -> Floats:
         if end in dividends:
             values = CubicSpline(x, values, axis=1)(np.log(np.maximum(s[:, 0] - dividends[end], s[0])))
             values = np.maximum(values, payoff) if terms.exercise == "american" else values
-        variance = book.vol**2 * (end - start)
+        variance = book.vol**2 * book.burst.integral(start, end)
         mean, width = book.growth(start, end) - variance / 2, 8 * variance**0.5 + variance
         offsets = h * np.arange(-(half := int((abs(mean) + width) / h) + 1), half + 1)
         density = np.exp(-((offsets + mean) ** 2) / (2 * variance))

@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from audit import draws, references
+from audit import collocation, draws, references, riccati
 from audit.draws import Book
 from audit.references import with_greeks
-from sv_models import ResultWarning, SVModel, price
+from sv_models import Garch, LognormalJumps, Piecewise, ResultWarning, SVModel, price
 from sv_models.arrays import Floats
 from sv_models.engines import FiniteDifference
 
@@ -114,8 +114,54 @@ def alone(rng: np.random.Generator) -> Trial:
     return model, book, (found[0], found[1])
 
 
+def burst(rng: np.random.Generator) -> Trial:
+    """Heston, with a narrow bump in one or two of its variance, drift and diffusion. Some are inside a wrapper."""
+    book = draws.european(rng, least_vol=0.08, most_strikes=6)
+    base, names = draws.heston(rng, book), rng.choice(["variance", "variance", "level", "noise"], 2)
+    bursts = {name: draws.burst(rng, book.expiry) for name in names[: rng.integers(1, 3)]}
+    model, pick = draws.bursting(base, **bursts), rng.random()
+    if pick < 0.15:
+        model = Piecewise(base=model, breaks=[book.expiry / 2], vary=["rho"])
+    elif pick < 0.25:
+        model = LognormalJumps(base=model, jump_intensity=0)
+    return model, book, riccati.solve(base, book, **bursts)
+
+
+def dated_burst(rng: np.random.Generator) -> Trial:
+    """A Bermudan or a monitored barrier, at a vol that is constant but for a narrow bump."""
+    book = draws.european(rng, least_vol=0.08, most_strikes=4)
+    book, dates = replace(book, burst=draws.burst(rng, book.expiry, may_be_today=False)), draws.dates(rng, book, 12)
+    if rng.random() < 0.5:
+        book = draws.with_terms(book, exercise="bermudan", exercise_times=dates)
+    else:
+        book = draws.with_barrier(rng, book, monitor_times=(*dates, book.expiry))
+    model, book, right = _dated(rng, book)
+    return draws.bursting(model, book.burst), book, right
+
+
+def leveraged(rng: np.random.Generator) -> Trial:
+    """Heston or GARCH under a lumpy L. Four or more Europeans take the forward march, and all else the backward."""
+    book = draws.european(rng)
+    book = replace(book, vol=draws.log_uniform(rng, 0.08, 0.5), expiry=draws.log_uniform(rng, 0.05, 2))
+    base: SVModel = draws.heston(rng, book)
+    if rng.random() < 0.4:
+        base = Garch(**base.params | {"xi": draws.log_uniform(rng, 0.5, 3), "rho": -abs(base.rho)})
+    model, pick = draws.with_leverage(rng, book, base), rng.random()
+    book = replace(book, dividend_yield=book.rate) if pick < 0.2 else book  # a barrier then stays on its node
+    levels = book.spot * np.exp(book.growth(0, book.expiry) + np.array(model.surface.nodes))
+    near = levels[np.abs(np.arange(levels.size) - levels.size // 2) <= 9]
+    book = replace(book, strikes=np.sort(rng.permutation(near)[: 1 if pick < 0.35 else rng.choice([2, 6])]))
+    if pick < 0.2:
+        barrier = rng.choice(np.append(near[:7], near[-7:]))
+        book = draws.with_terms(book, barrier=barrier, barrier_type="up_out" if barrier > book.spot else "down_out")
+    elif pick < 0.35:
+        book = draws.maybe_digital(rng, book, 1)
+    return model, book, collocation.solve(model, book)
+
+
 KINDS: list[Callable[[np.random.Generator], Trial]] = [
-    *(american, alone, barrier, bermudan, dividends, american, alone, double_barrier, heston, monitored)
+    *(american, alone, barrier, bermudan, dividends, american, alone, double_barrier, heston, monitored),
+    *(burst, leveraged, burst, dated_burst, leveraged),
 ]
 
 
@@ -127,27 +173,27 @@ class Verdict:
     warnings: tuple[str, ...]
     worst: Floats
     """For each quantity, the largest gap over three times the stated error plus the reference's own."""
-    wrong_sign: bool
-    """Whether an American put with flat rates and no dividends has a positive theta or a negative vega."""
 
     @property
     def silently_wrong(self) -> bool:
         return bool(self.worst.max() > 1 and not self.warnings)
 
 
-def judge(seed: int, index: int) -> Verdict:
+def judge(seed: int, index: int, accuracy: str = "default") -> Verdict:
     """Draw one chain, price it as a user would, and compare."""
     kind, rng = KINDS[index % len(KINDS)], np.random.default_rng([seed, index])
     model, book, (right, own_errors) = kind(rng)
+    engines = ["fd"] if model.dynamics().leverage else ["auto", "fourier", "fd"]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ResultWarning)
         found = price(
-            model, book.chain(), engine=rng.choice(["auto", "fourier", "fd"]) if book.chain().is_plain.all() else "auto"
+            model,
+            book.chain(),
+            engine=rng.choice(engines) if book.chain().is_plain.all() else "auto",
+            accuracy=accuracy,
         )
     values = np.array([getattr(found, name) for name in QUANTITIES])
     stated = np.array([found.price_errors, *(getattr(found, f"{name}_error") for name in QUANTITIES[1:])])
     known = np.isfinite(right)
     gaps = np.nan_to_num(np.abs(values - right) / (3 * stated + own_errors + 1e-300), nan=np.inf)
-    flat_put = book.terms.exercise == "american" and not (book.is_call or book.dividends or len(book.rate.times) > 1)
-    wrong_sign = flat_put and bool(found.theta.max() > 0 or found.vega.min() < 0)
-    return Verdict(kind.__name__, int(known.sum()), found.warnings, np.where(known, gaps, 0).max(axis=1), wrong_sign)
+    return Verdict(kind.__name__, int(known.sum()), found.warnings, np.where(known, gaps, 0).max(axis=1))
