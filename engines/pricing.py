@@ -8,6 +8,7 @@ import numpy as np
 
 from sv_models import engines
 from sv_models.arrays import Bools, Floats
+from sv_models.dynamics import Dynamics
 from sv_models.engines.carry import dividends_of
 from sv_models.engines.choice import choose_engine, level_of
 from sv_models.engines.doubts import announce, doubts
@@ -27,6 +28,10 @@ from sv_models.model import SVModel
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+_PRICE, _GAMMA, _VEGA, _THETA = map(QUANTITIES.index, ("price", "gamma", "vega", "theta"))
+_ROUNDING = 1e-3
+"""A time value below this share of the engine's resolution is only rounding."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -138,17 +143,23 @@ def value(
     cpu, wall = cpu_time(), time.perf_counter()
     checked = checked_values(model, chain, engine, level, greeks)
     pricer, vol_error = checked.pricer, checked.vol_error
-    values = _within_bounds(chain, checked, calls_and_puts, model.dynamics().is_steady)
-    vols = model_vols(chain, checked.values[0], pricer.floor)
+    (least, most), errors = _bounds(model.dynamics(), chain, calls_and_puts), checked.errors.copy()
+    vols = model_vols(chain, checked.values[_PRICE], pricer.floor)
     resolved, implied_vol = vols.resolved | ~plain, np.where(plain, vols.vol, np.nan)
     if others.size:
         twin = value(model, as_european(chain.select(others)), twin_engine, level, greeks=False)
         implied_vol[others] = np.where(twin.resolved, twin.implied_vol, np.nan)
         vol_error = max(vol_error, twin.vol_error)
         if not chain.dividends:
-            values[0, others] = np.maximum(values[0, others], twin.price)
+            least[_PRICE, others] = np.maximum(least[_PRICE, others], twin.price)
+            errors[_PRICE, others] += twin.price_errors * (checked.values[_PRICE, others] < twin.price)
+    values, errors, breaches = _without_noise(checked.values, errors, least, most)
+    rounding = np.minimum(_ROUNDING * pricer.floor * chain.unit, errors[_PRICE])
+    np.copyto(values[_PRICE], chain.intrinsic, where=plain & (np.abs(values[_PRICE] - chain.intrinsic) < rounding))
+    # No model promises a positive vega, so one that is clearly negative is no fault.
+    values[_VEGA, calls_and_puts & (-errors[_VEGA] < values[_VEGA]) & (values[_VEGA] < 0)] = 0
 
-    sampling, errors = pricer.sampling_errors(model), checked.errors.copy()
+    sampling = pricer.sampling_errors(model)
     found = find_sensitivities(model, chain, engine, level, checked) if sensitivities else Sensitivities({}, {}, [])
     if found.hedge:
         values[-1], errors[-1] = found.hedge
@@ -162,33 +173,49 @@ def value(
         resolved=resolved,
         std_error=np.full(len(chain), np.nan) if sampling is None else sampling,
         vol_error=vol_error,
-        price_error=float(checked.errors[0].max()),
-        price_errors=checked.errors[0],
+        price_error=float(errors[_PRICE].max()),
+        price_errors=errors[_PRICE],
         engine=engine.name,
         scheme=engine.scheme_name(),
         repricings=pricer.repricings,
-        warnings=(*warnings, *engine.doubts(model), *_greek_doubts(model, checked, level), *found.doubts),
+        warnings=(*warnings, *breaches, *engine.doubts(model), *_greek_doubts(model, checked, level), *found.doubts),
         cpu_time_s=cpu_time() - cpu,
         wall_time_s=time.perf_counter() - wall,
         _chain=chain,
     )
 
 
-def _within_bounds(chain: Chain, checked: Checked, calls_and_puts: Bools, steady: bool) -> Floats:
-    """The values, with noise taken out where it crosses a bound that the true ones keep to."""
-    values, errors = checked.values.copy(), checked.errors
-    prices, _, gamma, vega, theta, _ = values
-    noise = chain.is_plain & (prices - chain.intrinsic < 1e-3 * checked.pricer.floor * chain.unit)
-    prices[:] = np.where(noise, chain.intrinsic, np.maximum(prices, 0))
-    gamma[calls_and_puts & (gamma < 0)] = 0
-    vega[calls_and_puts & (vega < 0) & (vega > -3 * errors[3])] = 0
+def _bounds(dynamics: Dynamics, chain: Chain, calls_and_puts: Bools) -> tuple[Floats, Floats]:
+    """(quantity, contract): the least and the most that the true values can be under this model."""
+    least, most = np.full((2, len(QUANTITIES), len(chain)), np.c_[[-np.inf, np.inf]][:, None])
+    least[_PRICE] = np.where(chain.is_plain, chain.intrinsic, 0)
+    # A price is convex in the spot if the spot's returns do not depend on its level, as they do under a leverage.
+    convex = calls_and_puts & (dynamics.leverage is None)
     for row in np.flatnonzero(~chain.is_plain).tolist():
+        dividends = dividends_of(chain, row)
+        convex[row] &= chain.is_call[row] or not dividends  # a put is flat where a dividend takes the whole spot
         if chain.terms[row].exercise == "american":
-            prices[row] = max(prices[row], (1 if chain.is_call[row] else -1) * (chain.spot[row] - chain.strike[row]))
+            least[_PRICE, row] = max((1 if chain.is_call[row] else -1) * (chain.spot[row] - chain.strike[row]), 0)
             # While nothing depends on the date, a longer life can only add to an American.
-            if steady and theta[row] > 0 and not (chain.rate_curve or chain.yield_curve or dividends_of(chain, row)):
-                theta[row] = 0
-    return values
+            if dynamics.is_steady and not (chain.rate_curve or chain.yield_curve or dividends):
+                most[_THETA, row] = 0
+    least[_GAMMA, convex] = 0
+    return least, most
+
+
+def _without_noise(values: Floats, errors: Floats, least: Floats, most: Floats) -> tuple[Floats, Floats, list[str]]:
+    """A value that passes a bound by no more than its error is put on it. Any other stays, and its error is raised."""
+    bounded = np.clip(values, least, most)
+    breaches = np.abs(values - bounded)
+    beyond, found = breaches > errors, []
+    for quantity in np.flatnonzero(beyond.any(axis=1)):
+        row = int(np.argmax(np.where(beyond[quantity], breaches[quantity], 0)))
+        found.append(
+            f"the {QUANTITIES[quantity]} of {beyond[quantity].sum()} contract(s) breaks a no-arbitrage bound by more "
+            f"than its estimated error: that of contract {row + 1} is {values[quantity, row]:.6g}, where the bound is "
+            f"{bounded[quantity, row]:.6g}. Ask for more accuracy, or use another engine"
+        )
+    return np.where(beyond, values, bounded), np.where(beyond, breaches, errors), found
 
 
 def _greek_doubts(model: SVModel, checked: Checked, level: int) -> list[str]:

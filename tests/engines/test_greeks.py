@@ -52,7 +52,7 @@ def test_greeks_are_the_derivatives_of_the_price(model, terms, start, contracts)
 @pytest.mark.parametrize("scheme", [HV1(), HV1D(), HV2(), MCS(), BDF3()], ids=lambda s: type(s).__name__)
 @pytest.mark.parametrize("name", ["garch", "heston"])
 def test_gamma_is_positive_and_has_one_peak(scheme, name, contracts, fitted):
-    """Straight from the solution, before `price` clips noise at zero."""
+    """Straight from the solution, before `price` takes out any noise at zero."""
     model, times = fitted[name], np.array([[7 / 365], [1.0]])
     strikes = 100 * np.exp(0.1 * np.sqrt(times) * np.linspace(-5, 2.5, 151))
     chain = contracts(strikes.ravel(), np.repeat(times, 151))
@@ -61,13 +61,19 @@ def test_gamma_is_positive_and_has_one_peak(scheme, name, contracts, fitted):
         assert np.count_nonzero(np.diff(np.sign(np.diff(gamma)))) == 1
 
 
-def test_an_american_gamma_is_zero_where_it_is_exercised_and_smooth_elsewhere(contracts):
+def test_an_american_gamma_is_zero_where_it_is_exercised_and_smooth_elsewhere(contracts, peer):
     chain = contracts(
         100, 0.5, spot=np.linspace(60, 140, 81), rate=0.06, is_call=False, terms=Terms(exercise="american")
     )
-    found = price(Heston(xi=0.5), chain)
+    found = price(model := Heston(xi=0.5), chain)
     assert (found.delta[0], found.gamma[0], found.theta[0], found.vega[0]) == (-1, 0, 0, 0)
-    assert found.gamma.min() >= 0
+    for row in (30, 40, 50, 70):
+        payoff, exercise = ql.PlainVanillaPayoff(ql.Option.Put, 100), ql.AmericanExercise(peer.today, peer.today + 365)
+        # QuantLib counts whole days, so the half year is a year of a model that runs at half the pace.
+        slower = model.replace(**{name: model.params[name] / 2 for name in ("v0", "v_bar", "kappa", "xi")})
+        option = ql.VanillaOption(payoff, exercise)
+        option.setPricingEngine(ql.FdHestonVanillaEngine(peer.heston(slower, chain.spot[row], 0.03), 100, 200, 40))
+        assert found.gamma[row] == pytest.approx(option.gamma(), rel=0.01)
     assert np.count_nonzero(np.diff(np.sign(np.diff(found.gamma[30:])))) <= 1
 
 

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+import QuantLib as ql
 
 from sv_models import Chain, Garch, Heston, InputError, PowerLaw, Randomized, ResultWarning, Terms, implied_vols, price
 from sv_models.engines import Fourier
+from sv_models.engines.choice import choose_engine
 
 quiet = pytest.mark.filterwarnings("ignore::sv_models.errors.ResultWarning")
 
@@ -12,7 +14,7 @@ quiet = pytest.mark.filterwarnings("ignore::sv_models.errors.ResultWarning")
 def worst_against_formula(model, chain, engine="fourier"):
     found, exact = price(model, chain, engine=engine), price(model, chain, engine="analytic")
     assert np.isfinite(found.implied_vol).all()
-    assert (found.price >= 0).all()
+    assert (np.abs(found.price - exact.price) <= 3 * (found.price_errors + exact.price_errors)).all()
     return np.abs(found.implied_vol - exact.implied_vol)[exact.resolved & found.resolved].max()
 
 
@@ -71,11 +73,14 @@ def test_the_grid_follows_a_power_tail(chain_a, fitted):
 
 
 @pytest.mark.parametrize("engine", ["analytic", "fourier", "fd"])
-def test_far_strikes_are_worth_nothing_and_say_so(engine):
+def test_far_strikes_are_worth_nothing_and_say_so(engine, peer):
     chain = Chain(time_to_expiry=1 / 365, strike=[0.01, 30, 100, 200, 1e5], forward=100)
     with pytest.warns(ResultWarning, match="4 model price.* below the engine's resolution"):
         found = price(Heston(), chain, engine=engine)
-    assert found.price[[0, 1, 3, 4]].tolist() == [0, 0, 0, 0]
+    formula = ql.AnalyticHestonEngine(peer.heston(Heston()), 1e-12, 1_000_000)
+    expected = [0, 0, peer.value(formula, 100, 1, True), 0, 0]  # the others are over 60 deviations away
+    solved = choose_engine(engine, Heston(), chain).pricer(Heston(), chain, 3).prices(Heston())
+    assert (np.abs(np.array([solved, found.price]) - expected) < found.price_errors).all()
     assert found.resolved.tolist() == [False, False, True, False, False]
     assert np.isfinite(found.implied_vol).all()
 

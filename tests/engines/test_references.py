@@ -10,12 +10,28 @@ from sv_models.engines.vols import model_vols
 
 ENGINES = ["analytic", "fourier", "fd"]
 COLUMNS = ["garch", "heston", "power_law", "inverse_gamma", "randomized_power_law"]
+# From Chebyshev collocation and from extrapolated differences, which share no code with the engines and agree to 5e-6.
+SOME_ROWS = [0, 30, 100, 170, 245]
+SOME_VOLS = {
+    "garch": [0.3504014, 0.090243, 0.3051315, 0.3086329, 0.12035],
+    "heston": [0.3597542, 0.0879761, 0.3213503, 0.3159892, 0.1176987],
+    "power_law": [0.3570025, 0.0861112, 0.3178966, 0.3141653, 0.117628],
+    "inverse_gamma": [0.3505001, 0.085713, 0.3070811, 0.3071424, 0.1194741],
+    "randomized_power_law": [0.4112973, 0.0939807, 0.2987265, 0.3122727, 0.1292748],
+}
 
 
 def box_cases(reference):
     for case in reference("garch_box.json")["cases"]:
         chain = Chain(time_to_expiry=np.array(case["days"]) / 365, strike=case["strikes"], forward=100)
         yield Garch(**case["params"]), chain, np.array(case["implied_vols"])
+
+
+@pytest.mark.parametrize("engine", ["fourier", "fd"])
+@pytest.mark.parametrize("column", COLUMNS)
+def test_some_of_chain_as_vols(engine, column, chain_a, fitted):
+    found = implied_vols(fitted[column], chain_a.select(SOME_ROWS), engine=engine)
+    np.testing.assert_allclose(found, SOME_VOLS[column], atol=5e-5, rtol=0)
 
 
 @pytest.mark.parametrize("engine", ["fourier", "fd"])
@@ -59,22 +75,43 @@ def test_lewis_prices(engine, tolerance, contracts):
 
 @pytest.mark.filterwarnings("ignore::sv_models.errors.ResultWarning")
 @pytest.mark.parametrize("engine", ENGINES)
-def test_very_short_lewis_prices(engine, contracts, reference):
-    case = reference("heston_lewis.json")["cases"][1]
-    strikes, sides, expected = zip(*((o["K"], o["type"] == "call", o["price"]) for o in case["options"]), strict=True)
-    chain = contracts(strikes, case["T"], rate=case["r"], dividend_yield=case["q"], is_call=sides)
-    found = price(Heston(**case["params"]), chain, engine=engine).price
+def test_very_short_lewis_prices(engine, contracts):
+    """Alan Lewis's Heston reference prices (2019), as in PyFENG's heston_benchmark.xlsx."""
+    puts = [4.51836035868617e-08, 0.000461954855653851, 0.477781171629504]
+    expected = [*puts, 0.467782671512844, 2.5274478231947e-06, 1.29932760052624e-13]
+    chain = contracts([90, 95, 100, 100, 105, 110], 0.01, rate=0.01, dividend_yield=0.02, is_call=np.arange(6) >= 3)
+    found = price(Heston(v0=0.01, kappa=4, v_bar=0.25, xi=1, rho=-0.5), chain, engine=engine).price
     np.testing.assert_allclose(found, expected, rtol=2e-3, atol=1e-9)
     np.testing.assert_allclose(found, expected, rtol=0, atol=2e-5)
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-def test_in_t_hout_and_foulon(engine, contracts, reference):
-    for case in reference("heston_inthout_foulon.json")["cases"]:
-        known = case["fourier_integration_not_published"]
-        model = Heston(v0=known["v0"], **{name: case[name] for name in ("kappa", "v_bar", "xi", "rho")})
-        chain = contracts(100, case["T"], spot=known["S"], rate=case["r"], dividend_yield=case["q"], is_call=True)
-        np.testing.assert_allclose(price(model, chain, engine=engine).price, known["prices"], atol=3e-4, rtol=0)
+@pytest.mark.parametrize(
+    ("values", "rate", "dividend_yield", "time", "calls"),
+    [
+        ((0.04, 0.04, 1.5, 0.3, -0.9), 0.025, 0, 1, [0.42904296, 3.25749034, 8.89486936, 16.36538656, 24.8894151]),
+        ((0.12, 0.12, 3, 0.04, 0.6), 0.01, 0.04, 1, [4.12617075, 7.48604175, 12.02530028, 17.65803431, 24.23435829]),
+        (
+            (0.0707, 0.0707, 0.6067, 0.2928, -0.7571),
+            0.03,
+            0,
+            3,
+            [8.26873002, 14.15319986, 21.10898241, 28.8249177, 37.08114412],
+        ),
+        (
+            (0.06, 0.06, 2.5, 0.5, -0.1),
+            0.0507,
+            0.0469,
+            0.25,
+            [0.1656815, 1.17825426, 4.73498482, 11.55781606, 20.34927089],
+        ),
+    ],
+)
+def test_in_t_hout_and_foulon(engine, values, rate, dividend_yield, time, calls, contracts):
+    """The four cases of arXiv 0811.3427, which prints no prices. These are by an independent Fourier integration."""
+    model = Heston(**dict(zip(("v0", "v_bar", "kappa", "xi", "rho"), values, strict=True)))
+    chain = contracts(100, time, spot=[80, 90, 100, 110, 120], rate=rate, dividend_yield=dividend_yield, is_call=True)
+    np.testing.assert_allclose(price(model, chain, engine=engine).price, calls, atol=3e-4, rtol=0)
 
 
 @pytest.mark.parametrize("engine", ENGINES)

@@ -1,10 +1,13 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import QuantLib as ql
 
-from sv_models import Garch, Heston, LognormalJumps, Terms, price
+from sv_models import Heston, LognormalJumps, Terms, price
 from sv_models.engines import FiniteDifference
 from sv_models.engines.schemes import BDF3, HV1, HV1D, HV2, MCS
+from sv_models.engines.self_check import checked_values
 from sv_models.market.curve import Curve
 
 AMERICAN = Terms(exercise="american")
@@ -24,14 +27,16 @@ def test_clarke_parrott_puts(scheme, v0, contracts):
     np.testing.assert_allclose(found.price, CLARKE_PARROTT[v0], atol=2e-4, rtol=0)
 
 
-def test_published_bermudans(contracts, reference):
-    case = reference("heston_american.json")["feller_violated_bermudan"]
-    for count, expected in case["prices_by_N"].items():
-        terms = Terms(exercise="bermudan", exercise_times=tuple(np.linspace(0, case["T"], int(count) + 1)[1:]))
-        chain = contracts(case["K"], case["T"], spot=case["S"], rate=case["r"], is_call=False, terms=terms)
-        np.testing.assert_allclose(
-            price(Heston(**case["params"]), chain).price, expected, atol=case["stated_abs_tol"], rtol=0
-        )
+@pytest.mark.parametrize(
+    ("count", "expected"),
+    [(20, [9.9784, 3.2047, 0.9274]), (40, [9.9916, 3.2073, 0.9281]), (60, [9.9958, 3.2079, 0.928])],
+)
+def test_published_bermudans(count, expected, contracts):
+    """Fang & Oosterlee's values, as in Table 4 of Haentjens & in 't Hout. They are good to about 1e-3."""
+    terms = Terms(exercise="bermudan", exercise_times=tuple(np.linspace(0, 0.25, count + 1)[1:]))
+    chain = contracts(100, 0.25, spot=[90, 100, 110], rate=0.04, is_call=False, terms=terms)
+    found = price(Heston(v0=0.0348, kappa=1.15, v_bar=0.0348, xi=0.39, rho=-0.64), chain).price
+    np.testing.assert_allclose(found, expected, atol=3e-3, rtol=0)
 
 
 def test_a_bates_put_against_quantlib(contracts, peer):
@@ -78,26 +83,38 @@ def test_a_rate_curve_against_quantlib(contracts, peer):
     assert abs(shaped - flat) > 0.1
 
 
+@pytest.mark.parametrize(("rate", "dividend_yield"), [(0.07, 0.01), (0.01, 0.06), (-0.01, 0.02)])
+def test_what_each_right_adds_against_quantlib(rate, dividend_yield, contracts, peer):
+    """From far out of the money, where a right is worth nothing, to far in, where it is used at once."""
+    strikes, sides = np.tile([50.0, 80, 100, 120, 200], 2), np.arange(10) < 5
+    process, dates = peer.black_scholes(0.25, 100.0, rate, dividend_yield), [peer.today + n for n in (146, 292, 365)]
+    grid = ql.FdBlackScholesVanillaEngine(process, 365, 800)
+    for terms, exercise, engine in (
+        (Terms(exercise="bermudan", exercise_times=(0.4, 0.8)), ql.BermudanExercise(dates), grid),
+        (AMERICAN, ql.AmericanExercise(peer.today, dates[-1]), ql.QdFpAmericanEngine(process)),
+    ):
+        chain = contracts(strikes, 1, rate=rate, dividend_yield=dividend_yield, is_call=sides, terms=terms)
+        for found, strike, is_call in zip(price(FLAT, chain, greeks=False).price, strikes, sides, strict=True):
+            payoff = ql.PlainVanillaPayoff(ql.Option.Call if is_call else ql.Option.Put, strike)
+            (option := ql.VanillaOption(payoff, exercise)).setPricingEngine(engine)
+            assert found == pytest.approx(option.NPV(), abs=1e-3)
+
+
 @pytest.mark.filterwarnings("ignore::sv_models.errors.ResultWarning")
 def test_more_rights_are_worth_more(contracts, paper_box):
+    """Straight from the solutions, before `price` takes out any noise at a bound."""
     rng = np.random.default_rng(3)
     for model in paper_box(6, seed=3):
-        time, market = (
-            rng.uniform(0.05, 2),
-            dict(zip(("rate", "dividend_yield"), rng.uniform(-0.01, 0.08, 2), strict=True)),
-        )
-        strikes, sides = np.tile([50, 80, 100, 120, 200], 2), np.arange(10) < 5
+        time, (rate, dividend_yield) = rng.uniform(0.05, 2), rng.uniform(-0.01, 0.08, 2)
+        market = {"rate": rate, "dividend_yield": dividend_yield, "is_call": np.arange(10) < 5}
         bermudan = Terms(exercise="bermudan", exercise_times=(time / 3, 2 * time / 3))
-        european, some, american = (
-            price(model, contracts(strikes, time, is_call=sides, terms=terms, **market), accuracy="fast", greeks=False)
-            for terms in (None, bermudan, AMERICAN)
-        )
-        assert (some.price >= european.price).all()
-        assert (american.price >= european.price).all()
-        assert (american.price >= some.price - some.price_error - american.price_error).all()
-        assert (american.price >= np.where(sides, 1, -1) * (100 - strikes)).all()
+        chains = (contracts([50, 80, 100, 120, 200] * 2, time, terms=t, **market) for t in (None, bermudan, AMERICAN))
+        found = [checked_values(model, chain, FiniteDifference(), 0, greeks=False) for chain in chains]
+        for fewer, more in pairwise(found):
+            assert (more.values[0] >= fewer.values[0] - fewer.errors[0] - more.errors[0]).all()
 
 
-def test_a_call_on_a_stock_without_dividends_is_european(contracts):
-    american, european = price(Garch(), contracts(100, 1, rate=0.05, is_call=True, terms=[AMERICAN, Terms()])).price
-    assert american == pytest.approx(european, abs=1e-4)
+def test_a_call_on_a_stock_without_dividends_is_european(contracts, peer):
+    formula = ql.AnalyticHestonEngine(peer.heston(Heston(), rate=0.05), 1e-12, 1_000_000)
+    found = price(Heston(), contracts(100, 1, rate=0.05, is_call=True, terms=AMERICAN)).price[0]
+    assert found == pytest.approx(peer.value(formula, 100, 365, True), abs=1e-4)

@@ -70,8 +70,9 @@ def test_negative_values_are_repriced_and_counted(smile):
 def test_draws_from_the_box_price_chain_a(chain_a, paper_box):
     for model in paper_box(8, seed=0):
         found = price(model, chain_a, engine="fd", accuracy="fast", greeks=False)
-        assert (found.price >= 0).all()
-        assert np.isfinite(found.implied_vol).all()
+        other = price(model, chain_a, engine="fourier", greeks=False)
+        assert (np.abs(found.price - other.price) <= 3 * (found.price_errors + other.price_errors)).all()
+        assert np.abs(found.implied_vol - other.implied_vol)[found.resolved].max() < 1e-3
 
 
 @pytest.mark.parametrize("grid", [Uniform(), Sinh(), Graded()], ids=lambda grid: type(grid).__name__)
