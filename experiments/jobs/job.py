@@ -14,8 +14,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import yaml
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
+from omegaconf._utils import get_omega_conf_dumper
 from omegaconf.errors import OmegaConfBaseException
 
 from sv_models.errors import InputError, unknown
@@ -264,12 +266,14 @@ def _configure(run: Run, node: DictConfig, sweep: Sweep | None) -> dict[str, Any
 def _take_folder(run: Run, sweep: Sweep | None, job: int, hydra_files: dict[str, DictConfig]) -> None:
     """`config.yaml` repeats the run. It leaves out the tracking address, which may hold a password."""
     set_aside(run.folder, hydra_files)
-    run.save()
-    if sweep:
-        sweep.enrol(job, run.folder)
-    for name, config in hydra_files.items():
-        write_text(run.folder / name, OmegaConf.to_yaml(config))
     if run.record.config:
         primary = {"defaults": [{"tracking": "mlflow"}, "_self_"]} | escaped(run.record.config)
         # OmegaConf's writer quotes what its reader would take for a number, such as 1e3.
-        write_text(run.path("config.yaml"), OmegaConf.to_yaml(primary))
+        text = yaml.dump(primary, Dumper=get_omega_conf_dumper(), sort_keys=False, allow_unicode=True)
+        write_text(run.path("config.yaml"), text)
+    else:
+        run.save()
+    if sweep:
+        sweep.enrol(job, run.folder)
+    for name, config in hydra_files.items():
+        write_text(run.folder / name, OmegaConf.to_yaml(config), sync=False)

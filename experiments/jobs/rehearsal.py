@@ -57,7 +57,8 @@ def check(
             if not (objection and objection.is_refusal):
                 return
             refusals.append(objection)
-    if sweep.first + len(trials) != sweep.size:
+    is_misspelt = any(repr(key.rpartition(".")[2]) in refusals[0].reason for key in sweep.keys)
+    if sweep.first + len(trials) != sweep.size and not is_misspelt:
         # The jobs to come will have other values, so the fault must be one that does not depend on them.
         unswept = [word for word in trials[0].overrides if key_of(word) not in sweep.keys]
         if list(rehearse_all([trials[0]._replace(overrides=unswept)])) != refusals[:1]:

@@ -74,7 +74,7 @@ class Sweep:
     def enrol(self, job: int, folder: Path) -> None:
         """Note where a job writes, which `hydra.sweep.subdir` leaves to the user and may leave to the launcher."""
         note = {"sweep": self.id, "launch": self.launch, "place": os.path.relpath(folder, self.folder)}
-        write_text(self._roll / str(job), json.dumps(note))
+        write_text(self._roll / str(job), json.dumps(note), sync=False)
 
     def strike(self, job: int) -> None:
         """Forget where a job wrote in an earlier launch."""

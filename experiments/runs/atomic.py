@@ -18,14 +18,18 @@ _IN_USE = (errno.EACCES, errno.EBUSY)
 
 
 @contextmanager
-def atomic(path: Path) -> Iterator[Path]:
-    """Yield a hidden name beside `path` to write to, and rename it to `path` if the block ends well."""
+def atomic(path: Path, sync: bool = True) -> Iterator[Path]:
+    """Yield a hidden name beside `path` to write to, and rename it to `path` if the block ends well.
+
+    Without `sync`, which takes milliseconds, a power cut may leave the file empty. That will do for a copy or a note.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
         yield draft
-        with draft.open("r+b") as file:
-            os.fsync(file.fileno())
+        if sync:
+            with draft.open("r+b") as file:
+                os.fsync(file.fileno())
         rename(draft, path)
     except OSError as error:
         if error.strerror and str(error.filename or draft) == str(draft):
@@ -48,9 +52,9 @@ def rename(old: Path, new: Path) -> None:
             time.sleep(pause)
 
 
-def write_text(path: Path, text: str) -> None:
+def write_text(path: Path, text: str, sync: bool = True) -> None:
     """Write UTF-8 text atomically."""
-    with atomic(path) as draft:
+    with atomic(path, sync) as draft:
         draft.write_text(text, encoding="utf-8", errors="backslashreplace")
 
 

@@ -28,6 +28,12 @@ def test_every_trial_is_in_the_table_and_a_failed_one_does_not_end_the_study(use
     assert yaml.safe_load(Path("fit/optimization_results.yaml").read_text())["best_value"] == errors[valid[0]]
 
 
+def test_a_study_goes_on_though_its_first_trial_is_refused(user):
+    words = "model.rho=interval(-1.3,-0.2)", "hydra.sweeper.n_jobs=1", "hydra.sweeper.n_trials=2"
+    outcome = user.fit(*OPTUNA, *words, "hydra.sweeper.sampler.seed=5", code=1)
+    assert "rho must be" in user.read("fit/0", "run.json")["failure"] and "1 of 2 runs finished" in outcome.err
+
+
 def test_a_resumed_study_repeats_no_trial_and_goes_on(user):
     Path("conf/experiment").mkdir(parents=True)
     space = {"hydra": {"sweeper": {"params": {"model.rho": "choice(-0.6,-0.7)", "model.xi": "interval(0.5,2)"}}}}

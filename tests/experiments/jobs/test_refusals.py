@@ -66,6 +66,7 @@ def test_a_mistake_leaves_an_earlier_run_in_its_folder(user, line):
         "calibrate -m model=garch,heston fixed=[rh]",
         "calibrate -m model=garch,hestn",
         "calibrate -m hydra/sweeper=optuna model.rho=interval(-0.9,0) chain=absent.csv",
+        "calibrate -m hydra/sweeper=optuna model.kapa=interval(1,2)",
         "price -m model=garch,sabr engine=analytic",
         "simulate -m seed=1,2 paths=many",
         "inspect small.csv read.spt=1",
