@@ -5,6 +5,8 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
+
 from sv_models import SVModel
 
 
@@ -46,7 +48,8 @@ class Waiting(Own):
     """Once the fit has left its start, says so in a file and waits for the file `go`."""
 
     def drift(self, y):
-        if abs(self.xi - 3) > 0.01:
+        is_pricing = np.size(y) > 10  # before that, a few points are tried to see what each parameter does
+        if is_pricing and abs(self.xi - 3) > 0.01:
             Path(f"waiting-{os.getpid()}").touch()
             while not Path("go").exists():
                 time.sleep(0.02)
