@@ -12,7 +12,14 @@ from sv_models.engines.leverage.bands import Bands
 from sv_models.engines.leverage.density import JointDensity
 from sv_models.engines.leverage.dupire import values_through
 from sv_models.engines.leverage.growing import GrowingLeverage
-from sv_models.engines.leverage.lattice import factor_nodes, fitting_times, read_quotes, second_difference, spot_nodes
+from sv_models.engines.leverage.lattice import (
+    factor_nodes,
+    fitting_times,
+    read_quotes,
+    second_difference,
+    spot_nodes,
+    subdivided,
+)
 from sv_models.engines.leverage.local_vol import LocalVol
 from sv_models.engines.leverage.matching import graded_times, match_local_variance, own_local_variance
 from sv_models.engines.leverage.pricer import DOUBLING, ForwardPricer, march_forward
@@ -167,9 +174,9 @@ class LeverageSearch:
 
     def _finer_prices(self, dynamics: Dynamics, doublings: int) -> Floats:
         """With L frozen, and the nodes and steps doubled this many times."""
-        chain, level = self.chain, self.level + doublings * DOUBLING
-        z, y = spot_nodes(self.model.base.dynamics().factor, chain, level), factor_nodes(dynamics.factor, chain, level)
-        return chain.intrinsic + march_forward(dynamics, chain, z, y, self.ends, 2**doublings)
+        chain, parts = self.chain, 2**doublings
+        y = factor_nodes(dynamics.factor, chain, self.level + doublings * DOUBLING)
+        return chain.intrinsic + march_forward(dynamics, chain, subdivided(self.z, parts), y, self.ends, parts)
 
     def _checked(self, model: Leveraged, own: Floats, finer: Floats) -> Found:
         """Extrapolated from the two finest lattices. The error stated is that before extrapolating, with a margin."""

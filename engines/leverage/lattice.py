@@ -18,6 +18,8 @@ from sv_models.market.chain import Chain
 
 _FIRST_SHARE = 2.0**-12
 """Of the first expiry, at which the first step ends."""
+_FURTHER_CELLS = 4
+"""A finer lattice reaches further too, or it would agree with a coarser one that ends too soon."""
 _MOST_REVERSIONS = 300
 """A factor that reverts more often than this by the last expiry gets no more steps for it."""
 
@@ -44,6 +46,16 @@ def spot_nodes(factor: Factor, chain: Chain, level: float, narrowest: float = ma
     step = 1 / (30 * refinement(level))
     first, last = np.interp([low - beyond, high + beyond], x, count) / (2 * step)
     return np.exp(equidistribute(count, x, 1 / density, step * np.arange(2 * math.ceil(first), 2 * int(last) + 1)))
+
+
+def subdivided(z: Floats, parts: int) -> Floats:
+    """Each cell cut into equal parts in ln z, and a little further out at both ends.
+
+    ln L has a kink at each of its nodes. The error falls evenly only on lattices that have a node at every kink.
+    """
+    x = np.interp(np.arange((z.size - 1) * parts + 1) / parts, np.arange(z.size), np.log(z))
+    further = np.arange(1, _FURTHER_CELLS * (parts - 1) + 1)
+    return np.exp(np.concatenate([x[0] - (x[1] - x[0]) * further[::-1], x, x[-1] + (x[-1] - x[-2]) * further]))
 
 
 def _steepness(factor: Factor, chain: Chain, x: Floats) -> Floats:
