@@ -12,11 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sv_models.arrays import Bools, Floats, Ints
-from sv_models.errors import InputError, ResultWarning
-from sv_models.market.cash_dividends import Dividends, to_dividends
-from sv_models.market.coercion import check_alignment, days, numbers, require, sides
+from sv_models.errors import InputError, ResultWarning, unknown
+from sv_models.market.cash_dividends import Dividends, eve_doubts, to_dividends
+from sv_models.market.coercion import check_alignment, days, moment, numbers, require, sides
 from sv_models.market.curve import Curve
 from sv_models.market.display import Display, data_frame, is_known
+from sv_models.market.exchange_clock import Clock
+from sv_models.market.exchanges import EXCHANGES
 from sv_models.market.plausibility import chain_doubts, check_quotes, check_vols
 from sv_models.market.reading import Reading
 from sv_models.market.terms import EUROPEAN, Terms
@@ -86,6 +88,8 @@ class Chain:
     rate_curve: Curve | None = None
     yield_curve: Curve | None = None
     quote_date: date | None = None
+    exchange: str | None = None
+    """Whose zone, hours and holidays place the `dividends` that are given by ex-date."""
     reading: Reading | None = field(default=None, repr=False)
     """How the file was read, if the chain came from one."""
     parity_pairs: "Chain | None" = field(default=None, repr=False)
@@ -107,15 +111,12 @@ class Chain:
     def __post_init__(self) -> None:
         is_new = self._filled is None
         self._set_columns()
-        n_gone = self._set_carry()
+        of_dividends = self._set_carry()
         if is_new:
             check_quotes(self)
         self._fill_quotes()
         check_vols(self)
-        doubts = chain_doubts(self) if is_new else []
-        if n_gone:
-            doubts.append(f"{n_gone} dividend(s) at or before time 0 are left out: the spot is taken to be net of them")
-        for doubt in doubts:
+        for doubt in [*(chain_doubts(self) if is_new else ()), *of_dividends]:
             warnings.warn(doubt, ResultWarning, stacklevel=3)
 
     def _set_columns(self) -> None:
@@ -141,20 +142,36 @@ class Chain:
             require(name, own[name], np.isfinite(own[name]) & (own[name] > 0), "a positive number", "contract")
         require("spot", self.spot, ~((self.spot <= 0) | np.isinf(self.spot)), "positive, or NaN if unknown", "contract")
 
-    def _set_carry(self) -> int:
-        """Returns how many dividends have already gone ex."""
+    def _set_carry(self) -> list[str]:
+        """Returns the doubts about the dividends."""
         for name in ("rate_curve", "yield_curve"):
             if not isinstance(getattr(self, name), Curve | None):
                 raise InputError(f"{name} must be a Curve; a flat rate is given through forward and discount")
-        if not isinstance(self.quote_date, date | None):
+        if self.exchange is not None and self.exchange not in EXCHANGES:
+            raise unknown("exchange", self.exchange, EXCHANGES)
+        stamp = self.quote_date
+        if not isinstance(stamp, date | None):
             day = days(self.quote_date, "quote_date")
             if day.size != 1:
                 raise InputError("quote_date must be one date; make a chain for each")
             vars(self)["quote_date"] = day.item()
-        vars(self)["dividends"], n_gone = to_dividends(
-            self.dividends, self.quote_date, self.expiry, self.time_to_expiry
+        clock = Clock.of(EXCHANGES.get(self.exchange or ""))
+        clock = replace(clock, now=(now := moment(stamp)) and clock.local(now))
+        vars(self)["dividends"], n_gone, ex_dates = to_dividends(
+            self.dividends, clock, self.expiry, self.time_to_expiry
         )
-        return n_gone
+        doubts = [*eve_doubts(clock, ex_dates, self._last_on_path, "exchange")] if ex_dates else []
+        if ex_dates and now and now.tzname() == "UTC" and not self.exchange:
+            doubts.append("quote_date is in UTC, so the closes before the ex-dates are put at 16:00 UTC; give exchange")
+        if n_gone:
+            doubts.append(f"{n_gone} dividend(s) at or before time 0 are left out: the spot is taken to be net of them")
+        return doubts
+
+    @property
+    def _last_on_path(self) -> float:
+        """The longest life among the contracts to which the day of a dividend matters."""
+        on_path = [terms.exercise != "european" or terms.barrier_type is not None for terms in self.terms]
+        return float(self.time_to_expiry[on_path].max(initial=0))
 
     def _fill_quotes(self) -> None:
         has_mid = (self.bid >= 0) & (self.ask > 0)

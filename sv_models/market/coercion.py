@@ -1,6 +1,6 @@
 """Turning what a Python caller passes into arrays, or saying why it cannot be done."""
 
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -92,6 +92,15 @@ def days(values: Any, name: str) -> NDArray[np.datetime64]:
             raise InputError(f"{name} must be dates, or text such as 2024-03-15, not {str(value)[:40]!r}") from None
 
     return np.array([day(value) for value in array.flat], "M8[D]").reshape(array.shape)
+
+
+def moment(value: Any) -> datetime | None:
+    """A date that `days` accepts, with its time of day and zone if it has them."""
+    try:
+        return None if value is None else datetime.fromisoformat(str(np.ravel(value)[0]).strip())
+    except ValueError:
+        day = days(value, "quote_date").item()
+        return datetime(day.year, day.month, day.day) if isinstance(day, date) else None
 
 
 def require(name: str, values: Floats, fine: Bools, expected: str, entry: str = "entry") -> None:

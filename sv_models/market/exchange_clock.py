@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, tzinfo
 from functools import cache
+from zoneinfo import ZoneInfo
 
 DAY = timedelta(days=1)
 YEAR = 365 * DAY
@@ -43,6 +44,8 @@ class Venue:
     nights: tuple[tuple[date, timedelta], ...] = ()
     """From each date on, latest first: when the overnight session starts, from the midnight before its trading day."""
     night_ends: time | None = None
+    former_close: tuple[date, time] | None = None
+    """The day from which it closes at `closes`, and when it closed until then."""
 
     def is_shut(self, day: date) -> bool:
         if self.opens is None:
@@ -52,7 +55,7 @@ class Venue:
     def closing_time(self, day: date) -> time:
         if self.early_close and day in _listed_days(self.calendar, day.year, "half_day"):
             return self.early_close
-        return self.closes
+        return self.former_close[1] if self.former_close and day < self.former_close[0] else self.closes
 
     def open_day(self, day: date, step: timedelta = -DAY) -> date:
         """That day, or else the nearest in the direction of `step` on which the venue is open."""
@@ -83,6 +86,10 @@ class Clock:
     zone: tzinfo | None = None
     """The venue's, or else that of the quotes' own time stamps."""
     now: datetime | None = None
+
+    @staticmethod
+    def of(venue: Venue | None) -> "Clock":
+        return Clock(venue, ZoneInfo(venue.zone) if venue else None)
 
     @property
     def hours(self) -> Venue:

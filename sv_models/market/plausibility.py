@@ -56,7 +56,7 @@ def _time_doubts(chain: Unchecked) -> Iterator[str]:
     if time.max() > 100 or (time.max() > 25 and np.all(time % 1 == 0)):
         yield f"time_to_expiry is in years, and reaches {time.max():g}; if these are days, divide them by 365"
     if chain.quote_date is not None:
-        days = (chain.expiry - np.datetime64(chain.quote_date, "D")) / np.timedelta64(1, "D")
+        days = (chain.expiry - np.datetime64(str(chain.quote_date)[:10])) / np.timedelta64(1, "D")
         for row in np.flatnonzero(np.abs(time - days / 365) > 0.05 * time + 4 / 365)[:1]:
             yield f"contract {row + 1} is priced at {time[row]:g} years, though its dates are {days[row]:g} days apart"
 

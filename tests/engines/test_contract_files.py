@@ -44,7 +44,10 @@ def contracts(text, **options):
     [("2024-03-08", "call", 4.2358, 5e-4), ("2024-03-08 16:15", "put", 4.8258, 5e-4)],
 )
 def test_a_dividend_that_goes_ex_on_the_expiry(stamp, side, right, within):
-    """The values are from QuantLib's finite differences, with the drop at 16:00 on the day before."""
+    """The values are from QuantLib's finite differences, with the drop at 16:00 on the day before.
+
+    A drop at the expiry itself would give 4.4732 and 4.809.
+    """
     text = f"quote_date,expiry,spot,strike,rate,type,exercise\n{stamp},2024-03-15,510,510,0.05,{side},american"
     found = price(flat(0.15), contracts(text, dividends={"2024-03-15": 1.6}))
     assert found.price[0] == pytest.approx(right, abs=within)

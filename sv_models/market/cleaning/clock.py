@@ -7,17 +7,22 @@ from datetime import date, datetime, time, timedelta
 
 import numpy as np
 
-from sv_models.arrays import Bools
 from sv_models.market.cleaning.draft import Draft, step
 from sv_models.market.exchange_clock import DAY, YEAR, Clock, has_time
+from sv_models.market.exchanges import CME, CRYPTO, UNITED_STATES
 from sv_models.market.files.cell_table import FROM_NAME
 from sv_models.market.files.notation.dates import date_in_name
-from sv_models.market.files.quote_table import name_expiries
-from sv_models.market.files.underlyings import FRIDAY_SETTLEMENTS, MORNING_ROOTS, VOLATILITY_INDEXES, underlying_of
-from sv_models.market.files.venues import CRYPTO, EXCHANGES, UNITED_STATES, nth_weekday
+from sv_models.market.files.underlyings import (
+    FRIDAY_SETTLEMENTS,
+    INDEX_FUTURES,
+    MONTHLY_SETTLEMENTS,
+    MORNING_ROOTS,
+    VOLATILITY_INDEXES,
+    underlying_of,
+)
+from sv_models.market.files.venues import nth_weekday
 from sv_models.market.files.vocabulary import key_of
 from sv_models.market.grouping import each, group_ids
-from sv_models.market.plausibility import MATERIAL_VOL
 from sv_models.market.reading import Notes, listing
 
 _LAST_SATURDAY_EXPIRY = date(2015, 2, 1)
@@ -25,24 +30,26 @@ _LAST_OLD_ROOTS = date(2010, 6, 1)
 """Until then the monthly options of an index had many roots."""
 _UNKNOWN_CLOSE = timedelta(hours=1.5)
 """Exchanges close between 15:00 and 17:30 on their own clocks."""
-_UNKNOWN_ZONE = timedelta(hours=8)
+_UNKNOWN_PRODUCT = timedelta(hours=2.5)
+"""CME's options on metals end at 13:30 in New York, and those on oil and grain about an hour later."""
+UNKNOWN_ZONE = timedelta(hours=8)
 """Exchanges close between 06:00 and 21:00 UTC."""
-_UNKNOWN_HOUR = timedelta(hours=12)
+UNKNOWN_HOUR = timedelta(hours=12)
 """Coins trade all day, so a bare date says nothing of the hour."""
 _MAY_BE_QUOTE_DATE = re.compile(r"(?!.*(last|exp|matur|call|put|settle|deliver|list)).*date")
-_TYPICAL_VOL = 0.2
-"""For contracts that have no quote."""
 
 
 @dataclass(frozen=True)
 class _Settlements:
-    """When each series of options settles. A series is an expiry, a root, an underlying and a flag for the morning."""
+    """When each series of options settles. A series is what `of` takes: `flag` is the file's own for the morning."""
 
     clock: Clock
     given: str | None
     notes: Notes
 
-    def of(self, expiry: datetime | None, root: str | None, name: str | None, flag: float) -> tuple[object, ...]:
+    def of(
+        self, expiry: datetime | None, root: str | None, name: str | None, flag: float, is_european: bool
+    ) -> tuple[object, ...]:
         """The day, whether it is at the open, and the years to it with how far a guessed hour may put them off."""
         if expiry is None:
             return None, flag, np.nan, np.nan
@@ -51,26 +58,32 @@ class _Settlements:
         is_old = name in MORNING_ROOTS and len(root or "") == 3 and (clock.today or day) < _LAST_OLD_ROOTS
         by_root = (is_monthly and (root in MORNING_ROOTS or is_old)) or underlying_of(root or "") in VOLATILITY_INDEXES
         by_root |= name in VOLATILITY_INDEXES and not has_time(end)
+        is_quarterly = is_monthly and day.month % 3 == 0 and not (is_european or has_time(end))
+        by_root |= is_quarterly and clock.venue is CME and name in INDEX_FUTURES
         morning = self.given == "am" if self.given else by_root if np.isnan(flag) else bool(flag)
         if clock.now is None:
             return datetime.combine(day, time()), morning, np.nan, np.nan
+        own = self._own_hour(day, name, is_monthly)
         if morning:
             hour = clock.hours.opens or clock.hours.closes
             if not self.given and np.isnan(flag):
-                self.notes.assume(f"the monthly options of root {root or name} settle at the open, {hour:%H:%M}")
+                kind = "quarterly" if clock.venue is CME else "monthly"
+                self.notes.assume(f"the {kind} options of root {root or name} settle at the open, {hour:%H:%M}")
         else:
-            hour = end.time() if has_time(end) else self._usual_hour(day, name)
+            hour = end.time() if has_time(end) else self._usual_hour(day, name, own)
         if not clock.is_timed and (hour != clock.hours.closes or clock.venue is CRYPTO):
             self.notes.assume(f"the quotes are from {clock.hours.closes:%H:%M} (read.quote_date takes a time too)")
         years = clock.years_to(datetime.combine(day, hour))
-        return datetime.combine(day, time()), morning, years, self._doubt(expiry) / YEAR
+        return datetime.combine(day, time()), morning, years, self._doubt(expiry, name, own) / YEAR
 
     def _day(self, day: date) -> tuple[date, bool]:
         """A US monthly is dated on the third Friday or the Saturday after it, and settles on the last open day."""
         hours, friday = self.clock.hours, nth_weekday(day.year, day.month, FRIDAY, 3)
-        if hours.calendar != UNITED_STATES.calendar or not -DAY <= day - friday <= DAY:
-            return day, day == friday
+        if not -DAY <= day - friday <= DAY:
+            return day, False
         last = hours.open_day(friday)
+        if hours.calendar != UNITED_STATES.calendar:
+            return day, last <= day <= friday
         if day > friday and day >= _LAST_SATURDAY_EXPIRY:
             return day, True
         if day > friday:
@@ -79,26 +92,36 @@ class _Settlements:
             self.notes.assume(f"{friday} is a holiday, so its options settle on {last}")
         return min(day, last), day >= last
 
-    def _usual_hour(self, day: date, name: str | None) -> time:
+    def _own_hour(self, day: date, name: str | None, is_monthly: bool) -> time | None:
+        """Of an index that settles before the close, on a Friday or on the day that stands in for one."""
+        if self.given or not name or day != self.clock.hours.open_day(day + (FRIDAY - day.weekday()) * DAY):
+            return None
+        return FRIDAY_SETTLEMENTS.get(name) or (MONTHLY_SETTLEMENTS.get(name) if is_monthly else None)
+
+    def _usual_hour(self, day: date, name: str | None, own: time | None) -> time:
         clock = self.clock
         if not clock.is_timed:
             return clock.hours.closes
-        if name in FRIDAY_SETTLEMENTS and day.weekday() == FRIDAY and not self.given:
-            hour = FRIDAY_SETTLEMENTS[name]
-            self.notes.assume(f"on a Friday, options on {name} settle at {hour:%H:%M} (read.settlement=pm if not)")
-            return hour
+        if own:
+            self.notes.assume(f"on a Friday, options on {name} settle at {own:%H:%M} (read.settlement=pm if not)")
+            return own
         hour = clock.close(day).time()
         self.notes.assume(f"options expire at {hour:%H:%M} {clock.hours.zone or 'on the time stamp’s clock'}")
         return hour
 
-    def _doubt(self, expiry: datetime) -> timedelta:
+    def _doubt(self, expiry: datetime, name: str | None, own: time | None) -> timedelta:
         clock = self.clock
+        if clock.venue is CRYPTO and not clock.is_timed:
+            return UNKNOWN_HOUR
+        if clock.venue is CME and clock.is_timed and not has_time(expiry) and name not in INDEX_FUTURES:
+            return _UNKNOWN_PRODUCT
         if clock.venue is not None:
-            return _UNKNOWN_HOUR if clock.venue is CRYPTO and not clock.is_timed else timedelta()
+            is_skipped = not (clock.is_timed or has_time(expiry))
+            return clock.close(expiry.date()) - datetime.combine(expiry, own) if own and is_skipped else timedelta()
         if clock.is_timed == has_time(expiry):
-            return _UNKNOWN_ZONE if (clock.zone is None) != (expiry.tzinfo is None) else timedelta()
+            return UNKNOWN_ZONE if (clock.zone is None) != (expiry.tzinfo is None) else timedelta()
         offset = clock.zone.utcoffset(clock.now) if clock.zone else expiry.utcoffset()
-        return _UNKNOWN_ZONE if offset == timedelta() else _UNKNOWN_CLOSE
+        return UNKNOWN_ZONE if offset == timedelta() else _UNKNOWN_CLOSE
 
 
 @step(needs="clock", changes="expiry time_to_expiry")
@@ -123,11 +146,14 @@ def date_tenors(draft: Draft) -> None:
     quotes.discard("time_to_expiry")
 
 
-@step(needs="clock root underlying", adds="expiry time_to_expiry am_settlement hour_doubt")
+@step(needs="clock root underlying exercise is_european_series", adds="expiry time_to_expiry am_settlement hour_doubt")
 def set_times(draft: Draft) -> None:
     """Fill `time_to_expiry` from the dates, and leave in `expiry` the day of settlement."""
     quotes, settlements = draft.quotes, _Settlements(draft.clock, draft.options.settlement, draft.notes)
     columns = [quotes[name] for name in ("expiry", "root", "underlying", "am_settlement")]
+    # `read.exercise` may be a modelling choice, so only the file tells a European series from a quarterly.
+    is_stated = "exercise" in quotes.headers and not draft.options.exercise
+    columns.append(quotes.known("is_european_series") | (is_stated & (quotes["exercise"] == "european")))
     _, firsts, series = np.unique(group_ids(*columns), return_index=True, return_inverse=True)
     days, *numbers = zip(*(settlements.of(*(column[row] for column in columns)) for row in firsts), strict=True)
     quotes["expiry"] = np.array(days, object)[series]
@@ -150,48 +176,3 @@ def ask_for_times(draft: Draft) -> None:
         if unused := [header for header in notes.ignored if _MAY_BE_QUOTE_DATE.fullmatch(key_of(header))]:
             hint += f"; if {listing(unused, 3)} holds it, use +read.columns.quote_date=HEADER instead"
         notes.ask(f"there is no quote date{hint}", "read.quote_date=YYYY-MM-DD")
-
-
-@step(needs="clock hour_doubt expiry time_to_expiry implied_vol from_vols")
-def doubt_hours(draft: Draft) -> None:
-    """The vol of a price goes as 1/√T, so a guessed hour matters to the shortest expiries."""
-    quotes = draft.quotes
-    rows = quotes.live & ~draft.from_vols & (quotes["hour_doubt"] > 0)
-    if rows.any():
-        first = rows & (quotes["time_to_expiry"] == quotes["time_to_expiry"][rows].min())
-        _doubt_hours(draft, rows, float(np.median(quotes["implied_vol"][first])))
-
-
-@step(needs="clock hour_doubt expiry time_to_expiry")
-def doubt_contracts_hours(draft: Draft) -> None:
-    _doubt_hours(draft, draft.quotes.live, _TYPICAL_VOL)
-
-
-@step(needs="clock expiry time_to_expiry implied_vol from_vols")
-def doubt_weekend(draft: Draft) -> None:
-    """Prices that are dated on a weekend, outside an exchange's own file, are likely Friday's."""
-    quotes, clock = draft.quotes, draft.clock
-    if clock.today is None or clock.is_timed or not clock.hours.opens or clock.today.weekday() <= FRIDAY:
-        return
-    friday = clock.hours.open_day(clock.today)
-    shift = quotes["implied_vol"] * ((clock.today - friday) / YEAR) / 2
-    rows = quotes.live & ~draft.from_vols & quotes.known("expiry") & (shift > MATERIAL_VOL * quotes["time_to_expiry"])
-    if rows.any() and quotes.venue is None:
-        draft.notes.warn(
-            f"the quotes are dated on a {clock.today:%A}. If they are from the close before it, vols are over a point "
-            f"too high at {name_expiries(quotes, rows)}; add read.quote_date={friday}"
-        )
-
-
-def _doubt_hours(draft: Draft, rows: Bools, vol: float) -> None:
-    quotes, doubt = draft.quotes, draft.quotes["hour_doubt"]
-    if not (rows := rows & (vol * doubt > 2 * MATERIAL_VOL * quotes["time_to_expiry"])).any():
-        return
-    effect = f"which is worth over a vol point at {name_expiries(quotes, rows)}"
-    if draft.clock.venue is CRYPTO:
-        draft.notes.warn(f"the quotes have no time of day, {effect}; add read.quote_date=YYYY-MM-DDTHH:MM, in UTC")
-        return
-    problem, cure = f"the hour of expiry depends on the exchange, {effect}", f"read.exchange={'|'.join(EXCHANGES)}"
-    if doubt[rows].max() >= _UNKNOWN_ZONE / YEAR:
-        draft.notes.stop(quotes.name, problem, cure)
-    draft.notes.warn(f"{problem}. It is taken to close at {draft.clock.hours.closes:%H:%M}; add {cure}")

@@ -6,8 +6,8 @@ from sv_models.market.cleaning.draft import Draft, Inferred, step
 from sv_models.market.cleaning.forwards import forwards_from_spot
 from sv_models.market.cleaning.pairs import find_pairs
 from sv_models.market.cleaning.term_columns import BARRIERS
+from sv_models.market.exchanges import CRYPTO
 from sv_models.market.files.quote_table import Quotes
-from sv_models.market.files.venues import CRYPTO
 from sv_models.market.grouping import groups
 from sv_models.market.options import ReadOptions
 

@@ -4,16 +4,16 @@ from datetime import timedelta
 
 import numpy as np
 
-from sv_models.arrays import Floats, Ints
+from sv_models.arrays import Bools, Floats, Ints
 from sv_models.market.cash_dividends import paid_by
 from sv_models.market.cleaning.draft import Draft, step
 from sv_models.market.cleaning.stale_quotes import are_placeholders
 from sv_models.market.cleaning.term_columns import is_early
+from sv_models.market.exchanges import UNITED_STATES
 from sv_models.market.files.conversion.time_units import TRADING_DAYS, days_between
 from sv_models.market.files.notation.numbers import any_number
 from sv_models.market.files.quote_table import Quotes, name_expiries
 from sv_models.market.files.underlyings import AMERICAN_NAMES, VOLATILITY_INDEXES
-from sv_models.market.files.venues import UNITED_STATES
 from sv_models.market.grouping import groups, median
 from sv_models.market.reading import refusal
 
@@ -68,19 +68,9 @@ def _compare_count(draft: Draft, counts: Floats, days: Floats) -> None:
 def compare_vols(draft: Draft) -> None:
     """A vendor's vols rest on its own forwards, which near the money matter little beside a wrong time or unit."""
     quotes = draft.quotes
-    if not (usable := quotes.live & quotes.known("vendor_vol")).any():
+    firsts, ratio = vol_ratios(quotes, quotes.live)
+    if not firsts.size:
         return
-    firsts, ratios = [], []
-    for rows in groups(quotes["time_to_expiry"], usable):
-        rows = rows[np.argsort(np.abs(quotes["strike"][rows] - quotes["forward"][rows]))]
-        sides = [own[:3] for side in (0, 1) if (own := rows[quotes["type"][rows] == side]).size]
-        # A vendor's wrong forward raises one side's vols as much as it lowers the other's.
-        if np.isfinite(mean := sum(_vol_ratio(quotes, own) for own in sides) / len(sides)):
-            firsts.append(rows[0])
-            ratios.append(mean)
-    if not ratios:
-        return
-    ratio = np.array(ratios) / (100 if np.median(ratios) > 10 else 1)
     is_off = np.abs(np.log(ratio)) > np.log(_VOLS_DIFFER)
     # A wrong quote date takes the same number of days from every expiry, and shows most in the first.
     shifts = (365 * quotes["time_to_expiry"][firsts] * (ratio**-2 - 1))[:3]
@@ -94,11 +84,24 @@ def compare_vols(draft: Draft) -> None:
         cause = agreement if shifts.size > 1 else f"{cause} ({agreement})"
     elif abs(abs(np.log(np.median(ratio))) - np.log(365 / TRADING_DAYS) / 2) < 0.03:
         cause = f"one of the two times is likely calendar days over {TRADING_DAYS}"
-    where = np.isin(np.arange(len(quotes)), np.array(firsts)[is_off])
+    where = np.isin(np.arange(len(quotes)), firsts[is_off])
     draft.notes.warn(
         f"near the money, the file's vols ({quotes.headers['implied_vol']}) are {np.median(ratio[is_off]):.2f} times "
         f"those of its prices at {name_expiries(quotes, where)}; {cause}. The prices are fitted"
     )
+
+
+def vol_ratios(quotes: Quotes, among: Bools) -> tuple[Ints, Floats]:
+    """For each expiry that has a vendor's vols: its row nearest the money, and their ratio to ours around it."""
+    firsts, ratios = [], []
+    for rows in groups(quotes["time_to_expiry"], among & quotes.known("vendor_vol")):
+        rows = rows[np.argsort(np.abs(quotes["strike"][rows] - quotes["forward"][rows]))]
+        sides = [own[:3] for side in (0, 1) if (own := rows[quotes["type"][rows] == side]).size]
+        # A vendor's wrong forward raises one side's vols as much as it lowers the other's.
+        if np.isfinite(mean := sum(_vol_ratio(quotes, own) for own in sides) / len(sides)):
+            firsts.append(rows[0])
+            ratios.append(mean)
+    return np.array(firsts, int), np.array(ratios) / (100 if ratios and np.median(ratios) > 10 else 1)
 
 
 def _vol_ratio(quotes: Quotes, rows: Ints) -> float:

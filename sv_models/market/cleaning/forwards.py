@@ -7,7 +7,7 @@ from sv_models.market.cash_dividends import Dividends
 from sv_models.market.cleaning.draft import Draft, Inferred, step
 from sv_models.market.cleaning.pairs import has_pairs
 from sv_models.market.cleaning.parity import Pairs, Parity, fit_parity
-from sv_models.market.cleaning.term_columns import BARRIERS, is_on_path
+from sv_models.market.cleaning.term_columns import BARRIERS, PATH, is_on_path
 from sv_models.market.curve import Curve
 from sv_models.market.files.quote_table import Quotes, name_expiries
 from sv_models.market.grouping import groups
@@ -22,7 +22,7 @@ _UNDISCOUNTED = 0.25
 
 
 @step(
-    needs=f"clock expiry time_to_expiry price bid payoff {BARRIERS}",
+    needs=f"clock expiry time_to_expiry price bid payoff {PATH}",
     peeks="strike type",
     adds="schedules spot rate dividend_yield",
     changes="discount forward",
@@ -30,7 +30,7 @@ _UNDISCOUNTED = 0.25
 def take_given_carry(draft: Draft) -> None:
     quotes, options = draft.quotes, draft.options
     if not draft.notes.questions:
-        draft.schedules = draft.given.apply(quotes, draft.clock, has_pairs, draft.notes)
+        draft.schedules = draft.given.apply(quotes, draft.clock, is_on_path(quotes), has_pairs, draft.notes)
         return
     # The reading is about to stop with questions. Mark what the options give, so that it is not asked for too.
     draft.schedules = {}

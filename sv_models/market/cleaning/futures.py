@@ -6,8 +6,8 @@ from sv_models.market.cash_dividends import paid_by
 from sv_models.market.cleaning.draft import Draft, step
 from sv_models.market.cleaning.pairs import has_pairs
 from sv_models.market.cleaning.term_columns import BARRIERS, PATH, is_on_path
+from sv_models.market.exchanges import UNITED_STATES
 from sv_models.market.files.underlyings import AMERICAN_NAMES, EUROPEAN_NAMES
-from sv_models.market.files.venues import UNITED_STATES
 from sv_models.market.files.vocabulary import key_of
 from sv_models.market.grouping import each
 from sv_models.market.reading import refusal

@@ -11,8 +11,8 @@ from sv_models.market.cleaning.draft import Draft, step, without_rows
 from sv_models.market.cleaning.forwards import forwards_from_spot
 from sv_models.market.files.notation.pillars import Pillar, currency_of, read_pillar
 from sv_models.market.files.quote_table import Quotes
-from sv_models.market.files.underlyings import currency_pair
-from sv_models.market.grouping import groups
+from sv_models.market.files.underlyings import COINS, EUROPEAN_NAMES, VOLATILITY_INDEXES, currency_pair
+from sv_models.market.grouping import groups, median
 from sv_models.market.reading import refusal
 
 _WINGS = ("butterfly", "market_strangle")
@@ -20,6 +20,8 @@ _LAST_SPOT_DELTA = 2.0
 """Years. Beyond this, the FX market quotes forward deltas."""
 _ROLL = 0.03
 """Years. A tenor may end this much later by the calendar."""
+_CLEAR_SKEW = 0.1
+"""Vols at the two ends of a smile that differ by this share show which way it leans."""
 _LEAST_DOLLAR_SPOT = 2
 """No currency is worth this many dollars, so at such a spot the dollar is the first of the pair."""
 
@@ -123,6 +125,7 @@ def _conventions(draft: Draft, pillars: list[Pillar]) -> _Conventions:
             taken.append(f"read.forward_delta_after={min(last, np.ceil(longest)):g}")
             hint = " (beyond two years, most pairs are quoted in forward delta)"
     if "bare" in kinds:
+        _doubt_side(draft, pillars)
         taken.append("read.type=call")
     if taken:
         draft.notes.warn(
@@ -131,6 +134,17 @@ def _conventions(draft: Draft, pillars: list[Pillar]) -> _Conventions:
         )
     draft.notes.assume("calls and risk reversals are on the foreign currency, whose rate is the dividend yield")
     return _Conventions(chosen["delta"], chosen.get("atm", ""), options.butterfly or "", last)
+
+
+def _doubt_side(draft: Draft, pillars: list[Pillar]) -> None:
+    """A stock index's vols fall with the strike, so they rise with a call's delta and fall with a put's."""
+    quotes = draft.quotes
+    indexes = EUROPEAN_NAMES.intersection(quotes.distinct("underlying")) - COINS - VOLATILITY_INDEXES
+    deltas = np.array([pillar.delta if pillar.kind == "bare" else np.nan for pillar in pillars])
+    low, high = (median(quotes["implied_vol"][deltas == end(deltas)]) for end in (np.nanmin, np.nanmax))
+    if indexes and low - high > _CLEAR_SKEW * high:
+        problem = f"if the deltas are calls', the vols of {min(indexes)} rise with the strike, so they look like puts'"
+        draft.notes.stop(quotes.name, f"{problem} (if they are not, say call instead)", "read.type=put")
 
 
 def _by_pillar(draft: Draft, rows: Ints, pillars: list[Pillar]) -> dict[Pillar, int]:

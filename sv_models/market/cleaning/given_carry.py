@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from sv_models.arrays import Bools
 from sv_models.errors import InputError
-from sv_models.market.cash_dividends import Dividends
+from sv_models.market.cash_dividends import Dividends, eve_doubts
 from sv_models.market.exchange_clock import Clock
 from sv_models.market.files.quote_table import Quotes
 from sv_models.market.files.schedules import dated, load_curve, load_dividends
@@ -34,10 +35,15 @@ class GivenCarry:
                     f"read.units.{name}=decimal if it is meant"
                 )
 
-    def apply(self, quotes: Quotes, clock: Clock, has_pairs: Callable[[Quotes], bool], notes: Notes) -> dict[str, Any]:
+    def apply(
+        self, quotes: Quotes, clock: Clock, on_path: Bools, has_pairs: Callable[[Quotes], bool], notes: Notes
+    ) -> dict[str, Any]:
         """Set the columns that the options give. Returns the curves and dividends, as fields of a `Chain`."""
         time = np.where(quotes["time_to_expiry"] > 0, quotes["time_to_expiry"], np.nan)
         fields: dict[str, Any] = {"dividends": self._dividends_to_come(quotes, clock)}
+        ex_dates = [when.date() for when, _ in self._dividends or () if isinstance(when, datetime)]
+        for doubt in eve_doubts(clock, ex_dates, np.nanmax(time[on_path], initial=0), "read.exchange"):
+            notes.warn(doubt)
         if self._options.spot is not None:
             quotes["spot"] = self._options.spot
         for name, value in self._flat.items():

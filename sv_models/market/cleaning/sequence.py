@@ -21,6 +21,7 @@ from sv_models.market.cleaning import (
     stale_quotes,
     term_checks,
     term_columns,
+    time_doubts,
 )
 from sv_models.market.cleaning.draft import Draft, in_order
 from sv_models.market.reading import named
@@ -78,8 +79,8 @@ TO_FIT = in_order(
     filters.drop_duplicates,
     arbitrage.drop_inconsistent,
     filters.drop_by_distance,
-    clock.doubt_hours,
-    clock.doubt_weekend,
+    time_doubts.doubt_hours,
+    time_doubts.doubt_weekend,
     cross_checks.compare_vols,
     cross_checks.doubt_sizes,
     arbitrage.doubt_calendar,
@@ -91,7 +92,7 @@ TO_PRICE = in_order(
     *_FORWARDS,
     assembly.name_unused_columns,
     contracts.require_complete,
-    clock.doubt_contracts_hours,
+    time_doubts.doubt_contracts_hours,
     term_checks.check_rebates,
     term_checks.doubt_sides,
     prices.set_contract_vols,

@@ -9,12 +9,13 @@ import numpy as np
 from sv_models.errors import unknown
 from sv_models.market.cleaning.draft import Draft, step
 from sv_models.market.exchange_clock import WEEKDAYS, has_time
+from sv_models.market.exchanges import CRYPTO
 from sv_models.market.files.cell_table import FROM_NAME, FROM_TITLE
 from sv_models.market.files.notation.dates import keeping_midnight
 from sv_models.market.files.quote_table import Quotes
 from sv_models.market.files.schedules import given_date
 from sv_models.market.files.underlyings import COINS, underlying_of
-from sv_models.market.files.venues import CRYPTO, clock_of
+from sv_models.market.files.venues import clock_of
 from sv_models.market.grouping import each, group_ids, groups
 from sv_models.market.options import ReadOptions
 from sv_models.market.reading import Notes, listing, override, refusal

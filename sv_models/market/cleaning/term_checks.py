@@ -6,7 +6,7 @@ from sv_models.arrays import Bools, Floats
 from sv_models.errors import InputError
 from sv_models.market.cleaning.draft import Draft, step
 from sv_models.market.cleaning.term_columns import BARRIERS, read_flags
-from sv_models.market.files.vocabulary import BARRIER_FIELDS
+from sv_models.market.files.vocabulary import BARRIER_FIELDS, is_headed_as_share, key_of
 from sv_models.market.grouping import each
 
 _LONGEST_SETTLEMENT = 7
@@ -20,12 +20,13 @@ _SCALES = " ".join(f"{name}_scale" for name in BARRIER_FIELDS)
 
 @step(needs="spot moneyness", peeks="forward", changes=f"{BARRIERS} {_SCALES}")
 def set_barrier_levels(draft: Draft) -> None:
-    """A barrier is a price, unless its cell has a percent sign or `read.units.barrier` makes it a share of the spot."""
+    """A barrier is a price, unless a percent sign or `read.units.barrier` makes it a share of the spot."""
     quotes, unit = draft.quotes, draft.options.units.barrier
     base = np.where(quotes.known("spot"), quotes["spot"], quotes["forward"])
     for name in filter(quotes.has, BARRIER_FIELDS):
         level, is_marked = quotes[name], quotes.known(f"{name}_scale")
         share = level / np.where(is_marked | (level > _LEAST_PERCENTAGE), 100, 1)
+        is_marked |= not unit and is_headed_as_share(quotes.headers.get(name, ""))
         as_share, as_price = (
             _is_near_one(ratio) & ~is_marked for ratio in (share, level / np.where(base > 0, base, 1))
         )
@@ -86,7 +87,9 @@ def check_delivery(draft: Draft) -> None:
             f"{quotes.where(row)}: {header} is {quotes['delivery_date'][row].date()}, but delivery or payment at "
             "another time than the expiry is not supported"
         )
-        if not (draft.to_fit or {"forward", "discount"} <= quotes.headers.keys()):
+        # Beside an expiry, a maturity may be that of the bond or swap whose forward is given.
+        needed = {"forward"} if "maturity" in key_of(header) else {"forward", "discount"}
+        if not (draft.to_fit or needed <= quotes.headers.keys()):
             raise InputError(problem)
         draft.notes.warn(f"{problem}; prices hold only if the forward and the discount run to that date")
         return

@@ -10,13 +10,13 @@ from sv_models.arrays import Bools, Floats
 from sv_models.errors import InputError
 from sv_models.market.cleaning.draft import Draft, step, without_rows
 from sv_models.market.exchange_clock import INSTANT, Clock, has_time
+from sv_models.market.exchanges import UNITED_STATES
 from sv_models.market.files.cell_table import FROM_NAME
 from sv_models.market.files.notation.kinds import kind_of
 from sv_models.market.files.notation.numbers import any_number, to_number
 from sv_models.market.files.quote_table import Quotes
 from sv_models.market.files.schedules import dated, given_when
 from sv_models.market.files.underlyings import AMERICAN_NAMES, COINS, EUROPEAN_NAMES
-from sv_models.market.files.venues import UNITED_STATES
 from sv_models.market.files.vocabulary import BARRIER_FIELDS, FLAGS, TERM_FIELDS, key_of
 from sv_models.market.grouping import each, group_ids, groups
 from sv_models.market.options import ReadOptions

@@ -40,11 +40,15 @@ EUROPEAN_NAMES = set(EXCHANGE_OF_INDEX)
 FRIDAY_SETTLEMENTS = {
     **dict.fromkeys(("DAX", "ODAX"), time(13)),
     **dict.fromkeys(("SX5E", "OESX", "SX7E", "SXXP"), time(12)),
-    **dict.fromkeys(("FTSE", "UKX"), time(10, 15)),
+    "IBEX": time(16, 45),
     **dict.fromkeys(("CAC", "AEX"), time(16)),
     **dict.fromkeys(("SMI", "NKY", "N225", "TOPIX"), time(9)),
 }
 """The indexes whose weekly and monthly options settle before the close, on their exchange's clock."""
+MONTHLY_SETTLEMENTS = dict.fromkeys(("FTSE", "UKX"), time(10, 15))
+"""Those whose weeklies settle at the close."""
+INDEX_FUTURES = {"ES", "NQ", "RTY", "YM", "MES", "MNQ"}
+"""CME's. Their quarterly options end with the future, on opening prices, and the others at the stock market's close."""
 AMERICAN_NAMES = {
     *("SPY", "QQQ", "IWM", "DIA", "EEM", "EFA", "GLD", "SLV", "TLT", "HYG", "USO", "XLF", "XLE", "VXX", "UVXY", "OEX"),
     *("AAPL", "MSFT", "AMZN", "GOOG", "GOOGL", "META", "NVDA", "TSLA", "NFLX", "AMD", "INTC", "IBM", "JPM", "XOM"),
@@ -56,7 +60,7 @@ _MONTH = re.compile(r"\d{3,4}$|[FGHJKMNQUVXZ]\d\d?$")
 _EUROPEAN_SERIES = {"ES": "EW[1-4]?|E[1-5][A-D]", "NQ": "QN[1-4E]|Q[1-5][A-D]", "RTY": "RTM|R[1-5][AUCDE]"}
 """CME's codes for the weeklies and month-ends on its index futures. Only the quarterlies are American."""
 _PEGGED = "AED SAR QAR BHD OMR KWD JOD HKD"
-_CURRENCIES = (
+CURRENCIES = (
     "USD EUR JPY GBP CHF AUD NZD CAD SEK NOK DKK ISK PLN HUF CZK RON BGN RUB UAH TRY ILS ZAR EGP NGN KES MAD KZT "
     f"CNH CNY SGD KRW INR TWD THB IDR MYR PHP VND PKR MXN BRL CLP COP PEN ARS UYU XAU XAG XPT XPD {_PEGGED}"
 ).replace(" ", "|")
@@ -68,7 +72,7 @@ def is_pegged(pair: str) -> bool:
 
 def currency_pair(text: str) -> str | None:
     """The one pair that a name or title mentions."""
-    pairs = set(re.findall(rf"(?<![A-Z])({_CURRENCIES})[-/_ ]?({_CURRENCIES})", text.upper()))
+    pairs = set(re.findall(rf"(?<![A-Z])({CURRENCIES})[-/_ ]?({CURRENCIES})", text.upper()))
     return "".join(pairs.pop()) if len(pairs) == 1 else None
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from sv_models.market.exchange_clock import Venue
+from sv_models.market.exchanges import CHINA, CRYPTO, INDIA, UNITED_STATES
 from sv_models.market.files.cells import Cell
-from sv_models.market.files.venues import CHINA, CRYPTO, INDIA, UNITED_STATES
 from sv_models.market.files.vocabulary import key_of
 
 

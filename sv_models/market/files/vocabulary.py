@@ -42,7 +42,7 @@ _FIELDS = {
         "snapshottime snapshotdate date timestamp datetime quotetime quoteunixtime tdate creationtimestamp "
         "pricedate businessdate observationdate tsrecv handelstag valuedate quotetimeinlong",
     ),
-    "delivery_date": ("date", "delivery settlementdate settledate maturitydate maturity"),
+    "delivery_date": ("date", "delivery settlementdate settledate valuedate maturitydate maturity"),
     "spot": (
         "number",
         "spotprice indexprice estimateddeliveryprice underlyinglast activeunderlyingprice1545 activeunderlyingprice "
@@ -184,6 +184,13 @@ def read_header(cell: Cell) -> tuple[str, str]:
                     if rest in _KNOWN and rest != "date":  # a call date is a term
                         return rest, side
     return ("price", SIDES[key]) if (key := "".join(whole)) in ("call", "put", "c", "p") else (key, "")
+
+
+def is_headed_as_share(header: str) -> bool:
+    """As in `Strike (%)` and `Barrier, % of spot`. In a corner such as `Strike / Vol (%)`, it is the cells'."""
+    return (
+        bool(re.fullmatch(r"(?i)[^/\\|]*(%|(?<![a-z])(pct|percent))[^/\\|]*", header)) and "vol" not in header.lower()
+    )
 
 
 def count_known(row: Iterable[Cell]) -> int:

@@ -3,11 +3,15 @@
 import io
 from datetime import date, datetime
 
+import numpy as np
 import pandas as pd
 import pytest
 
-from sv_models import Chain, InputError, read_chain
+from sv_models import Chain, InputError, ResultWarning, Terms, read_chain
+from sv_models.market.black import black_price
 from sv_models.market.read import read_contracts
+
+AMERICAN = {"time_to_expiry": 1, "strike": 100, "forward": 98, "terms": Terms(exercise="american")}
 
 
 def book(header, *rows, **options):
@@ -31,6 +35,17 @@ def hours(chain):
         ("HSCEI", "2024-12-24T02:00Z", "2024-12-24", 2),
         ("IBEX", "2024-07-04T08:00Z", "2024-07-04", 7.5),
         ("SX5E", "2024-07-19T08:00Z", "2024-07-19", 2),
+        ("SPX", "03/13/2024 14:30:00Z", "2024-03-13", 5.5),
+        ("SPX", "2024-03-13 08:30 MDT", "2024-03-13", 5.5),
+        ("SPX", "2024-03-13 22:30 HKT", "2024-03-13", 5.5),
+        ("SPX", "2024-03-13 15:30 Europe/Paris", "2024-03-13", 5.5),
+        ("UKX", "2024-07-19 09:15", "2024-07-19", 1),
+        ("UKX", "2024-07-26 09:15", "2024-07-26", 7.25),
+        ("UKX", "2025-04-17 09:15", "2025-04-17", 1),
+        ("DAX", "2024-03-28 10:00", "2024-03-28", 3),
+        ("IBEX", "2024-07-19 10:00", "2024-07-19", 6.75),
+        ("KOSPI200", "2016-07-14 10:00", "2016-07-14", 5),
+        ("KOSPI200", "2016-08-11 10:00", "2016-08-11", 5.5),
         ("VIX", "2023-02-15", "2023-02-22", 7 * 24 - 6.5),
     ],
 )
@@ -71,6 +86,73 @@ def test_cme_trades_on_sunday_night_and_its_weeklies_are_european():
     chain = read_chain(pd.read_csv(io.StringIO("\n".join([header, *rows]))))
     assert [terms.exercise for terms in chain.terms] == ["european", "european", "american"]
     assert "the underlying is ES" in chain.reading.understood and chain.on_future.all()
+
+
+@pytest.mark.parametrize(
+    ("series", "expiry", "life"),
+    [
+        ("ESH5", "2025-03-21", 17.5),
+        ("NQH5", "2025-03-21", 17.5),
+        ("EW3H5", "2025-03-21", 24),
+        ("GCJ5", "2025-03-21", 24),
+    ],
+)
+def test_the_quarterlies_on_index_futures_settle_at_the_open(series, expiry, life):
+    chain = book("symbol,quote_date,expiry,forward,rate", f"{series} C100,2025-03-20 16:00,{expiry},100,0")
+    assert hours(chain) == pytest.approx([life])
+    assert any("depends on the product" in text for text in chain.reading.warnings) == (series == "GCJ5")
+
+
+def test_a_bare_date_on_the_eve_of_a_settlement_at_noon():
+    header = "underlying,quote_date,expiry,strike,forward"
+    assert "no time of day" in book(header, "SX5E,2024-07-18,2024-07-19,100,100").reading.warnings[0]
+    assert hours(book(header, "SX5E,2024-07-18 17:30,2024-07-19,100,100")) == pytest.approx([18.5])
+
+
+def smile(days, **columns):
+    """Calls and puts at a vol of 60%, with a true life of `days`."""
+    strikes, calls = np.repeat([96.0, 98, 100, 102, 104], 2), np.tile([True, False], 5)
+    prices = black_price(0.6, 100, strikes, days / 365, calls)
+    sides = np.where(calls, "call", "put")
+    return pd.DataFrame({"strike": strikes, "type": sides, "mark": prices, "forward": 100, "rate": 0, **columns})
+
+
+@pytest.mark.parametrize("evidence", [{"mark_iv": 60.0}, {"dte": 7.625}])
+def test_the_hour_of_coins_is_checked_against_the_rest_of_the_file(save, follow, evidence):
+    dated = {"underlying": "ETH", "date": "2025-06-19", "expiry": "2025-06-27"}
+    chain, asked = follow(save(smile(7.625, **dated, **evidence).to_csv(index=False)))
+    assert asked[0][:-2] in ("read.quote_date=2025-06-19T17:", "read.quote_date=2025-06-19T16:")
+    assert chain.implied_vol == pytest.approx(0.6, abs=1e-4) and not chain.reading.warnings
+    assert not read_chain(smile(8, **dated, mark_iv=60.0)).reading.warnings
+    assert "no time of day" in read_chain(smile(8, **dated)).reading.warnings[0]
+
+
+@pytest.mark.parametrize("evidence", [{"IV": 0.6}, {"underlying": "SPX"}])
+def test_a_weekend_is_asked_about_if_the_file_speaks_against_it(save, follow, evidence):
+    path = save(smile(14, date="2024-03-10", expiry="2024-03-22", **evidence).to_csv(index=False))
+    chain, asked = follow(path)
+    assert asked == ["read.quote_date=2024-03-08"] and chain.implied_vol == pytest.approx(0.6)
+    assert hours(read_chain(path, quote_date="2024-03-10")) == pytest.approx(12 * 24)
+
+
+@pytest.mark.parametrize(
+    ("stamp", "days"), [("2024-05-21", 3), ("2024-05-21 10:00", 3.25), (pd.Timestamp("2024-05-21T14:00Z"), 3.25)]
+)
+def test_a_chain_takes_the_holidays_of_its_exchange(stamp, days):
+    chain = Chain(**AMERICAN, quote_date=stamp, dividends={"2024-05-28": 2}, exchange="us")
+    assert 365 * chain.dividends[0][0] == pytest.approx(days, abs=1e-4)
+    assert chain.select([0]).dividends == chain.dividends
+
+
+def test_a_drop_after_a_likely_holiday_is_doubted():
+    dividends = {"2024-05-28": 2}
+    with pytest.warns(ResultWarning, match="2024-05-27, a holiday on some exchanges; exchange=us"):
+        Chain(**AMERICAN, quote_date="2024-05-21", dividends=dividends)
+    with pytest.raises(InputError, match="unknown exchange 'nyse'"):
+        Chain(**AMERICAN, exchange="nyse")
+    header, row = "quote_date,t,strike,spot,rate,exercise", "2024-05-21,1,100,100,0"
+    assert "read.exchange=us" in book(header, f"{row},american", dividends=dividends).reading.warnings[0]
+    assert not book(header, f"{row},european", dividends=dividends).reading.warnings
 
 
 def test_an_hour_that_matters_is_asked_for(save, follow):

@@ -1,6 +1,7 @@
 """What the type and symbol columns say about each contract."""
 
 import math
+from datetime import datetime
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from sv_models.market.reading import Notes, listing, override, refusal
 
 _TYPES = {name: float(side == "call") for name, side in SIDES.items()} | {"true": 1.0, "false": 0.0}
 _NOT_OPTIONS = ("xx", "f", "fut", "future", "futures", "stock")
+_LONGEST_ROLL = 3
+"""Days. A symbol may bear the Saturday of a contract that last trades on a Wednesday, before a holiday."""
 _MOST_PRODUCTS = 100
 """A column with more words than this holds something other than types, and is refused as such."""
 
@@ -85,7 +88,7 @@ def read_symbols(quotes: Quotes, table: Table, notes: Notes) -> None:
     contracts, strikes = parse_symbols(table.cells["symbol"])
     quotes.venue = quotes.venue or next((contract.venue for contract in contracts if contract), None)
     quotes.fill("root", [contract and contract.root for contract in contracts])
-    quotes.fill("expiry", [contract and contract.expiry for contract in contracts])
+    _take_expiries(quotes, [contract and contract.expiry for contract in contracts], notes)
     if any(contract and contract.underlying for contract in set(contracts)):
         _read_underlyings(quotes, contracts, notes)
         # CME writes the strikes in its symbols in ticks, so that 7000 may be 70.
@@ -106,6 +109,21 @@ def read_symbols(quotes: Quotes, table: Table, notes: Notes) -> None:
         # OptionMetrics' symbols have thousandths too, unpadded, so there the column alone is converted later.
         keeps_column = name in table.cells and table.vendor is not None and table.vendor.strikes_in_thousandths
         quotes[name] = np.where(np.isnan(values) | keeps_column, stated, values)
+
+
+def _take_expiries(quotes: Quotes, of_symbols: list[datetime | None], notes: Notes) -> None:
+    """The column stands, unless a spreadsheet has swapped its days and months."""
+    pairs = [*zip(quotes["expiry"].tolist(), of_symbols, strict=True)] if quotes.has("expiry") else []
+    apart = [(a, b) for a, b in dict.fromkeys(pairs) if a and b and abs(a.toordinal() - b.toordinal()) > _LONGEST_ROLL]
+    if swapped := {(a, b) for a, b in apart if (a.year, a.month, a.day) == (b.year, b.day, b.month)}:
+        quotes["expiry"] = [own if (stated, own) in swapped else stated for stated, own in pairs]
+        notes.assume(f"the symbols give the expiries whose day and month are swapped in {quotes.headers['expiry']}")
+    for stated, own in [pair for pair in apart if pair not in swapped][:1]:
+        notes.warn(
+            f"{quotes.where(pairs.index((stated, own)))}: the expiry is {stated.date()}, but that of the symbol is "
+            f"{own.date()}. To go by the symbols, add +read.columns.expiry=null"
+        )
+    quotes.fill("expiry", of_symbols)
 
 
 def _read_underlyings(quotes: Quotes, contracts: list[Contract | None], notes: Notes) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from sv_models.errors import InputError
 from sv_models.market.exchange_clock import has_time
+from sv_models.market.exchanges import CRYPTO
 from sv_models.market.files.cell_table import Table
 from sv_models.market.files.conversion.forward_points import add_forward_points
 from sv_models.market.files.conversion.precedence import discard_unused
@@ -17,7 +18,6 @@ from sv_models.market.files.layouts.titles import add_name_facts
 from sv_models.market.files.notation.dates import keeping_midnight
 from sv_models.market.files.quote_table import Quotes
 from sv_models.market.files.underlyings import COINS, unadjusted, underlying_of
-from sv_models.market.files.venues import CRYPTO
 from sv_models.market.files.vocabulary import key_of
 from sv_models.market.grouping import each, group_ids, groups
 from sv_models.market.options import ReadOptions

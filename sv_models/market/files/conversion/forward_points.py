@@ -18,14 +18,21 @@ def add_forward_points(quotes: Quotes, options: ReadOptions, notes: Notes) -> No
         return
     header, points = quotes.headers["forward_points"], quotes["forward_points"]
     spot = np.full(len(quotes), options.spot) if options.spot else quotes["spot"]
-    if np.isnan(spot).all():
-        notes.stop(quotes.name, f"{header} are added to the spot, and there is none", "read.spot=PRICE")
-    level = np.nanmedian(spot)
+    level = np.nan if np.isnan(spot).all() else np.nanmedian(spot)
     pip = next((pip for (low, high), pip in _PIPS.items() if low < level < high), None)
     if pip is None or 0 < np.nanmax(np.abs(points)) < _FEWEST_POINTS:
+        has_rates = all(quotes.has(name) or getattr(options, name) is not None for name in ("rate", "dividend_yield"))
+        is_priced = any(map(quotes.has, ("price", "bid", "last")))
+        if (has_rates and level > 0) or (is_priced and len(quotes.distinct("type")) > 1):
+            quotes.discard("forward_points")
+            notes.ignored.append(header)
+            notes.assume(f"the size of a point in {header} is not clear, so the rates or parity give the forwards")
+            return
+        if np.isnan(level):
+            notes.stop(quotes.name, f"{header} are added to the spot, and there is none", "read.spot=PRICE")
         raise InputError(
             f"{quotes.name}: the size of a point in {header} is not clear at a spot of {level:g}. Give the outright "
-            "forwards in a column called forward, or both rates and +read.columns.forward_points=null"
+            "forwards in a column called forward, or both read.rate and read.dividend_yield"
         )
     quotes["forward"], quotes.headers["forward"] = spot + pip * points, header
     quotes.discard("forward_points")

@@ -12,7 +12,9 @@ from sv_models.market.reading import Notes
 
 def discard_unused(table: Table, options: ReadOptions, notes: Notes) -> None:
     """Columns that would not be used are not read, so that a fault in one of them stops nothing."""
-    if "moneyness" in table.cells and options.spot is None and not any(map(text_of, table.cells.get("spot", "1"))):
+    is_of_spot = "strike" not in table.cells and (table.is_matrix or "forward" not in table.cells)
+    has_spot = options.spot is not None or any(map(text_of, table.cells.get("spot", "1")))
+    if "moneyness" in table.cells and is_of_spot and not has_spot:
         problem = f"the spot is missing: {table.headers['spot']} is empty, and the strikes are shares of it"
         notes.stop(table.grid.label, problem, "read.spot=PRICE")
     for name in [name for name, cells in table.cells.items() if not any(map(text_of, cells))]:

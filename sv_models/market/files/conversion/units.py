@@ -4,11 +4,13 @@ import re
 
 import numpy as np
 
+from sv_models.arrays import Floats
 from sv_models.market.files.cell_table import Table
 from sv_models.market.files.conversion.time_units import convert_times, days_between
 from sv_models.market.files.notation.pillars import read_pillar
 from sv_models.market.files.quote_table import Quotes
-from sv_models.market.files.underlyings import COINS, currency_pair, is_pegged
+from sv_models.market.files.underlyings import AMERICAN_NAMES, EUROPEAN_NAMES, currency_pair, is_pegged, underlying_of
+from sv_models.market.files.vocabulary import is_headed_as_share
 from sv_models.market.grouping import each, group_ids, groups
 from sv_models.market.options import ReadOptions, Units
 from sv_models.market.plausibility import HIGHEST_RATE
@@ -17,6 +19,8 @@ from sv_models.market.reading import Notes
 _AS_VOLS = {"price": "implied_vol", "bid": "bid_vol", "ask": "ask_vol"}
 _HIGHEST_DECIMAL_VOL, _USUAL_PEGGED_VOL, _LOWEST_PEGGED_VOL = 0.5, 0.2, 0.05
 """Below these, a vol by delta is a decimal: that of a floating underlying, of an unnamed one and of a pegged pair."""
+_PEGGED_FLY = 0.08
+"""A peg holds or breaks, so its butterflies are over this share of the vol. A floating pair's are about 3% to 6%."""
 _LEAST_RATE_IN_PERCENT = 0.1
 """Beside a rate in percent, a rate of this size or more is in percent too."""
 SAYS_PERCENT = re.compile(r"%|pct|percent", re.IGNORECASE)
@@ -24,16 +28,15 @@ _VOLS_IN_PERCENT = re.compile(r"\b(vols?|volatilit\w+|ivs?)\W+(in\W+)?(%|pct|per
 
 
 def convert_units(quotes: Quotes, table: Table, options: ReadOptions, to_fit: bool, notes: Notes) -> None:
-    units = options.units
     if quotes.has("pillar"):
-        _convert_pillars(quotes, units, notes)
+        _convert_pillars(quotes, options, notes)
     else:
         _convert_quotes(quotes, table, options, notes)
     convert_rates(quotes, options, notes)
     convert_times(quotes, table.title, options, to_fit, notes)
 
 
-def _convert_pillars(quotes: Quotes, units: Units, notes: Notes) -> None:
+def _convert_pillars(quotes: Quotes, options: ReadOptions, notes: Notes) -> None:
     """Risk reversals and butterflies are small, of either sign, and in the unit of the vols beside them."""
     for price, vol in _AS_VOLS.items():
         if quotes.has(price) and not quotes.has(vol):
@@ -41,23 +44,35 @@ def _convert_pillars(quotes: Quotes, units: Units, notes: Notes) -> None:
     quotes.fill("implied_vol", (quotes["bid_vol"] + quotes["ask_vol"]) / 2)
     quotes.fill("implied_vol_scale", quotes["bid_vol_scale"])
     quotes.discard("bid_vol", "ask_vol", "bid_vol_scale", "ask_vol_scale")
-    spreads = ("reversal", "butterfly", "market_strangle")
-    is_vol = np.array(each(lambda label: not ((p := read_pillar(label or "")) and p.kind in spreads), quotes["pillar"]))
-    typical = _typical(quotes.select(is_vol), "implied_vol")
-    # Risk reversals are the mark of a currency, whose vol is seldom 20% and may be 0.2%, or of a coin.
-    name = " ".join(quotes.distinct("underlying"))
-    is_free = is_vol.all() or name in COINS or (currency_pair(name) and not is_pegged(name))
-    surely_decimal = _HIGHEST_DECIMAL_VOL if is_free else _LOWEST_PEGGED_VOL if is_pegged(name) else _USUAL_PEGGED_VOL
-    if (
-        not units.implied_vol
-        and quotes.unmarked("implied_vol").any()
-        and not (typical < surely_decimal or typical >= 4)
-    ):
-        problem = f"vols near {typical:.3g}" if typical > 0 else "the quotes without a percent sign"
-        notes.ask(f"{problem} could be decimals or percentages", "read.units.implied_vol=decimal|percent")
+    kinds = np.array(each(lambda label: (p := read_pillar(label or "")) and p.kind, quotes["pillar"]), object)
+    is_fly = (kinds == "butterfly") | (kinds == "market_strangle")
+    is_vol = ~is_fly & (kinds != "reversal")
+    units, typical = options.units, _typical(quotes.select(is_vol), "implied_vol")
+    if not units.implied_vol and quotes.unmarked("implied_vol").any() and not typical >= 4:
+        name = underlying_of(options.underlying or " ".join(quotes.distinct("underlying")))
+        flies = quotes.select(is_fly).unmarked("implied_vol")
+        _doubt_decimals(typical, name, flies if not is_vol.all() else None, notes)
     if in_percent := units.implied_vol == "percent" or (not units.implied_vol and typical >= 4):
         notes.understand("vols are in percent")
     quotes.scale("implied_vol", 0.01 if in_percent else 1)
+
+
+def _doubt_decimals(typical: float, name: str, flies: Floats | None, notes: Notes) -> None:
+    """A smile with `flies` is likely a currency's, whose vol is seldom 20% and, if it is pegged, may be 0.2%."""
+    if pair := currency_pair(name):
+        surely_decimal = _LOWEST_PEGGED_VOL if is_pegged(pair) else _HIGHEST_DECIMAL_VOL
+    else:
+        is_free = flies is None or name in EUROPEAN_NAMES | AMERICAN_NAMES
+        surely_decimal = _HIGHEST_DECIMAL_VOL if is_free else _USUAL_PEGGED_VOL
+    if typical < surely_decimal:
+        return
+    problem = f"vols near {typical:.3g}" if typical > 0 else "the quotes without a percent sign"
+    cure = "read.units.implied_vol=decimal|percent"
+    seems_floating = not pair and flies is not None and np.any(flies < _PEGGED_FLY * typical)
+    if seems_floating and typical < _HIGHEST_DECIMAL_VOL:
+        notes.warn(f"{problem} are taken as decimals, though a pegged pair's would be percentages; {cure} settles that")
+    else:
+        notes.ask(f"{problem} could be decimals or percentages", cure)
 
 
 def _convert_quotes(quotes: Quotes, table: Table, options: ReadOptions, notes: Notes) -> None:
@@ -71,7 +86,8 @@ def _convert_quotes(quotes: Quotes, table: Table, options: ReadOptions, notes: N
     for price, vol in _AS_VOLS.items():
         if price in table.cells and price in quotes.columns and (units.price == "vol" or quotes.has(f"{price}_scale")):
             _rename(quotes, price, vol)
-    if "strike" in table.cells and (units.strike == "moneyness" or quotes.has("strike_scale")):
+    is_share = not units.strike and is_headed_as_share(quotes.headers.get("strike", ""))
+    if "strike" in table.cells and (units.strike == "moneyness" or quotes.has("strike_scale") or is_share):
         _rename(quotes, "strike", "moneyness")
     if units.strike == "thousandths" or (not units.strike and _in_thousandths(quotes, table)):
         quotes["strike"] = quotes["strike"] / 1000
@@ -149,6 +165,8 @@ def convert_rates(quotes: Quotes, options: ReadOptions, notes: Notes) -> None:
         if name in unknown and not units[name]:
             if units[other] == "percent" and sizes[name] >= _LEAST_RATE_IN_PERCENT:
                 units[name] = "percent"
+                if name == "rate" and options.units.dividend_yield and sizes[name] <= HIGHEST_RATE:
+                    notes.warn(f"a rate of {sizes[name]:g} is taken to be in percent too; read.units.rate settles that")
             elif sizes[name] > HIGHEST_RATE:
                 notes.ask(f"a {name} of {sizes[name]:g} looks like a percentage", f"read.units.{name}=percent")
             elif units[other] == "percent":
@@ -160,12 +178,7 @@ def convert_rates(quotes: Quotes, options: ReadOptions, notes: Notes) -> None:
                     notes.warn(f"{problem}. It is taken as a decimal; {cure} settles that")
                 else:
                     notes.ask(problem, cure)
-            elif (
-                name == "rate"
-                and not units[other]
-                and sizes[other] > HIGHEST_RATE
-                and sizes[name] < _LEAST_RATE_IN_PERCENT
-            ):
+            elif name == "rate" and not units[other] and sizes[other] > HIGHEST_RATE:
                 notes.ask(
                     f"the {name} of {sizes[name]:g} may be a percentage too", f"read.units.{name}=decimal|percent"
                 )

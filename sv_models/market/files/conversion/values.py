@@ -7,20 +7,22 @@ from datetime import datetime
 import numpy as np
 
 from sv_models.arrays import Floats
+from sv_models.errors import InputError
 from sv_models.market.files.cell_table import Table, parsed
 from sv_models.market.files.cells import Cell, text_of
 from sv_models.market.files.conversion.contract_cells import read_symbols, read_types
-from sv_models.market.files.notation.dates import LAST_SERIAL, date_in_name, possible_orders, to_datetime
+from sv_models.market.files.notation.dates import FIRST_SERIAL, LAST_SERIAL, date_in_name, possible_orders, to_datetime
 from sv_models.market.files.notation.numbers import any_number, decimal_marks, tenor_in_years, to_number
 from sv_models.market.files.notation.symbols import parse_symbol
 from sv_models.market.files.quote_table import OBJECT_COLUMNS, Quotes
-from sv_models.market.files.vocabulary import BARRIER_FIELDS, FLAGS, KINDS, key_of
+from sv_models.market.files.vocabulary import BARRIER_FIELDS, FLAGS, KINDS, is_headed_as_share, key_of
 from sv_models.market.grouping import each
 from sv_models.market.options import ReadOptions
 from sv_models.market.reading import Notes, refusal
 
 _PERCENTAGES = ("implied_vol", "bid_vol", "ask_vol", "rate", "dividend_yield", "moneyness", "bid", "ask", "price")
 _DATES = ("quote_date", "expiry", "delivery_date")
+_SCHEDULES = ("monitoring", "exercise_dates")
 
 
 def read_values(table: Table, options: ReadOptions, notes: Notes) -> Quotes:
@@ -34,9 +36,11 @@ def read_values(table: Table, options: ReadOptions, notes: Notes) -> Quotes:
         if name in numeric:
             _read_numbers(quotes, table, name, marks[name])
         elif "date" in KINDS[name]:
-            quotes[name] = parsed(table, name, lambda cell: _date(cell, order, table.grid.epoch_shift), "a date", None)
+            quotes[name] = parsed(table, name, lambda cell: to_datetime(_from_1900(cell, table), order), "a date", None)
         elif name == "type":
             read_types(quotes, table, options)
+        elif name in _SCHEDULES and table.grid.epoch_shift:
+            quotes[name] = each(lambda cell: text_of(_from_1900(cell, table)) or None, table.cells[name])
         elif name != "symbol":
             quotes[name] = each(lambda cell: text_of(cell) or None, table.cells[name])
     quotes.venue = table.vendor.venue if table.vendor else None
@@ -46,11 +50,14 @@ def read_values(table: Table, options: ReadOptions, notes: Notes) -> Quotes:
         )
     if "symbol" in table.cells:
         read_symbols(quotes, table, notes)
+    elif "expiry" in table.cells:
+        _doubt_converted_dates(table, notes)
     return quotes
 
 
-def _date(cell: Cell, order: str, shift: int) -> datetime | None:
-    return to_datetime(cell + shift if isinstance(cell, float) and cell < LAST_SERIAL else cell, order)
+def _from_1900(cell: Cell, table: Table) -> Cell:
+    """A serial date as most workbooks count it."""
+    return cell + table.grid.epoch_shift if isinstance(cell, float) and FIRST_SERIAL <= cell < LAST_SERIAL else cell
 
 
 def _read_numbers(quotes: Quotes, table: Table, name: str, mark: str) -> None:
@@ -66,6 +73,8 @@ def _read_numbers(quotes: Quotes, table: Table, name: str, mark: str) -> None:
             return to_number(cell, mark)
         return tenor_in_years(cell) if name == "time_to_expiry" else to_number(cell, mark)
 
+    if name in ("rebate", "payout") and name not in table.exact and is_headed_as_share(table.headers[name]):
+        raise InputError(f"{quotes.name}: {table.headers[name]} is a percentage, but a {name} is an amount of currency")
     if name == "last":
         quotes["is_settlement"] = each(lambda cell: text_of(cell).endswith("s") or None, table.cells[name])
     if mark == "point" and (plain := _plain_numbers(table.cells[name])) is not None:
@@ -134,6 +143,19 @@ def _date_order(table: Table, options: ReadOptions, notes: Notes) -> str:
     if doubtful:
         notes.understand(f"dates such as {doubtful} have the {'day' if 'dmy' in orders else 'month'} first")
     return max(orders)
+
+
+def _doubt_converted_dates(table: Table, notes: Notes) -> None:
+    """A spreadsheet set to the other order makes a date of 06/07/2019, the wrong one, and leaves 06/21/2019 as text."""
+    texts = {text_of(cell) for cell in set(table.cells["expiry"])} - {""}
+    made = {day for text in texts if text.endswith("T00:00:00") and (day := to_datetime(text))}
+    left = [text for text in texts if re.fullmatch(r"\d\d?/\d\d?/\d+", text)]
+    is_left = all(not (to_datetime(text, "dmy") and to_datetime(text, "mdy")) for text in left)
+    if left and is_left and all(day.day <= 12 for day in made) and any(day.day != day.month for day in made):
+        notes.warn(
+            f"{table.grid.label}: expiries such as {min(left)} are text, and those that could be read either way are "
+            f"dates, such as {min(made).date()}. The spreadsheet has likely swapped their days and months"
+        )
 
 
 def _fits_the_rest(table: Table, order: str) -> bool:

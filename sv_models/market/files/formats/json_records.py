@@ -7,11 +7,12 @@ from datetime import UTC
 from typing import Any
 
 from sv_models.errors import InputError
+from sv_models.market.exchange_clock import Clock
+from sv_models.market.exchanges import UNITED_STATES
 from sv_models.market.files.cells import Cell, Grid, as_cell
 from sv_models.market.files.formats.guards import MAX_CELLS, MAX_ROWS, check_limit, check_shape, limited
 from sv_models.market.files.notation.dates import to_datetime
 from sv_models.market.files.notation.kinds import kind_of, kinds_held
-from sv_models.market.files.venues import clock_of
 from sv_models.market.files.vocabulary import KINDS, NAMES, QUOTE_FIELDS, SIDES, key_of, read_header
 from sv_models.market.reading import Notes
 
@@ -141,7 +142,7 @@ def _cboe_stamp(stamp: Cell, last_trade: Cell) -> Cell:
     moment, traded = to_datetime(stamp), to_datetime(last_trade)
     if moment is None or moment.tzinfo:
         return stamp
-    clock = clock_of("us", None, ())
+    clock = Clock.of(UNITED_STATES)
     local = clock.local(moment.replace(tzinfo=UTC))
     return stamp if traded and local < clock.local(traded) else local.isoformat()
 

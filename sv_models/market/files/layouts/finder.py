@@ -8,25 +8,26 @@ from functools import cached_property
 from itertools import chain
 
 from sv_models.errors import InputError
-from sv_models.market.files.cell_table import FROM_NAME, Table
+from sv_models.market.files.cell_table import FROM_NAME, FROM_TITLE, Table
 from sv_models.market.files.cells import Cell, Grid, column_of, text_of
 from sv_models.market.files.layouts.blocks import read_blocks
 from sv_models.market.files.layouts.body import Body, read_body, section_date, stack_sides, warn_of_lone
-from sv_models.market.files.layouts.columns import Column, assign_columns, handle_of, headers_of
+from sv_models.market.files.layouts.columns import Column, assign_columns, handle_of, headers_of, name_of, places_of
 from sv_models.market.files.layouts.header_row import Head, find_header, read_head
 from sv_models.market.files.layouts.leftovers import Leftovers
-from sv_models.market.files.layouts.matrix import find_matrix, has_number_in_corner, turn_to_history, unfold
+from sv_models.market.files.layouts.matrix import find_matrix, has_number_in_corner, turn_to_history, unfold, unlabelled
 from sv_models.market.files.layouts.smile_columns import SmileColumns, find_smile_columns, unfold_smiles
 from sv_models.market.files.layouts.titles import add_title_facts
 from sv_models.market.files.notation.kinds import kind_of
 from sv_models.market.files.notation.pillars import read_pillar
 from sv_models.market.files.underlyings import currency_pair
 from sv_models.market.files.vendors import find_vendor
-from sv_models.market.files.vocabulary import NAMES, QUOTE_FIELDS, count_known, key_of, read_header
+from sv_models.market.files.vocabulary import NAMES, QUOTE_FIELDS, count_known, key_of, read_header, words_of
 from sv_models.market.options import ReadOptions
 from sv_models.market.reading import Notes, refusal
 
 _GIVE_STRIKES = {"strike", "moneyness", "symbol", "pillar"}
+_SIDE_OF_DELTAS = re.compile(r"\b(call|put)s? deltas?\b|\bdeltas? (?:of )?(?:the )?(call|put)s?\b")
 
 
 class NoTable(InputError):
@@ -163,6 +164,11 @@ class _Reader:
             if matrix := find_matrix(header, sample, assign_columns(header, (), sample, mapping, options.ignore)):
                 if corner:
                     self.notes.assume(f"{self.grid.label}: the {corner} in the matrix's corner is not used")
+                for i in sorted(set(unlabelled(header, sample, matrix)) - places_of(header, options.ignore))[:1]:
+                    self.notes.warn(
+                        f"{self.grid.label}: {name_of(header, i)!r} is left out, as its header is no strike or time; "
+                        f"if it holds no quotes, add read.ignore=[column_{i + 1}]"
+                    )
                 wanted = [*matrix.labels, *(column.index for column in matrix.beside)]
                 leftovers = Leftovers(header, sample, matrix.beside, options, self.to_fit, matrix.labels)
                 body = self._body(top, header, wanted, leftovers)
@@ -191,11 +197,17 @@ class _Reader:
         add_title_facts(table, self.head.titles(top), self.notes)
         if table.is_matrix and "expiry" not in self.options.columns:
             turn_to_history(table, table.title, self.notes)
-        if "pillar" in table.cells and "underlying" not in table.cells:
-            labels = " ".join(map(text_of, self.head.row(top)))
-            if pair := currency_pair(f"{table.title} {labels}") or currency_pair(self.grid.name):
-                table.add_constant("underlying", pair, FROM_NAME)
+        if "pillar" in table.cells:
+            self._add_delta_facts(table, " ".join([table.title, *map(text_of, self.head.row(top))]))
         return table
+
+    def _add_delta_facts(self, table: Table, text: str) -> None:
+        """The pair, and whose deltas they are, where the name, titles or headers say so."""
+        if "underlying" not in table.cells and (pair := currency_pair(text) or currency_pair(self.grid.name)):
+            table.add_constant("underlying", pair, FROM_NAME)
+        sides = {"".join(groups) for groups in _SIDE_OF_DELTAS.findall(" ".join(words_of(text)))}
+        if len(sides) == 1 and "type" not in table.cells:
+            table.add_constant("type", sides.pop(), FROM_TITLE)
 
 
 def _names_strike(header: Sequence[Cell]) -> bool:
@@ -204,7 +216,7 @@ def _names_strike(header: Sequence[Cell]) -> bool:
 
 def _delta_column(header: Sequence[Cell], sample: Sequence[Sequence[Cell]]) -> list[Column]:
     """Deltas stand for strikes only if they are round. Others are Greeks, beside strikes that we have not found."""
-    for i in (i for i, cell in enumerate(header) if key_of(cell) == "delta"):
+    for i in (i for i, cell in enumerate(header) if key_of(cell) in ("delta", "calldelta", "putdelta")):
         pillars = [*map(read_pillar, column_of(sample, i))]
         if pillars and all(pillar and abs(pillar.delta * 40 - round(pillar.delta * 40)) < 1e-6 for pillar in pillars):
             return [Column("pillar", i, text_of(header[i]))]
@@ -219,9 +231,15 @@ def _missing_columns(grid: Grid, header: Sequence[Cell], has_strike: bool, has_q
     spread = {side: [i for i, cell in enumerate(header) if side in key_of(cell)] for side in ("bid", "ask")}
     if not has_quotes and all(len(places) == 1 for places in spread.values()):
         cures[-1:] = [f"+read.columns.{side}={handle_of(header, places[0])}" for side, places in spread.items()]
-    error = refusal(
-        f"{grid.label} has {' and '.join(missing.values())}. Its headers are: {headers_of(header)}. A column can also "
-        "be named by its place, as column_3, and read.header_row names another line of headers",
-        *cures,
+    problem = (
+        f"has {' and '.join(missing.values())}. Its headers are: {headers_of(header)}. A column can also be named by "
+        "its place, as column_3, and read.header_row names another line of headers"
     )
+    if {kind_of(cell) for cell in header} - {"empty"} == {"number"}:
+        problem = (
+            f"has no strike column: it starts with numbers ({headers_of(header)}), not with headers. Name its columns "
+            "by their place, as column_3. If it is a matrix, write `strike` or `time_to_expiry` in its corner, for "
+            "what its first column holds"
+        )
+    error = refusal(f"{grid.label} {problem}", *cures)
     return error if has_strike else NoTable(str(error), is_blank=count_known(header) < 2)

@@ -1,8 +1,9 @@
 """Surfaces typed as a matrix: strikes or moneyness one way, and expiries or tenors the other."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -14,7 +15,7 @@ from sv_models.market.files.layouts.columns import Column
 from sv_models.market.files.layouts.titles import tenor_in
 from sv_models.market.files.notation.dates import possible_orders, to_datetime
 from sv_models.market.files.notation.kinds import kind_of, kinds_held
-from sv_models.market.files.notation.numbers import any_number, to_number
+from sv_models.market.files.notation.numbers import any_number, decimal_marks, to_number
 from sv_models.market.files.notation.pillars import are_pillars
 from sv_models.market.files.vocabulary import NAMES, QUOTE_FIELDS, key_of, read_header
 from sv_models.market.reading import Notes
@@ -65,6 +66,13 @@ def find_matrix(header: Sequence[Cell], sample: Sequence[Sequence[Cell]], column
     return Matrix(across, labels, beside) if across else None
 
 
+def unlabelled(header: Sequence[Cell], sample: Sequence[Sequence[Cell]], matrix: Matrix) -> list[int]:
+    """The columns of numbers within a matrix whose header is empty, or a number or date with something amiss."""
+    used = {*matrix.labels, *(column.index for column in matrix.beside)}
+    gaps = (i for i in range(min(used), max(used)) if i not in used and re.search(r"^$|\d", text_of(header[i])))
+    return [i for i in gaps if "number" in map(kind_of, column_of(sample, i))]
+
+
 def _is_mapped_history(beside: list[Column], labels: dict[int, Cell]) -> bool:
     """Whether the matrix's own edge is called `quote_date`, or was mapped to that."""
     return any(column.field == "quote_date" and column.exact and column.index == min(labels) - 1 for column in beside)
@@ -72,13 +80,22 @@ def _is_mapped_history(beside: list[Column], labels: dict[int, Cell]) -> bool:
 
 def has_number_in_corner(header: Sequence[Cell], sample: Sequence[Sequence[Cell]]) -> bool:
     """Whether a row of numbers is the top edge, corner and all. A first row of data would be like those below it."""
-    rows = [[*map(any_number, row[: len(header)])] for row in (header, *sample) if len(row) >= len(header)]
+    down = kinds_held(column_of(sample, 0))
+    if "number" not in down:
+        return len(header) > 2 and bool(down & {"date", "tenor"})
+    number = _number_reader(cell for row in (header, *sample) for cell in row)
+    rows = [[*map(number, row[: len(header)])] for row in (header, *sample) if len(row) >= len(header)]
     numbers = np.array(rows, float)
     if len(header) < 3 or len(rows) < 4 or not np.all(numbers[0, 1:] > 0) or not np.isfinite(numbers[0, 0]):
         return False
     values = np.where(numbers[:, 1:] > 0, numbers[:, 1:], np.nan)
     steps = np.nan_to_num(np.abs(np.diff(np.log(values), axis=0))).max(axis=1)
     return _monotonic([row[0] for row in sample]) and steps[0] > max(3 * steps[1:].max(), 0.5)
+
+
+def _number_reader(cells: Iterable[Cell]) -> Callable[[Cell], float | None]:
+    """Where some cells need a decimal comma and none a point, 4.000 is four thousand."""
+    return partial(to_number, decimal="comma") if decimal_marks(cells)[0] == {"comma"} else any_number
 
 
 def turn_to_history(table: Table, context: str, notes: Notes) -> None:
@@ -124,7 +141,8 @@ def _edge_field(corner: str, down: Sequence[Cell], across: Sequence[Cell]) -> st
     for field in ("strike", "moneyness", "time_to_expiry"):
         if named in NAMES[field]:
             return field
-    least_down, least_across = (min((any_number(cell) or 1e9 for cell in cells), default=0) for cells in (down, across))
+    number = _number_reader([*down, *across])
+    least_down, least_across = (min((number(cell) or 1e9 for cell in cells), default=0) for cells in (down, across))
     if min(least_down, least_across) < 1 and max(least_down, least_across) > 10:
         return _axis_field(down, is_time=least_down < least_across)
     return "expiry" if "date" in kinds_held(down) and "date" not in kinds_held(across) else None

@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import pairwise, zip_longest
 
 from sv_models.market.exchange_clock import has_time
+from sv_models.market.exchanges import CME
 from sv_models.market.files.cell_table import FROM_NAME, FROM_TITLE, Table
 from sv_models.market.files.cells import Cell, text_of
 from sv_models.market.files.notation.dates import date_in_name, to_datetime
@@ -20,7 +21,6 @@ from sv_models.market.files.underlyings import (
     underlying_of,
 )
 from sv_models.market.files.vendors import BARCHART
-from sv_models.market.files.venues import CME
 from sv_models.market.files.vocabulary import KINDS, NAMES, SIDES, count_known, is_whole_word, read_header, words_of
 from sv_models.market.reading import Notes
 

@@ -4,8 +4,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from functools import lru_cache
-from zoneinfo import ZoneInfo
+from functools import cache, lru_cache
+from zoneinfo import ZoneInfo, available_timezones
 
 from sv_models.market.exchange_clock import has_time
 from sv_models.market.files.cells import Cell, text_of
@@ -29,20 +29,32 @@ _MONTH_NAMES = re.compile("|".join(rf"\b(?P<{m}>{s.replace(' ', '|')})" for m, s
 _ZONES = {
     **dict.fromkeys(("et", "est", "edt"), "America/New_York"),
     **dict.fromkeys(("ct", "cst", "cdt"), "America/Chicago"),
+    **dict.fromkeys(("mt", "mst", "mdt"), "America/Denver"),
     **dict.fromkeys(("pt", "pst", "pdt"), "America/Los_Angeles"),
     **dict.fromkeys(("cet", "cest", "mez", "mesz"), "Europe/Berlin"),
+    **dict.fromkeys(("eet", "eest"), "Europe/Athens"),
+    **dict.fromkeys(("aet", "aest", "aedt"), "Australia/Sydney"),
+    **dict.fromkeys(("nzst", "nzdt"), "Pacific/Auckland"),
+    **dict.fromkeys(("utc", "gmt", "z"), "UTC"),
+    "brt": "America/Sao_Paulo",
     "bst": "Europe/London",
+    "sast": "Africa/Johannesburg",
+    "msk": "Europe/Moscow",
     "ist": "Asia/Kolkata",
     "jst": "Asia/Tokyo",
-    "utc": "UTC",
-    "gmt": "UTC",
+    "hkt": "Asia/Hong_Kong",
+    "sgt": "Asia/Singapore",
+    "kst": "Asia/Seoul",
 }
-_ZONE = re.compile(rf"(?:gmt|utc|(?<=:\d\d)(?:\.\d+)?) ?([-+])(\d\d?):?(\d\d)?\b|\b({'|'.join(_ZONES)})\b")
+_ZONE = re.compile(
+    r"(?:gmt|utc|(?<=:\d\d)(?:\.\d+)?) ?([-+])(\d\d?):?(\d\d)?\b"
+    rf"|(?<![^\W\d_])((?:africa|america|asia|australia|europe|pacific|us)/[a-z_/]+|{'|'.join(_ZONES)})\b"
+)
 _CLOCK = re.compile(r"(下午|오후)? ?(?<!\d)(\d\d?)(?::| h )(\d\d)(?::(\d\d)(?:\.\d+)?)? ?(?:([ap])\.? ?m\b\.?)?")
 _NUMERIC = re.compile(r"(?<![\d.,/-])(\d{1,4})([-/.])\s?(\d\d?)\2\s?(\d{1,4})(?!\d)")
 _EARLIEST, _LATEST = 1950, 2200
-LAST_SERIAL = 100_000
-"""Numbers from 20,000 up to this are a spreadsheet's counts of days."""
+FIRST_SERIAL, LAST_SERIAL = 20_000, 100_000
+"""Numbers in this range are a spreadsheet's counts of days."""
 
 
 @lru_cache(maxsize=4_096)
@@ -59,7 +71,7 @@ def _as_written(cell: Cell, order: str) -> datetime | None:
             moment = _from_number(float(text.replace(",", ".")))
         else:
             moment = _from_text(text, order) if len(text) < 100 else None
-    except (ValueError, OverflowError, OSError):
+    except (ValueError, KeyError, OverflowError, OSError):
         return None
     return moment if moment and _EARLIEST <= moment.year <= _LATEST else None
 
@@ -99,7 +111,7 @@ def date_in_name(name: str) -> datetime | None:
 
 
 def _from_number(value: float) -> datetime | None:
-    if 20_000 <= value < LAST_SERIAL:
+    if FIRST_SERIAL <= value < LAST_SERIAL:
         return datetime(1899, 12, 30) + timedelta(seconds=round(value * 86_400))
     if _EARLIEST <= value / 10_000 <= _LATEST and value.is_integer():
         return datetime.fromisoformat(f"{value:.0f}")
@@ -122,9 +134,14 @@ def _from_text(text: str, order: str) -> datetime | None:
     return day.replace(hour=hour, minute=int(clock[3]), second=int(clock[4] or 0), tzinfo=zone and _zone(zone))
 
 
+@cache
+def _zone_names() -> dict[str, str]:
+    return {name.casefold(): name for name in available_timezones()}
+
+
 def _zone(match: re.Match[str]) -> tzinfo:
     if match[4]:
-        return ZoneInfo(_ZONES[match[4]])
+        return ZoneInfo(_ZONES.get(match[4]) or _zone_names()[match[4]])
     return timezone(int(f"{match[1]}1") * timedelta(hours=int(match[2]), minutes=int(match[3] or 0)))
 
 

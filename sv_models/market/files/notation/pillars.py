@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from sv_models.market.files.cells import Cell, text_of
 from sv_models.market.files.notation.numbers import any_number
+from sv_models.market.files.underlyings import CURRENCIES
 
 Kind = Literal["atm", "reversal", "butterfly", "market_strangle", "call", "put", "bare"]
 
@@ -24,6 +25,9 @@ _KINDS: dict[Kind, str] = {
     "put": "put|p",
 }
 _FILLER = re.compile(r"\(.*\)|volatility|vols?|sigma|(?<![a-z])iv|(?:(?<=call)|(?<=put)) [a-z]{3}$|[\s_%-]")
+_ON_CURRENCY = re.compile(
+    rf"(?i)(?:(?<=call[ _])|(?<=put[ _]))({CURRENCIES})(?![a-z])|(?<![a-z])({CURRENCIES})(?=[ _](?:call|put))"
+)
 _SIZE = r"(?:delta|d)?(\d\d?(?:\.\d+)?)(?:delta|d|δ)?"
 
 
@@ -34,7 +38,7 @@ def read_pillar(cell: Cell) -> Pillar | None:
     if (number := any_number(re.sub(r"(?<=\d) ?(d|delta|δ)$", "", text))) is not None:
         size = abs(number) / (100 if abs(number) >= 1 or "%" in text else 1)
         return Pillar("bare" if number > 0 else "put", size) if 0 < size < 1 else None
-    key = _FILLER.sub("", text)
+    key = _FILLER.sub("", _ON_CURRENCY.sub("", text))
     if key in ("atm", "atmf", "atms", "dn", "dns", "atmdns"):
         return Pillar("atm")
     for kind, words in _KINDS.items():
@@ -45,9 +49,9 @@ def read_pillar(cell: Cell) -> Pillar | None:
 
 
 def currency_of(label: str) -> str | None:
-    """The currency that a call or put is on, as in `25D Call JPY`."""
-    match = re.search(r"(?i)(?:call|put) (?!vol)([a-z]{3})$", label)
-    return match[1].upper() if match else None
+    """The currency that a call or put is on, as in `25D Call JPY` and `JPY Call 25D`."""
+    match = _ON_CURRENCY.search(label)
+    return (match[1] or match[2]).upper() if match else None
 
 
 def are_pillars(cells: list[Cell], says_delta: bool) -> bool:

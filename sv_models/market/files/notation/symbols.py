@@ -8,10 +8,11 @@ from datetime import datetime, time
 from typing import NamedTuple
 
 from sv_models.market.exchange_clock import DAY, Venue
+from sv_models.market.exchanges import CHINA, CME, CRYPTO, UNITED_STATES
 from sv_models.market.files.cells import Cell, text_of
 from sv_models.market.files.notation.dates import to_datetime
 from sv_models.market.files.underlyings import FUTURE, MORNING_ROOTS, underlying_of
-from sv_models.market.files.venues import CHINA, CME, CRYPTO, UNITED_STATES, nth_weekday, venue_of
+from sv_models.market.files.venues import nth_weekday, venue_of
 from sv_models.market.grouping import each
 
 
