@@ -29,3 +29,8 @@ EXCHANGES = {
     "sydney": Venue("Australia/Sydney", time(10), time(16), "XASX", time(14, 10)),
     "crypto": CRYPTO,
 }
+
+
+def exchange_of(venue: Venue | None) -> str | None:
+    """The name of the exchange with this calendar, whatever sessions a product adds to it."""
+    return next((name for name, known in EXCHANGES.items() if venue and known.calendar == venue.calendar), None)

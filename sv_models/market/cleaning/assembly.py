@@ -10,6 +10,7 @@ from sv_models.errors import InputError
 from sv_models.market.chain import Chain
 from sv_models.market.cleaning.draft import Draft, step
 from sv_models.market.cleaning.filters import OUT_OF_BOUNDS, explain_bound
+from sv_models.market.exchanges import exchange_of
 from sv_models.market.files.quote_table import Quotes
 from sv_models.market.grouping import each
 from sv_models.market.reading import Notes, Reading, listing, refusal
@@ -86,6 +87,7 @@ def _chain(quotes: Quotes, draft: Draft) -> Chain:
     columns: dict[str, Any] = {name: quotes[name] for name in _NUMBERS}
     columns |= {"is_call": quotes["type"] == 1, "expiry": _days(quotes), "terms": quotes["terms"]}
     columns |= {"quote_date": draft.clock.today, "discount_inferred": draft.inferred.discount}
+    columns["exchange"] = exchange_of(draft.clock.venue)
     return Chain(**columns, **draft.schedules, _filled={})
 
 

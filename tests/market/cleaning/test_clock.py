@@ -1,6 +1,7 @@
 """One clock for quotes, expiries, dividends and schedules."""
 
 import io
+from dataclasses import replace
 from datetime import date, datetime
 
 import numpy as np
@@ -142,6 +143,11 @@ def test_a_chain_takes_the_holidays_of_its_exchange(stamp, days):
     chain = Chain(**AMERICAN, quote_date=stamp, dividends={"2024-05-28": 2}, exchange="us")
     assert 365 * chain.dividends[0][0] == pytest.approx(days, abs=1e-4)
     assert chain.select([0]).dividends == chain.dividends
+
+
+def test_a_chain_from_a_file_keeps_its_exchange():
+    chain = book("underlying,quote_date,t,strike,forward", "SPX,2024-05-21,1,100,100")
+    assert 365 * replace(chain, dividends={"2024-05-28": 2}).dividends[0][0] == pytest.approx(3, abs=1e-4)
 
 
 def test_a_drop_after_a_likely_holiday_is_doubted():
