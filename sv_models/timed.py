@@ -213,7 +213,7 @@ class _Scan:
         widths = np.minimum(self._widths[inside], 2 * half[owners])
         gaps = np.abs(self.values[..., inside] - fitted).max(axis=1) * widths
         area = np.maximum(area, [np.bincount(owners, row, counts.size) for row in gaps])
-        allowed = tolerance * self._areas[:, np.minimum(last, self.times.size - 1)]
+        allowed = tolerance * self._areas[:, np.maximum(last - 1, 0)]
         return np.any(area > allowed, axis=0) & (ends - starts > _SHORTEST)
 
     def rough_half(self, start: float, end: float) -> tuple[float, float] | None:
