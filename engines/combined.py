@@ -18,7 +18,8 @@ class Combined(Pricer):
         self.parts, self.level = parts, parts[0][1].level
         self.floor = max(pricer.floor for _, pricer in parts)
         self.most_levels = min(pricer.most_levels for _, pricer in parts)
-        self.curve_vol_error = max(pricer.curve_vol_error for _, pricer in parts)
+        self.least_claim = max(pricer.least_claim for _, pricer in parts)
+        self.model_vol_error = max(pricer.model_vol_error for _, pricer in parts)
 
     def _gather(self, quantities: int, of: Callable[[Pricer], ArrayLike]) -> Floats:
         found = np.empty((quantities, self.parts[0][0].size))

@@ -17,6 +17,7 @@ from sv_models.market.chain import Chain
 from sv_models.mean_variance import curve_error
 from sv_models.model import SVModel
 from sv_models.settings import Settings
+from sv_models.timed import AREA_TOLERANCE
 
 LEVELS = {"fast": 0, "default": 2, "reference": 4}
 """The level of resolution at which each accuracy starts."""
@@ -60,24 +61,28 @@ class Pricer(ABC):
     repricings: int = 0
     """How many solves have been repeated on a more robust configuration."""
 
+    least_claim: float = 0.1
+    """No error in vol is stated as less than this share of its level's tolerance."""
+
     described: tuple[Dynamics, Chain] | None = None
-    """The model and the contracts that it was set up for, if it takes a model with a variance curve."""
+    """The model and the contracts that it was set up for, if it takes a model that changes with time."""
 
     @property
     def least_vol_error(self) -> float:
         """What it may have although another level agrees with it, as when both take the same frequencies."""
-        return 0.1 * vol_tolerance(self.level) + self.curve_vol_error
+        return self.least_claim * vol_tolerance(self.level) + self.model_vol_error
 
     @cached_property
-    def curve_vol_error(self) -> float:
-        """What comes of the error in a variance curve's E[v], which is the same at every level."""
-        if not (self.described and any(factor.curve_base for factor in self.described[0].factors)):
+    def model_vol_error(self) -> float:
+        """What is the same at every level: the error of a variance curve's E[v], and what breaks leave of a burst."""
+        if not (self.described and any(each.curve_base or each.first_unresolved for each in self.described[0].factors)):
             return 0.0
         factors, expiries = self.described[0].factors, self.described[1].expiries[0][[0, -1]].tolist()
         times = np.geomspace(expiries[0] / _CURVE_SAMPLES, expiries[1], _CURVE_SAMPLES)
         at_the_money = max(total_deviation(factors, time) / time**0.5 for time in expiries)
         vol = max(at_the_money, 0 if self.vols is None else float(self.vols.max()))
-        return curve_error(factors, tuple(times.tolist())) * vol / 2
+        of_bursts = AREA_TOLERANCE * any(factor.first_unresolved for factor in factors)
+        return (curve_error(factors, tuple(times.tolist())) + of_bursts) * vol / 2
 
     @abstractmethod
     def prices(self, model: SVModel) -> Floats:

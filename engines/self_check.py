@@ -95,7 +95,7 @@ def checked_values(model: SVModel, chain: Chain, engine: Engine, level: int, gre
             errors, coarser = np.maximum(_SLOWNESS * errors, earlier), before
         in_vol = np.maximum(in_vol, max(0.2 * in_vol.max(), finer.least_vol_error))
         european = np.maximum(ERROR_PER_CHANGE * change[0], in_vol * vega + 0.1 * pricer.floor * chain.unit)
-        errors[0] = np.where(uneven, errors[0] + finer.curve_vol_error * sizes[0], european)
+        errors[0] = np.where(uneven, errors[0] + finer.model_vol_error * sizes[0], european)
         vol_error = float(np.where(uneven, errors[0] / sizes[0], in_vol).max())
         checked, earlier = Checked(pricer, values, errors, vol_error, (errors / allowed)[1:]), change
         if not (worth_refining(vol_error, tolerance, spare) or worth_refining(checked.worst_greek_miss, 1, spare)):

@@ -38,7 +38,7 @@ _PLACES = 11
 """The decimals to which a jump is placed, so that one on an expiry is taken for that expiry."""
 _SHORTEST = 1e-7
 """Three seconds. A function that is infinite at some time is cut no finer."""
-_TOLERANCE, _DOUBTFUL = 1e-6, 1e-5
+AREA_TOLERANCE, _DOUBTFUL = 1e-6, 1e-5
 """The area between a function and its polynomial, over the function's own area since today: that at which a stretch is
 cut in two, and that which brings a warning. The second is worth a fiftieth of the default accuracy at a vol of 20%."""
 _NEGLIGIBLE = 0.01
@@ -194,7 +194,7 @@ class _Scan:
             early, before = np.where(left, early, middle), np.where(left, before, between)
             late, after = np.where(left, middle, late), np.where(left, between, after)
 
-    def is_rough(self, starts: Floats, ends: Floats, tolerance: float = _TOLERANCE) -> Bools:
+    def is_rough(self, starts: Floats, ends: Floats, tolerance: float = AREA_TOLERANCE) -> Bools:
         """Whether a function strays from a polynomial over each stretch, at its own nodes or at the scan's samples."""
         middle, half = (starts + ends) / 2, np.maximum((ends - starts) / 2 - 10.0**-_PLACES, 0)
         own = self.sample((middle[:, None] + half[:, None] * _NODES).ravel())

@@ -199,7 +199,8 @@ def grade(factor: Factor, shortest: float, longest: float, depth: float, killed:
     first, last = int(max(min(possible[0] - 1, likely[0] - margin), 0)), int(max(possible[-1] + 1, likely[-1] + margin))
     crowded, singular, cut_short = [False, False], False, False
     if bounded:
-        level = _level_felt(a, points[np.searchsorted(np.cumsum(masses), 0.05)] - low, shortest)
+        near = points[np.searchsorted(np.cumsum(masses), 0.05)] - low
+        level = min(_level_felt(drift, near, shortest) for drift in (a, *(other[0] for other in others)))
         scale = min(max(_finest_scale(square, level), 0.5 * _POSITIVE[likely[0]], 1e-9), (high - low) / 8)
         felt = v[min(int(np.searchsorted(_POSITIVE, level)), v.size - 1)]
         singular = v[0] > 30 * felt or v[0] > 1.01 * v[1]

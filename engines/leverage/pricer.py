@@ -74,6 +74,7 @@ class ForwardPricer(Pricer):
 
     floor = 1e-8
     most_levels = 1
+    least_claim = 0.4  # the kinks of L fall differently on each level's nodes, so two levels can agree by chance
 
     def __init__(self, model: SVModel, chain: Chain, level: int) -> None:
         self.chain, self.level, dynamics = chain, level, model.dynamics()

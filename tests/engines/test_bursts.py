@@ -83,6 +83,13 @@ def test_prices_and_greeks_meet_the_riccati_equations(name):
         assert (np.abs(values - right) < 2 * np.array(errors) + own_errors).all()
 
 
+def test_a_burst_of_drift_today_does_not_coarsen_the_grid_for_the_rest_of_the_life():
+    base, level = Heston(v0=0.012, v_bar=0.01, kappa=2, xi=0.33, rho=-0.2), Burst("box", 0, 4 * DAY, 13)
+    book = replace(BOOK, expiry=0.95)
+    found = price(bursting(base, level=level), book.chain(), greeks=False)
+    assert (np.abs(found.price - riccati.solve(base, book, level=level)[0][0]) < found.price_errors).all()
+
+
 @pytest.mark.filterwarnings("ignore:the numerical error")
 @pytest.mark.parametrize("name", ["tent", "an hour", "an hour of drift", "an hour of diffusion"])
 def test_paths_meet_them_too(name):
