@@ -146,9 +146,9 @@ def test_inspect_takes_the_overrides_of_calibrate(user):
     assert "only read.* and filter.*" in user.run("inspect", "odd.csv", "model=heston", code=1).err
 
 
-def test_hydras_flags_print_and_run_nothing(user, monkeypatch):
+def test_hydras_flags_print_and_run_nothing(user, monkeypatch, caplog):
     monkeypatch.setattr(logging.getLogger(), "handlers", [])
-    monkeypatch.setattr(logging.getLogger(), "level", logging.WARNING)
+    caplog.set_level(logging.WARNING)  # it is restored afterwards, since --info lowers it
     words = "calibrate", "model.kappa=2", "model.xi=${model.kappa}"
     assert "xi: ${model.kappa}" in user.run(*words, "--cfg", "job").out
     assert user.run(*words, "--cfg", "job", "--resolve", "-p", "model").out.endswith("kappa: 2\nxi: 2\n")
