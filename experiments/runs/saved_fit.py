@@ -24,11 +24,12 @@ def model_spec(model: SVModel) -> dict[str, Any]:
         kind = type(layer)
         # Our own classes go by their public names, which outlive the files that they are in.
         ours = kind.__name__ in sv_models.__all__ and getattr(sv_models, kind.__name__) is kind
-        plain = layer.model_dump(mode="json")
+        plain, own = layer.model_dump(mode="json"), _own(kind, dict(layer), fitted)
+        inner = {name: value for name, value in fitted.items() if name not in own}
         fields = {
-            name: describe(value, _of_part(kind, name, fitted)) if isinstance(value, SVModel) else plain[name]
+            name: describe(value, _of_part(kind, name, inner)) if isinstance(value, SVModel) else plain[name]
             for name, value in layer
-            if name not in fitted
+            if name not in own.values()
         }
         if isinstance(layer, Stepwise):
             fields["values"] = {name: curve for name, curve in plain["values"].items() if f"{name}_1" not in fitted}
@@ -36,6 +37,14 @@ def model_spec(model: SVModel) -> dict[str, Any]:
         return {TARGET: f"{'sv_models' if ours else kind.__module__}.{kind.__qualname__}"} | fields
 
     return describe(model, model.params)
+
+
+def _own(kind: type[SVModel], fields: Mapping[str, Any], params: Mapping[str, float]) -> dict[str, str]:
+    """The parameters that are fields of this layer itself, and those fields. A wrapper's may have been renamed."""
+    names = {field: field for field in kind.model_fields}
+    if issubclass(kind, Wrapper) and isinstance(base := fields.get("base"), SVModel):
+        names = {kind.name_of(field, base.params): field for field in names}
+    return {name: field for name, field in names.items() if name in params}
 
 
 def _of_part(kind: type, field: str, params: Mapping[str, float]) -> dict[str, float]:
@@ -50,7 +59,8 @@ def _rebuild(spec: Mapping[str, Any], params: Mapping[str, float]) -> SVModel:
         for name, value in spec.items()
         if name != TARGET
     }
-    model = validated(kind, "params", fields | {name: params[name] for name in params if name in kind.model_fields})
+    fitted = {field: params[name] for name, field in _own(kind, fields, params).items()}
+    model = validated(kind, "params", fitted | fields)
     if isinstance(model, Stepwise):
         own = (name for curve in model.curves() for name in model.names(curve))
         return model.replace(**{name: params[name] for name in own if name in params})
