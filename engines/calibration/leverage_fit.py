@@ -48,15 +48,16 @@ def fit_leverage(model: Leveraged, chain: Chain, options: Options) -> Fit:
 
     cpu, wall, level = cpu_time(), time.perf_counter(), level_of(options.accuracy)
     european, base, base_vols = as_european(plain.chain), plain, plain.model_iv
+    follows_noise = model.follows_noise or "tolerance" not in model.model_fields_set
     try:
-        bands = bands_of(european, plain.premium, model.tolerance, widen="tolerance" not in model.model_fields_set)
+        bands = bands_of(european, plain.premium, model.tolerance, widen=follows_noise)
         out = in_arbitrage(european, bands)
         if is_fitted and _had_much_say(out, plain.model_iv - european.implied_vol):
             base, base_vols = _fit_to_the_rest(model.base, european.select(~out), options), plain.model_iv.copy()
             if base.stop_reason.startswith("interrupted"):
                 raise KeyboardInterrupt
             base_vols[~out] = base.model_iv
-        model = model.model_copy(update={"base": base.model, "surface": None})
+        model = model.model_copy(update={"base": base.model, "surface": None, "follows_noise": follows_noise})
         found = find_leverage(model, european, bands, ~out, base_vols, max(level, 1))
         is_outside = ~bands.hold(found.vols.vol)
         out, given_up = out & is_outside, found.given_up & is_outside

@@ -23,6 +23,8 @@ class Leveraged(Wrapper):
     mixing: float = parameter(1.0, ge=0, le=1)
     tolerance: float = parameter(0.001, gt=0, le=0.1)
     """How far in vol the fit may be from a quote that has no bid and ask. Unless given, it widens for noisy vols."""
+    follows_noise: bool = False
+    """Whether it was fitted with no tolerance given, so that a fit from the saved model may widen it again."""
     surface: LeverageSurface | None = Field(None, repr=False)
 
     def model_post_init(self, context: object) -> None:

@@ -60,5 +60,5 @@ def _errors(axes: Axes, smiles: list[Smile], tolerance: float) -> None:
     axes.plot(strikes[~inside], errors[~inside].clip(-_LIMIT, _LIMIT), "o", color=COLOURS[1], ms=4, mew=0)
     axes.set(xlabel="strike / forward", ylabel="model vol less the middle, in half spreads")
     axes.set_ylim(-1.05 * _LIMIT, 1.05 * _LIMIT)
-    band = "spread" if np.isfinite(ask).all() else "spread or tolerance"
-    axes.set_title(f"{inside.sum():,} of {inside.size:,} quotes are inside the {band}", loc="left")
+    band = "inside the spread" if np.isfinite(ask).all() else f"inside the spread, or within {tolerance:g} of a mid"
+    axes.set_title(f"{inside.sum():,} of {inside.size:,} quotes are {band}", loc="left")

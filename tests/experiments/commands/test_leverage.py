@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sv_models import InputError, load_fit
+from sv_models import InputError, calibrate, load_fit, read_chain
 
 LEVERAGE = "leverage=fitted", "leverage.tolerance=0.004"
 
@@ -16,7 +16,9 @@ def column(folder, name):
 
 
 def test_a_leveraged_fit_is_saved_drawn_tracked_ranked_and_used(user, store):
-    ranking = user.fit("-m", "leverage=none,fitted", "model=heston", "tracking=mlflow", folder="fits").out
+    user.fit("model=heston", "tracking=mlflow", folder="fits/0")
+    user.fit("leverage=fitted", "leverage.tolerance=0.001", "model=heston", "tracking=mlflow", folder="fits/1")
+    ranking = user.run("compare", "fits").out
     assert "1  leveraged_heston" in ranking and "2  heston" in ranking
     run = next(run for run in user.runs() if "mixing" in run.data.metrics)
     assert run.data.metrics["rmse_iv"] == user.read("fits/1")["rmse_iv"] < 0.003
@@ -46,3 +48,12 @@ def test_a_damaged_surface_is_refused(user):
 )
 def test_what_the_commands_refuse(user, words, message):
     assert message in user.run(*words.split(), "tracking=off", code=1).err
+
+
+@pytest.mark.filterwarnings("ignore::sv_models.errors.ResultWarning")
+@pytest.mark.parametrize("words", [LEVERAGE[:1], ("leverage=fitted", "leverage.tolerance=0.001")])
+def test_a_saved_fit_remembers_whether_its_tolerance_was_given(user, words):
+    user.fit(*words, "model=heston", "chain=chain_a", "accuracy=fast")
+    model = load_fit("fit").model
+    again = calibrate(model, read_chain("chain_a"), fixed=list(model.params), accuracy="fast")
+    assert again.rmse_iv == pytest.approx(user.read("fit")["rmse_iv"], rel=0.01)
