@@ -28,7 +28,10 @@ _AFTER_LEARNING = 3
 class Descent:
     """The state of a local search."""
 
-    def __init__(self, size: int, max_evaluations: int, on_step: Callable[[Point], None] | None = None) -> None:
+    def __init__(
+        self, size: int, max_evaluations: int, on_step: Callable[[Point], None] | None = None, first_radius: float = 1.0
+    ) -> None:
+        self.first_radius = first_radius
         self.evaluations, self.max_evaluations, self.on_step = 0, max_evaluations, on_step
         self.curvature, self.use_curvature = np.zeros((size, size)), False
         self.converged, self.stop_reason = False, ""
@@ -107,7 +110,7 @@ class Descent:
         self, point: Point, tolerance: float, thorough: bool, enough: Callable[[Point], bool] | None
     ) -> tuple[Point, Floats | None]:
         """From a fresh trust region. Returns the last point, and the step that was too small to try."""
-        problem, radius, advancing = point.plan.problem, 1.0, False
+        problem, radius, advancing = point.plan.problem, self.first_radius, False
         root_count = math.sqrt(point.residuals.size)
         neighbour: Point | None = None
         while True:

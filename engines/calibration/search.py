@@ -116,7 +116,8 @@ class Search:
             return
         with suppress(*UNPRICEABLE):
             start = point.plan.problem.plan(space.clipped(point.x + _RETREAT * inward))
-            other = Descent(inward.size, _RETREAT_EVALUATIONS).run(start, ROUGH)
+            # A long first step would jump over the true optimum, and back to the bound.
+            other = Descent(inward.size, _RETREAT_EVALUATIONS, first_radius=_RETREAT / 2).run(start, ROUGH)
             if other.rms < point.rms - ROUGH:
                 self._descend(other)
 

@@ -5,6 +5,7 @@ given opposite shocks, which makes each worth about six independent ones.
 """
 
 import math
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -20,16 +21,18 @@ from sv_models.model import SVModel
 
 _DEVIATIONS = np.array([-2, -1, 0, 0.6, 1.2])
 _LEAST_IN_THE_MONEY = 500
-_SUSPECT, _BEYOND_CHANCE = 2.0, 3.75
+_SUSPECT, _BEYOND_CHANCE = 2.5, 3.75
 """In the errors of the estimate: the gap at which more paths are drawn, and that which chance seldom gives."""
 _ROUNDS = 3
 """The most times that paths are drawn for the check."""
 _BLOCK, _BANDS = 4096, 16
 """Neighbours are found in a block of so many paths, by the spot within each of so many bands of the factor."""
-_FEWEST_BLOCKS, _MOST_BLOCKS = 16, 256
+_FEWEST_BLOCKS, _MOST_BLOCKS = 12, 256
 """The spread between blocks is the estimate's error, and fewer would not show it. More would take minutes."""
 _EFFORT = 0.5
-"""Paths of a round for each of the run's. A round then takes about as long as the run."""
+"""Paths of a later round for each of the run's. The first has the fewest blocks, so that a sound run pays little."""
+_STEPS_TOGETHER = 3
+"""Neighbours stay near for so many steps, and finding them takes as long as a step."""
 _SEED = 2**128 + 1
 """No run can have it."""
 
@@ -84,7 +87,7 @@ class LeverageCheck:
 
     def _further_means(self, usable: Bools, first: int) -> Floats:
         """(option, block): the means on a round of the check's own blocks, from the `first` on."""
-        blocks = min(max(math.ceil(_EFFORT * self.paths / _BLOCK), _FEWEST_BLOCKS), _MOST_BLOCKS)
+        blocks = min(max(math.ceil(_EFFORT * self.paths / _BLOCK) if first else 0, _FEWEST_BLOCKS), _MOST_BLOCKS)
         sampler = self.sampler.variant(self.expiries, _SEED, _BLOCK, _in_fours)
         spot = sampler.draw(first * _BLOCK, blocks * _BLOCK, np.ones(self.expiries.size))[0].reshape(-1, blocks, _BLOCK)
         return np.array([_paid(spot[row], self.strikes[row, place]).mean(axis=1) for row, place in np.argwhere(usable)])
@@ -94,10 +97,15 @@ def _paid(moneyness: Floats, strike: float) -> Floats:
     return np.maximum((moneyness - strike) * (1 if strike >= 1 else -1), 0)
 
 
-def _in_fours(paths: Paths, rng: np.random.Generator) -> Floats:
-    """Four neighbours share a pair of normals, each turned by a right angle. Every path's shocks are still normal."""
-    bands = np.argsort(paths.y[0]).reshape(_BANDS, -1)
-    fours = np.take_along_axis(bands, np.argsort(paths.x[bands]), axis=1).reshape(-1, 4).T
-    (one, other), shocks = normals(rng, 2, fours.shape[1]), np.empty((2, paths.x.size))
-    shocks[0, fours], shocks[1, fours] = [one, -one, other, -other], [other, -other, -one, one]
-    return shocks
+def _in_fours(paths: Paths, rng: np.random.Generator) -> Iterator[Floats]:
+    """Four neighbours share a pair of normals, each turned by a right angle. Every path's shocks are still normal.
+
+    The paths change places as they find their neighbours, which no European notices.
+    """
+    while True:
+        bands = np.argsort(paths.y[0]).reshape(_BANDS, -1)
+        order = np.take_along_axis(bands, np.argsort(paths.x[bands]), axis=1).reshape(-1, 4).T.ravel()
+        paths.y, paths.x = paths.y[:, order], paths.x[order]
+        for _ in range(_STEPS_TOGETHER):
+            one, other = normals(rng, 2, order.size // 4)
+            yield np.concatenate([one, -one, other, -other, other, -other, -one, one]).reshape(2, -1)

@@ -21,12 +21,13 @@ _STEPS_AT_ONCE = 512
 
 PlannedStep = tuple[float, Step, list[Function] | None]
 """A step's end, its tables, and each factor's variance if the end is to be recorded."""
-Shocks = Callable[[Paths, np.random.Generator], Floats]
-"""A step's normals: a row for each factor, and one for the spot."""
+Shocks = Callable[[Paths, np.random.Generator], Iterator[Floats]]
+"""Each step's normals for a block of paths: a row for each factor, and one for the spot."""
 
 
-def _independent(paths: Paths, rng: np.random.Generator) -> Floats:
-    return normals(rng, len(paths.y) + 1, paths.x.size)
+def _independent(paths: Paths, rng: np.random.Generator) -> Iterator[Floats]:
+    while True:
+        yield normals(rng, len(paths.y) + 1, paths.x.size)
 
 
 class Sampler:
@@ -51,11 +52,11 @@ class Sampler:
         for at in range(0, count, self.block):
             rng, own = block_rng(self.seed, (first + at) // self.block), np.s_[:, at : at + self.block]
             paths = Paths(self.tables, draw_starts(self.tables, rng, min(self.block, count - at)))
-            blocks.append(_Block(paths, rng, forwards, spot[own], variance[own]))
+            blocks.append(_Block(paths, rng, self.shocks, forwards, spot[own], variance[own]))
             if self.times[0] == 0:
                 blocks[-1].record(0.0, [factor.variance for factor in self.dynamics.factors])
         for plan in self._plans():
-            parallel_map(partial(_Block.walk, plan=plan, shocks=self.shocks), blocks)
+            parallel_map(partial(_Block.walk, plan=plan), blocks)
         return spot, variance
 
     def _plans(self) -> Iterator[list[PlannedStep]]:
@@ -70,15 +71,16 @@ class Sampler:
 
 class _Block:
     def __init__(
-        self, paths: Paths, rng: np.random.Generator, forwards: Floats, spot: Floats, variance: Floats
+        self, paths: Paths, rng: np.random.Generator, shocks: Shocks, forwards: Floats, spot: Floats, variance: Floats
     ) -> None:
         self.paths, self.rng, self.dynamics, self.jumped_to = paths, rng, paths.tables.dynamics, 0.0
+        self._shocks = shocks(paths, rng)
         self._rows = zip(forwards, spot, variance, strict=True)
 
-    def walk(self, plan: list[PlannedStep], shocks: Shocks) -> None:
+    def walk(self, plan: list[PlannedStep]) -> None:
         paths, jumps = self.paths, self.dynamics.jumps
         for end, step, variances in plan:
-            paths.advance(step, shocks(paths, self.rng))
+            paths.advance(step, next(self._shocks))
             if jumps and (variances or self.dynamics.leverage):  # only a leverage needs to know of them sooner
                 dt, self.jumped_to = end - self.jumped_to, end
                 paths.x += (

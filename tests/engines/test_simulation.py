@@ -30,8 +30,7 @@ def assert_mean(samples, expected, slack=0.0):
 def test_europeans_and_the_forward_meet_the_pde_engines(name):
     model, times = given() if callable(given := MODELS[name]) else given, (0.05, 0.35)
     found = simulate(model, times, paths=40_000, seed=1)
-    assert np.abs(scores(model, times, found.spot)).max() < 4
-    assert [warning for warning in found.warnings if "leverage function changes too fast" not in warning] == []
+    assert np.abs(scores(model, times, found.spot)).max() < 4 and not found.warnings
 
 
 def test_the_variance_has_hestons_law():
