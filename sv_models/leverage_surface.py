@@ -55,12 +55,12 @@ class Tabulated:
 
     def __init__(self, surface: LeverageSurface, params: dict[str, float]) -> None:
         self._changed = [name for name, value in params.items() if surface.fitted_for.get(name) != value]
-        self.breaks, self._times, self._nodes = surface.times, np.array(surface.times), np.array(surface.nodes)
-        self._logs = _unpacked(surface.packed, self._times.size, self._nodes.size)
+        self.breaks, self._times, self.nodes = surface.times, np.array(surface.times), np.array(surface.nodes)
+        self._logs = _unpacked(surface.packed, self._times.size, self.nodes.size)
 
     def __call__(self, time: float, moneyness: Floats) -> Floats:
         row = self._logs[min(int(self._times.searchsorted(time)), self._times.size - 1)]
-        return np.exp(np.interp(np.log(np.maximum(moneyness, 1e-300)), self._nodes, row))
+        return np.exp(np.interp(np.log(np.maximum(moneyness, 1e-300)), self.nodes, row))
 
     def doubts(self, horizon: float) -> list[str]:
         found = []

@@ -20,6 +20,8 @@ _FIRST_SHARE = 2.0**-12
 """Of the first expiry, at which the first step ends."""
 _FURTHER_CELLS = 4
 """A finer lattice reaches further too, or it would agree with a coarser one that ends too soon."""
+_ALIKE = 1.3
+"""Lattices within this ratio of each other serve equally well."""
 _MOST_REVERSIONS = 300
 """A factor that reverts more often than this by the last expiry gets no more steps for it."""
 
@@ -56,6 +58,15 @@ def subdivided(z: Floats, parts: int) -> Floats:
     x = np.interp(np.arange((z.size - 1) * parts + 1) / parts, np.arange(z.size), np.log(z))
     further = np.arange(1, _FURTHER_CELLS * (parts - 1) + 1)
     return np.exp(np.concatenate([x[0] - (x[1] - x[0]) * further[::-1], x, x[-1] + (x[-1] - x[-2]) * further]))
+
+
+def can_stand_in(given: Floats, wanted: Floats, chain: Chain) -> bool:
+    """Whether nodes are as close together among the strikes as those wanted, reach as far, and are not far more."""
+    have, want, strikes = np.log(given), np.log(wanted), np.append(-chain.log_moneyness, 0)
+    among = want[(want >= strikes.min()) & (want <= strikes.max())]
+    gaps = np.interp(among, have, np.gradient(have)) / np.interp(among, want, np.gradient(want))
+    shortfalls = np.concatenate([gaps, want[[0, -1]] / have[[0, -1]]])
+    return bool(np.all((shortfalls > 0) & (shortfalls < _ALIKE)) and 0 in have and have.size < 2 * want.size)
 
 
 def _steepness(factor: Factor, chain: Chain, x: Floats) -> Floats:

@@ -7,13 +7,22 @@ import numpy as np
 
 from sv_models.arrays import Floats
 from sv_models.dynamics import Dynamics, Factor
-from sv_models.engines.engine import Pricer
+from sv_models.engines.engine import LEVELS, Pricer, refinement
 from sv_models.engines.factor.axis import RICHARDSON, vega_weights, weight_slopes
 from sv_models.engines.factor.clock import clock_of
 from sv_models.engines.greeks import AGEING, BEND, SLOPE, TILT, VALUE, VEGA, Greeks, european_greeks, hedge_of
 from sv_models.engines.leverage.density import JointDensity
-from sv_models.engines.leverage.lattice import factor_nodes, node_values, period_ends, read_quotes, spot_nodes
+from sv_models.engines.leverage.lattice import (
+    can_stand_in,
+    factor_nodes,
+    node_values,
+    period_ends,
+    read_quotes,
+    spot_nodes,
+    subdivided,
+)
 from sv_models.kernels.threads import parallel_map
+from sv_models.leverage_surface import Tabulated
 from sv_models.market.chain import Chain
 from sv_models.model import SVModel
 
@@ -69,6 +78,17 @@ def _through_bursts(factor: Factor, ends: Floats) -> Floats:
     return np.concatenate([np.linspace(*each)[1:] for each in zip(starts, ends, counts + 1, strict=True)])
 
 
+def _on_kinks(dynamics: Dynamics, chain: Chain, level: int, sharpest: float) -> list[Floats] | None:
+    """The two lattices' spots as subdivisions of a fitted leverage's own nodes, if those suit the contracts."""
+    leverage, parts = dynamics.leverage, refinement(level - 1)
+    if not (isinstance(leverage, Tabulated) and parts >= 1):
+        return None
+    own = np.exp(leverage.nodes)
+    if not can_stand_in(own, spot_nodes(dynamics.factor, chain, LEVELS["default"], sharpest), chain):
+        return None
+    return [subdivided(own, n * math.ceil(parts)) for n in (2, 1)]
+
+
 class ForwardPricer(Pricer):
     """Two lattices, extrapolated. Delta and gamma hold L where it is as a function of the spot."""
 
@@ -84,13 +104,13 @@ class ForwardPricer(Pricer):
         ends = period_ends(np.union1d(expiries, [t for t in factor.breaks if t < expiries[-1]]), 2, given)
         self.ends = _through_bursts(factor, ends)
         sharpest = 0.02 if given else math.inf  # a fitted L is as sharp as its first expiry, whatever is priced
+        levels = level - 1 + DOUBLING, level - 1
+        spots = _on_kinks(dynamics, chain, level, sharpest) or [
+            spot_nodes(factor, chain, own, sharpest) for own in levels
+        ]
         self.lattices = [
-            (
-                spot_nodes(factor, chain, own, sharpest),
-                factor_nodes(factor, chain, own, sharpest),
-                max(level - 1, 1) * n,
-            )
-            for own, n in ((level - 1 + DOUBLING, 2), (level - 1, 1))
+            (z, factor_nodes(factor, chain, own, sharpest), max(level - 1, 1) * n)
+            for z, own, n in zip(spots, levels, (2, 1), strict=True)
         ]
         self._known: tuple[SVModel, Floats] | None = None
 

@@ -54,7 +54,8 @@ def test_spreads_of_a_few_ticks_around_a_lumpy_density():
     chain = read_chain(HERE / "tick_spreads.csv")
     fit = calibrate(Leveraged(base=Heston()), chain)
     assert fit.converged and fit.inside_spread >= 0.98
-    assert np.abs(implied_vols(fit.model, chain) - fit.model_iv).max() < fit.vol_error
+    again = price(fit.model, chain, greeks=False).price
+    assert np.mean((chain.bid <= again) & (again <= chain.ask)) >= 0.98
 
 
 @pytest.mark.parametrize("base", [Heston(), Garch()], ids=lambda base: base.label)

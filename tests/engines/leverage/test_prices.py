@@ -137,12 +137,14 @@ def test_the_forward_skew(contracts):
     np.testing.assert_allclose(black_vols(values, np.exp(0.03), k, 1, side > 0).vol, published, atol=0.002, rtol=0)
 
 
-def test_the_moustache_graph(contracts, reference):
-    case = reference("heston_slv.json")["cases"][2]
-    base, market = Heston(**{name: case[name] for name in Heston().params}), {"rate": 0.02, "dividend_yield": 0.01}
-    model = held(base, quotes_of(base, np.array([0.05, 0.15, 0.3, 0.6, 1])), mixing=case["mixing"]).model
+def test_the_moustache_graph(contracts):
+    """Double no-touches with barriers 10 to 95 either side, less their prices at a flat vol."""
+    published = [0.0334, 0.1141, 0.1319, 0.0957, 0.0464, 0.0058, -0.0192, -0.0293, -0.0297, -0.0251, -0.0192]
+    published += [-0.0134, -0.0084, -0.0045, -0.0015, 0.0005, 0.0017, 0.002]
+    base, market = Heston(v0=0.09, kappa=1, v_bar=0.06, xi=0.8, rho=-0.8), {"rate": 0.02, "dividend_yield": 0.01}
+    model = held(base, quotes_of(base, np.array([0.05, 0.15, 0.3, 0.6, 1])), mixing=0.9).model
     touch = {"payoff": "digital", "barrier_type": "double_out"}
-    terms = [Terms(lower_barrier=100 - d, upper_barrier=100 + d, **touch) for d in case["distance"]]
+    terms = [Terms(lower_barrier=100 - d, upper_barrier=100 + d, **touch) for d in range(10, 100, 5)]
     chain, vol = (
         contracts(1, 1, is_call=True, terms=terms, **market),
         implied_vols(base, contracts(100, 1, **market))[0],
@@ -150,7 +152,7 @@ def test_the_moustache_graph(contracts, reference):
     ours, flat = (
         price(m, chain, accuracy="fast", greeks=False).price for m in (model, Heston(v0=vol**2, v_bar=vol**2, xi=0))
     )
-    np.testing.assert_allclose(ours - flat, case["published"], atol=case["tolerance"], rtol=0)
+    np.testing.assert_allclose(ours - flat, published, atol=0.01, rtol=0)
 
 
 @pytest.mark.parametrize(("mixing", "delta"), [(0.1, -0.429475), (0.4, -0.400339), (0.7, -0.371156), (1.0, -0.341995)])

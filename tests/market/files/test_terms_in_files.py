@@ -320,6 +320,7 @@ def test_a_term_that_says_what_we_do_is_accepted(book, header, cells):
         ("upper_barrier,barrier_type,knock_out", "158,out,false"),
         ("upper_barrier,barrier_type,continuous_monitoring", "158,out,false"),
         ("dividend_protected", "false"),
+        ("payoff,ccy", "digital,EUR"),
         ("cap", "0"),
         ("power", "0"),
         ("premium_upfront", "false"),

@@ -9,6 +9,7 @@ from sv_models.market.files.cells import Cell, Grid, Row, column_of, text_of
 from sv_models.market.files.layouts.columns import Column, handle_of, name_of, places_of
 from sv_models.market.files.layouts.term_signs import (
     Sign,
+    is_currency,
     is_harmless,
     is_neutral,
     is_neutral_word,
@@ -25,6 +26,8 @@ from sv_models.market.options import ReadOptions
 from sv_models.market.reading import Notes, listing, refusal
 
 _SECOND_STRIKE = "strike 2"
+_PAYING_CASH = {"payoff", "is_digital", "payout", "rebate"}
+"""Beside these, a bare currency may be that of the payment."""
 
 
 class Leftovers:
@@ -169,6 +172,8 @@ class Leftovers:
         if cell != "" or is_empty:
             return not is_empty
         if not (named := self.signs[index]):
+            if is_currency(self.header[index]) and self.read & _PAYING_CASH:
+                return True
             return not is_harmless(self.header[index], self.held[index])
         is_said = all(map(is_neutral_word, filter(text_of, self.cells[index]))) or self.given.intersection(named.fields)
         # Beside a barrier, a `knock_out` of false makes it a knock-in.

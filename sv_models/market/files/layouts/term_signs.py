@@ -172,6 +172,10 @@ def is_harmless(header: Cell, held: set[str]) -> bool:
     return words <= _HARMLESS and all(words - _ONLY_AFTER.keys() <= _ONLY_AFTER[w] for w in words & _ONLY_AFTER.keys())
 
 
+def is_currency(header: Cell) -> bool:
+    return not {"currency", "ccy"}.isdisjoint(words_of(text_of(header)))
+
+
 def is_switch(header: Cell, sign: Sign) -> bool:
     """Whether the header is no more than the term's name, as `is_asian` is and `asian_in` is not."""
     text = " ".join(word for word in words_of(text_of(header)) if word not in _SWITCH_WORDS)
