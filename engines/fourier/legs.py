@@ -94,7 +94,12 @@ class Timetable:
 
 
 def _paces(factor: Factor, knots: Floats, expiries: Floats, probes: Floats) -> Floats:
-    """For each stretch, from its coefficients over their means up to the next expiry."""
+    """For each stretch, from its coefficients over their means up to the next expiry.
+
+    Pieces that run from expiry to expiry hide no burst between them. Pacing them made a curve's fit 80% slower.
+    """
+    if knots.size == expiries.size + 1 and not factor.first_unresolved:
+        return np.ones(expiries.size)
     middles, lengths = (knots[1:] + knots[:-1]) / 2, np.diff(knots)[:, None]
     sizes = np.abs(generators(factor, probes, tuple(middles.tolist()), np.arange(middles.size))[:, PACED]).max(axis=2)
     means = np.cumsum(sizes * lengths, axis=0) / knots[1:, None] + 1e-300
