@@ -1,7 +1,7 @@
 """A check of paths under a leverage, whose bias no quadrature shows: they must reprice the forward equation.
 
 A run's own paths cannot show a bias below their sampling error. So more are drawn on the same steps, with neighbours
-given opposite shocks, which makes each worth about six independent ones.
+given opposite shocks, which makes each worth several independent ones.
 """
 
 import math
@@ -31,6 +31,8 @@ _FEWEST_BLOCKS, _MOST_BLOCKS = 12, 256
 """The spread between blocks is the estimate's error, and fewer would not show it. More would take minutes."""
 _EFFORT = 0.5
 """Paths of a later round for each of the run's. The first has the fewest blocks, so that a sound run pays little."""
+_WORTH = 5
+"""About how many independent paths one of the check's is worth."""
 _STEPS_TOGETHER = 3
 """Neighbours stay near for so many steps, and finding them takes as long as a step."""
 _SEED = 2**128 + 1
@@ -65,6 +67,10 @@ class LeverageCheck:
         own, square = self.sums[1:, usable] / self.paths
         noise, blocks = (square - own**2) / self.paths, np.empty((own.size, 0))
         exact = cache(lambda level: ForwardPricer(self.model, chain, level).prices(self.model))
+        if self.paths > _WORTH * _FEWEST_BLOCKS * _BLOCK and np.all(
+            np.abs(own - exact(1)) <= _SUSPECT * np.sqrt(noise)
+        ):
+            return []  # the first round would show little that so many paths have not
         for _ in range(_ROUNDS):
             blocks = np.hstack([blocks, self._further_means(usable, first=blocks.shape[1])])
             share = noise / (noise + blocks.var(axis=1, ddof=1) / blocks.shape[1])

@@ -14,7 +14,6 @@ from sv_models.arrays import Floats
 from sv_models.engines.monte_carlo.nodes import half_line, whole_line
 from sv_models.engines.monte_carlo.step_kernels import EXPECTED, LEAN, MOVE, OWN, WHOLE
 from sv_models.kernels.jit import kernel
-from sv_models.kernels.lanes import WIDTH, load, store
 
 SPOT_AXIS = whole_line(0.0, 0.02, 5.0)
 """In ln(S/F)."""
@@ -23,14 +22,12 @@ _ROOTS = half_line(0.0, 1, 3e-4, 0, 0.25)
 
 _NORMAL, _CHANCES = np.polynomial.hermite_e.hermegauss(7)
 _CHANCES /= _CHANCES.sum()
-_COLUMNS = WIDTH // 2
-"""Of a leverage's table. Three are used."""
 _WIDEST = 0.3
 """The greatest deviation of ln S over a step for which p and q are worked out."""
 
 
 def leverage_table(leverage: Floats) -> Floats:
-    """From L on `SPOT_AXIS`: p, q and the correlation of the move with U, as (node, root of E[I], column)."""
+    """From L on `SPOT_AXIS`: p, q and the correlation of the move with U, as (node, root of E[I], 3)."""
     x, z = SPOT_AXIS.nodes, np.exp(SPOT_AXIS.nodes)
     leverage = np.maximum(leverage, 1e-3 * leverage[x.size // 2] + 1e-30)
     root = np.minimum(_ROOTS.nodes[1:, None], _WIDEST / leverage)
@@ -50,9 +47,9 @@ def leverage_table(leverage: Floats) -> Floats:
         scale = np.clip(root / np.sqrt(np.maximum(time.reshape(root.shape), 1e-300)), 0.5, 2)
         tied = covariance.reshape(root.shape) * scale * (1 - 2 * square) / (z * linear * root)
         linear, square = scale * linear, np.clip(scale * square, -0.1, 0.1)
-    table = np.zeros((x.size, _ROOTS.nodes.size, _COLUMNS))
-    table[:, 1:, :3] = np.transpose([linear / root, square / _ROOTS.nodes[1:, None] ** 2, np.clip(tied, 0, 1)])
-    table[:, 0, :3] = np.transpose([leverage, table[:, 1, 1], np.ones(x.size)])
+    table = np.empty((x.size, _ROOTS.nodes.size, 3))
+    table[:, 1:] = np.transpose([linear / root, square / _ROOTS.nodes[1:, None] ** 2, np.clip(tied, 0, 1)])
+    table[:, 0] = np.transpose([leverage, table[:, 1, 1], np.ones(x.size)])
     return table
 
 
@@ -98,15 +95,14 @@ def step_leveraged(table: Floats, step: Floats, normal: Floats, x: Floats) -> No
 
 @kernel("void(f8[:, :, ::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[:, ::1])")
 def _read(table: Floats, levels: Floats, places: Floats, heights: Floats, expected: Floats, out: Floats) -> None:
-    """Bilinear. One short vector holds the columns at a level and at the next."""
-    pitch, per_gap, both = table.shape[1] * _COLUMNS, 1 / np.diff(levels), np.empty(WIDTH)
     for i in range(places.size):
-        cell, level = np.int64(places[i]), np.uint64(heights[i])
-        at, up = cell * pitch + np.int64(level) * _COLUMNS, min((expected[i] - levels[level]) * per_gap[level], 1.0)
-        here = load(table, at)
-        store(both, 0, here + (load(table, at + pitch) - here) * (places[i] - cell))
+        cell, level = np.uint64(places[i]), np.uint64(heights[i])
+        after, above = cell + np.uint64(1), level + np.uint64(1)
+        across, up = places[i] - cell, min((expected[i] - levels[level]) / (levels[above] - levels[level]), 1.0)
         for column in range(3):
-            out[column, i] = both[column] + up * (both[_COLUMNS + column] - both[column])
+            low = table[cell, level, column] + across * (table[after, level, column] - table[cell, level, column])
+            high = table[cell, above, column] + across * (table[after, above, column] - table[cell, above, column])
+            out[column, i] = low + up * (high - low)
 
 
 @kernel("void(f8[:, ::1], f8[:, ::1], f8[::1], f8[::1])")
