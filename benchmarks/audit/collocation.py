@@ -16,6 +16,8 @@ from sv_models.arrays import Floats
 
 _ABOVE, _BELOW = Polynomial([60, 24, 3]), Polynomial([60, -36, 9, -1])
 """The (2, 3) Padé approximant of the exponential."""
+_FURTHER_CELLS, _FURTHEST = 10, 6.0
+"""How far the grid goes on beyond L's nodes: in cells, and in ln(S/F)."""
 
 
 def solve(model: Leveraged, book: Book) -> tuple[Floats, Floats]:
@@ -58,8 +60,11 @@ def _differences(z: Floats) -> tuple[sparse.dia_array, sparse.dia_array]:
 def _solve(model: Leveraged, book: Book, parts: int, degree: int, steps: int, reach: int) -> Floats:
     base, surface, chain, terms = model.base, model.surface, book.chain(), book.terms
     forward, (low, high) = chain.forward[0], terms.corridor
-    cells = np.arange(len(surface.nodes))
-    x = np.interp(np.arange(cells[-1] * parts + 1) / parts, cells, surface.nodes)
+    # Under a heavy tail of the variance, paths come back from far beyond L's nodes.
+    further = np.cumsum(np.diff(surface.nodes)[-1] * 1.25 ** np.arange(1, _FURTHER_CELLS + 1))
+    further = further[further < _FURTHEST]
+    nodes = np.concatenate([surface.nodes[0] - further[::-1], surface.nodes, surface.nodes[-1] + further])
+    x = np.interp(np.arange((nodes.size - 1) * parts + 1) / parts, np.arange(nodes.size), nodes)
     x = x[(forward * np.exp(x) > low * (1 - 1e-9)) & (forward * np.exp(x) < high * (1 + 1e-9))]
     v, by_v, reader = _variances(base.v0, _highest(base, book.expiry, reach), degree)
     (slope, bend), diffusion = _differences(np.exp(x)), base.diffusion(v) * np.sqrt(1 - (v / v[-1]) ** 6)

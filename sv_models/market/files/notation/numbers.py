@@ -8,10 +8,10 @@ from sv_models.market.files.cells import Cell, text_of
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:
-    """Barchart puts an s after a settlement price."""
+    """Barchart puts an s after a settlement price, and accounting systems put the minus sign last."""
     grouped = rf"[1-9]\d{{0,2}}(?:[{group} '’]\d{{2,3}})*[{group} '’]\d{{3}}"
     digits = rf"(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+"
-    return re.compile(rf"([-+]?)[$€£¥₹]? ?((?:{digits})(?:[eE][-+]?\d+)?) ?[$€£¥₹%s]?", re.ASCII)
+    return re.compile(rf"([-+]?)[$€£¥₹]? ?((?:{digits})(?:[eE][-+]?\d+)?) ?[$€£¥₹%s]?(-?)", re.ASCII)
 
 
 _PATTERNS = {"point": _pattern(".", ","), "comma": _pattern(",", ".")}
@@ -35,9 +35,9 @@ def to_number(cell: Cell, decimal: str = "point") -> float | None:
     elif isinstance(cell, str):
         if not (text := text_of(cell)):
             return math.nan
-        if not (match := _PATTERNS[decimal].fullmatch(text)):
+        if not (match := _PATTERNS[decimal].fullmatch(text)) or (match[1] and match[3]):
             return None
-        cell = float(match[1] + match[2].translate(_TO_PYTHON[decimal]))
+        cell = float(match[1] + match[3] + match[2].translate(_TO_PYTHON[decimal]))
     return cell if abs(cell) < 1e15 else None
 
 
