@@ -12,6 +12,8 @@ from sv_models.settings import Settings
 
 RESOLUTION = 2.0**-12
 """ln L is held as a whole multiple of this."""
+LARGEST_LOG = 7.9
+"""Of L, either way, that 16 bits then hold."""
 
 
 class LeverageSurface(Settings):

@@ -22,6 +22,8 @@ _MARGIN = 3
 """On the expected reach. Going too far costs less than a second pass does."""
 _EDGE_WEIGHT = 2.0
 """A φ that is not resolved is largest at its panel's lower edge, which weighs about this many times the mean."""
+_FALLING = 0.1
+"""A series whose last terms are below this share of its middle ones is converging, and its size tells the rest."""
 
 
 @dataclass(frozen=True)
@@ -129,7 +131,8 @@ def _judge(
             # The share of the tail that is left at twice its degree, which the Gauss nodes get wrong. A series that
             # has not begun to fall, as when the drift of jumps turns φ many times within the panel, keeps it all.
             if tail[e] > 0:
-                left[e] = max(tail[e] / size[e], _EDGE_WEIGHT * (tail[e] / max(middle, tail[e])) ** 2)
+                fall = tail[e] / max(middle, tail[e])
+                left[e] = max(tail[e] / size[e], _EDGE_WEIGHT * fall**2 if fall > _FALLING else 0.0)
             if not math.isfinite(tail[e]):  # it stays, so that the prices show the breakdown
                 verdict[0, p] = expiries
         for q, e in enumerate(expiry):

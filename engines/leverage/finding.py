@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -25,14 +26,18 @@ from sv_models.engines.leverage.matching import graded_times, match_local_varian
 from sv_models.engines.leverage.pricer import DOUBLING, ForwardPricer, march_forward
 from sv_models.engines.vols import ModelVols, model_vols
 from sv_models.errors import InputError
-from sv_models.leverage_surface import LeverageSurface
+from sv_models.kernels.threads import parallel_map
+from sv_models.leverage_surface import LARGEST_LOG, RESOLUTION, LeverageSurface
 from sv_models.market.chain import Chain
 from sv_models.wrappers.leveraged import Leveraged
 
 _MIXING_STEP = 0.05
 _FEW, _NEGLIGIBLE = 0.01, 0.002
 """Shares of the quotes: that which a fit may lose to numerical error, and that which is not worth another march."""
-_MOST_CORRECTIONS = 4
+_MOST_CORRECTIONS = 8
+_PROGRESS = 0.5
+"""Corrections find E[v | z] again while each leaves at most this share of the quotes lost. Then they keep it, since
+what is left may be its ripples, which differ from one march to the next."""
 _CORRECTABLE = 0.01
 """As a share of the vol. A march that misses its local vol's prices by more has found no leverage."""
 _MOSTLY = 0.7
@@ -124,14 +129,15 @@ class LeverageSearch:
 
     def _corrected(self, found: Found) -> Found:
         """With the local vol fitted again net of the errors of the lattice and the march, while those lose quotes."""
-        best, misses = found, found.vols.vol - self.bands.middle
+        best, rematches, misses = found, True, found.vols.vol - self.bands.middle
         bias, miss = (np.linalg.norm((each / self.bands.half)[self.met]) for each in (found.bias, misses))
         for done in range(_MOST_CORRECTIONS):
             if best.lost <= _NEGLIGIBLE * len(self.chain) and (done or bias < _MOSTLY * miss):
                 break
+            before = self.variances
             self._aim(found.bias)
-            if (again := self._match(found.model.mixing)) is None:
-                break
+            again = (rematches and self._match(found.model.mixing)) or self._rescaled(found, self.variances / before)
+            rematches &= again.lost <= _PROGRESS * found.lost
             found, best = again, min(again, best, key=lambda each: each.lost)
         return best
 
@@ -169,8 +175,20 @@ class LeverageSearch:
         matched, fine = growing.find_while(match, lambda: self._finer_prices(dynamics, 1))
         if matched is None or fine is None:
             return None
-        surface = LeverageSurface.of(self.ends, np.log(self.z), matched[0], model.params)
-        return self._checked(model.model_copy(update={"surface": surface}), matched[1], fine)
+        return self._checked(self._with_surface(model, matched[0]), matched[1], fine)
+
+    def _rescaled(self, found: Found, gains: Floats) -> Found:
+        """With L² multiplied by what the local variance has gained."""
+        assert found.model.surface
+        logs = np.log(found.model.surface.values) + np.log(gains)[np.searchsorted(self.times, self.ends)] / 2
+        # What rounding takes from one period goes to the next, or a small gain would be lost in all of them.
+        logs = np.diff(np.rint(np.cumsum(logs, axis=0) / RESOLUTION), axis=0, prepend=0) * RESOLUTION
+        model = self._with_surface(found.model, np.exp(logs.clip(-LARGEST_LOG, LARGEST_LOG)))
+        return self._checked(model, *parallel_map(partial(self._finer_prices, model.dynamics()), (0, 1)))
+
+    def _with_surface(self, model: Leveraged, leverage: Floats) -> Leveraged:
+        surface = LeverageSurface.of(self.ends, np.log(self.z), leverage, model.params)
+        return model.model_copy(update={"surface": surface})
 
     def _finer_prices(self, dynamics: Dynamics, doublings: int) -> Floats:
         """With L frozen, and the nodes and steps doubled this many times."""

@@ -16,12 +16,10 @@ from sv_models.engines.leverage.density import JointDensity
 from sv_models.engines.leverage.dupire import values_through
 from sv_models.engines.leverage.lattice import node_values, second_difference
 from sv_models.kernels.jit import helper, kernel
-from sv_models.leverage_surface import RESOLUTION
+from sv_models.leverage_surface import LARGEST_LOG, RESOLUTION
 
 _LOWEST, _HIGHEST = math.log(0.01), math.log(30)
 """Limits on ln L, for where the lattice holds too little to give E[v | z]. They widen with its value at the money."""
-_STORABLE = 7.9
-"""A surface holds ln L in 16 bits."""
 _SMOOTHING = 0.5
 _GAIN, _LARGEST_NUDGE = 0.7, 0.5
 _BLOWN_UP = 0.5
@@ -80,7 +78,7 @@ def _set_leverage(
     """L from ln σ² and ln E[v | z], as it will be stored."""
     logs = _smoothed(conditional, weights)
     usual = 0.5 * (wanted[centre] - logs[centre])
-    low, high = max(_LOWEST + min(usual, 0.0), -_STORABLE), min(_HIGHEST + max(usual, 0.0), _STORABLE)
+    low, high = max(_LOWEST + min(usual, 0.0), -LARGEST_LOG), min(_HIGHEST + max(usual, 0.0), LARGEST_LOG)
     for i, own in enumerate(logs):
         out[i] = math.exp(np.rint(min(max(0.5 * (wanted[i] - own), low), high) / resolution) * resolution)
 
