@@ -71,13 +71,20 @@ def about_noise(fit: Fit, bands: Bands, tolerance: float) -> list[str]:
 def about_leverage(asked: Leveraged, fit: Fit, found: Found, bands: Bands, tolerance: float) -> list[str]:
     """How far the leverage function and the prices under it can be trusted."""
     warnings = doubts(found.model, fit.chain, 0.0, tolerance, fit.n_unresolved, ForwardPricer.floor)
-    if found.model.mixing != asked.mixing:
+    if found.model.mixing != asked.mixing and not found.holds:
+        warnings.append(
+            f"no leverage function passed its check at mixing={asked.mixing:g} or below; this fit has "
+            f"mixing={found.model.mixing:g}, which loses the fewest quotes"
+        )
+    elif found.model.mixing != asked.mixing:
         warnings.append(
             f"no leverage function was found at mixing={asked.mixing:g}, where the vol of vol is too large for these "
-            f"quotes; this fit has mixing={found.model.mixing:g}, the highest that works"
+            f"quotes; this fit has mixing={found.model.mixing:g}, the highest tried that works"
         )
     if not found.holds:
-        warnings.append("the leverage function fails its check on a finer grid; try less mixing or accuracy=reference")
+        warnings.append(
+            "the leverage function fails its check on a finer grid; try accuracy=reference or a wider tolerance"
+        )
     if (rough := found.vol_errors > np.maximum(tolerance, bands.half / 2)).any():
         warnings.append(
             f"the numerical error is over a quarter of the spread, and up to {found.vol_errors[rough].max():.1e} in "

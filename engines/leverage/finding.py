@@ -34,7 +34,10 @@ from sv_models.wrappers.leveraged import Leveraged
 _MIXING_STEP = 0.05
 _FEW, _NEGLIGIBLE = 0.01, 0.002
 """Shares of the quotes: that which a fit may lose to numerical error, and that which is not worth another march."""
-_MOST_CORRECTIONS = 8
+_CALMER = (0.7, 0.4, 0.0)
+"""Shares of a mixing that fails its check. Each try can take seconds, so they are few."""
+_MOST_CORRECTIONS, _PATIENCE = 8, 3
+"""In all, and in a row that gain nothing."""
 _PROGRESS = 0.5
 """Corrections find E[v | z] again while each leaves at most this share of the quotes lost. Then they keep it, since
 what is left may be its ripples, which differ from one march to the next."""
@@ -67,17 +70,24 @@ class Found:
 
 
 def find_leverage(model: Leveraged, chain: Chain, bands: Bands, usable: Bools, base_vols: Floats, level: int) -> Found:
-    """The best fit that its check allows: on a finer lattice if need be, and then at less mixing."""
-    for own in (level, level + 1):
-        search = LeverageSearch(model, chain, bands, usable, base_vols, own)
-        if (found := search.run(model.mixing)).holds:
-            break
-    else:  # what is left is an L so sharp that no lattice resolves it
-        lower = np.arange(found.model.mixing - 2 * _MIXING_STEP, -1e-9, -2 * _MIXING_STEP).round(2).tolist()
-        found = next((calmer for mixing in lower if (calmer := search.run(abs(mixing))).holds), found)
-    if found.holds and level >= LEVELS["default"] and np.mean(found.vol_errors > bands.half) > _FEW:
-        return search.sharpened(found)
-    return found
+    """The first fit that holds: on a finer lattice if need be, and then at less mixing. Or else the best."""
+    tried: list[Found] = []
+
+    def holds(search: LeverageSearch, mixing: float) -> bool:
+        found = search.run(mixing)
+        if found.holds and level >= LEVELS["default"] and np.mean(found.vol_errors > bands.half) > _FEW:
+            found = search.sharpened(found)
+        tried.append(found)
+        return found.holds
+
+    search_at = partial(LeverageSearch, model, chain, bands, usable, base_vols)
+    if holds(search := search_at(level), model.mixing) or holds(search_at(level + 1), model.mixing):
+        return tried[-1]
+    # What is left is an L so sharp that no lattice resolves it.
+    highest = min(found.model.mixing for found in tried)
+    if highest and any(holds(search, round(share * highest, 2)) for share in _CALMER):
+        return tried[-1]
+    return min(tried, key=lambda found: found.lost)
 
 
 class LeverageSearch:
@@ -98,6 +108,7 @@ class LeverageSearch:
 
     def run(self, mixing: float) -> Found:
         """At this mixing, or else at the highest of the lower ones that has a leverage."""
+        self._finest_step = None
         if self.bias.any():
             self._aim(0 * self.bias)
         return self._corrected(self._at_highest(mixing))
@@ -131,13 +142,15 @@ class LeverageSearch:
         """With the local vol fitted again net of the errors of the lattice and the march, while those lose quotes."""
         best, rematches, misses = found, True, found.vols.vol - self.bands.middle
         bias, miss = (np.linalg.norm((each / self.bands.half)[self.met]) for each in (found.bias, misses))
+        in_vain = 0
         for done in range(_MOST_CORRECTIONS):
-            if best.lost <= _NEGLIGIBLE * len(self.chain) and (done or bias < _MOSTLY * miss):
+            if in_vain == _PATIENCE or (best.lost <= _NEGLIGIBLE * len(self.chain) and (done or bias < _MOSTLY * miss)):
                 break
             before = self.variances
             self._aim(found.bias)
             again = (rematches and self._match(found.model.mixing)) or self._rescaled(found, self.variances / before)
             rematches &= again.lost <= _PROGRESS * found.lost
+            in_vain = 0 if again.lost < best.lost else in_vain + 1
             found, best = again, min(again, best, key=lambda each: each.lost)
         return best
 
